@@ -1,0 +1,32 @@
+title: Process Control, Reproduced
+author: the Process Control, Reproduced contributors
+copyright: "2026"
+only_build_toc_files: true
+exclude_patterns: [".*", "_build", "benchmarks", "binder", "coursework", "data", "docs", "lib", "tests", "tools", "**/.ipynb_checkpoints"]
+
+execute:
+  execute_notebooks: force  # a notebook cache would not notice a changed library
+  timeout: 600
+  stderr_output: error
+
+parse:
+  myst_enable_extensions: [amsmath, colon_fence, dollarmath]
+
+html:
+  favicon: book/_static/favicon.svg
+  extra_footer: Text under CC BY 4.0, code under the MIT licence.
+
+sphinx:
+  extra_extensions: [sphinx_exercise, sphinx-mathjax-offline, sphinx.ext.autodoc, sphinx.ext.napoleon]
+  local_extensions:
+    booktools.cells: tools
+    booktools.explorers: tools
+    booktools.launch: tools
+  config:
+    html_static_path: [book/_static]
+    html_css_files: [book.css]
+    html_title: Process Control, Reproduced
+    myst_heading_anchors: 3
+    nb_execution_raise_on_error: true
+    nb_merge_streams: true
+    nb_render_markdown_format: myst

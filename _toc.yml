@@ -1,0 +1,6 @@
+format: jb-book
+root: book/intro
+parts:
+  - caption: 1 · Evaporator
+    chapters:
+      - glob: book/evaporator/*

@@ -1,0 +1,25 @@
+"""The plants, controllers and checked claims behind *Process Control, Reproduced*.
+
+The public names are those in the ``__all__`` of this package and of ``loopbook.control``,
+``loopbook.identification``, ``loopbook.plants``, ``loopbook.metrics``, ``loopbook.studies`` and
+``loopbook.views``. Everything else serves the book and may change.
+"""
+
+from loopbook.claims import Claim
+from loopbook.plant import Plant, Variable
+from loopbook.run import ControlWarning, Run
+from loopbook.scenario import Scenario
+from loopbook.simulation import Controller, Move, Observation, simulate
+
+__all__ = [
+    "Claim",
+    "ControlWarning",
+    "Controller",
+    "Move",
+    "Observation",
+    "Plant",
+    "Run",
+    "Scenario",
+    "Variable",
+    "simulate",
+]

@@ -1,0 +1,42 @@
+"""The ``loopbook`` command."""
+
+import argparse
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import NoReturn
+
+from loopbook.cli import reproduce, simulate
+from loopbook.progress import show_progress
+from loopbook.run import ControlWarning
+
+_COMMANDS = (reproduce, simulate)
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"loopbook: error: {message} (see {self.prog} --help)\n")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. Bad input ends with one line on stderr and exit status 2."""
+    parser = _Parser(prog="loopbook", description="Process Control, Reproduced")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for command in _COMMANDS:
+        command.register(commands)
+    options = parser.parse_args(arguments)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a legacy code page has no λ
+    try:
+        with show_progress(), warnings.catch_warnings():
+            warnings.simplefilter("ignore", ControlWarning)  # commands print a run's notes
+            options.execute(options)
+    except BrokenPipeError:
+        sys.stdout = None
+        return 141
+    except (ValueError, OSError) as error:
+        print("loopbook: error:", " ".join(str(error).splitlines()), file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        return 130
+    return 0

@@ -1,0 +1,39 @@
+"""What the commands share in printing and saving."""
+
+import json
+import math
+from collections.abc import Sequence
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+_PLOT_FORMATS = (".png", ".svg", ".pdf")
+
+
+def print_json(value: Any) -> None:
+    """Print strict JSON, in which a number that is not finite becomes null."""
+    print(json.dumps(_finite(value), indent=2, allow_nan=False))
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_columns(rows: Sequence[Sequence[str]]) -> None:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def check_plot_target(path: Path | None) -> None:
+    """Refuse, before any long work, a plot that could not be drawn."""
+    if path is None:
+        return
+    if path.suffix.lower() not in _PLOT_FORMATS:
+        raise ValueError(f"cannot plot to {path}: end its name in {', '.join(_PLOT_FORMATS)}")
+    if find_spec("matplotlib") is None:
+        raise ValueError("--plot needs Matplotlib: pip install matplotlib")

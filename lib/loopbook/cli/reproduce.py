@@ -1,0 +1,67 @@
+"""``loopbook reproduce``: published beside computed."""
+
+import argparse
+import sys
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+from loopbook.claims import VERDICTS, Claim, format_computed, totals
+from loopbook.cli.output import print_columns, print_json
+from loopbook.studies import load_studies, study_names
+
+_MOST_ROWS = 80  # per study; past this, the largest tables are summed up
+_LARGE_TABLE = 16
+
+
+def register(commands: Any) -> None:
+    parser = commands.add_parser("reproduce", help="recompute the published numbers")
+    parser.add_argument(
+        "studies", nargs="*", metavar="STUDY", help=f"{', '.join(study_names())} (default: all)"
+    )
+    parser.add_argument("--json", action="store_true", help="print every claim as JSON")
+    parser.set_defaults(execute=execute)
+
+
+def execute(options: argparse.Namespace) -> None:
+    studies, everything = load_studies(*options.studies), []
+    for number, study in enumerate(studies, start=1):
+        print(f"[{number}/{len(studies)}] recomputing {study.name}", file=sys.stderr, flush=True)
+        claims = study.claims()
+        everything += claims
+        if not options.json:
+            print(f"\n{study.title}: {study.citation}\n")
+            _print_study(claims)
+    if options.json:
+        print_json([claim.to_dict() for claim in everything])
+
+
+def _print_study(claims: Sequence[Claim]) -> None:
+    by_source: dict[str, list[Claim]] = {}
+    for claim in claims:
+        by_source.setdefault(claim.source, []).append(claim)
+    large = {
+        source: group
+        for source, group in by_source.items()
+        if len(claims) > _MOST_ROWS and len(group) > _LARGE_TABLE
+    }
+    listed = [claim for claim in claims if claim.source not in large]
+    notes = list(dict.fromkeys(claim.note for claim in listed if claim.verdict == "differs"))
+
+    rows = [["quantity", "source", "published", "computed", "unit", "basis", "verdict"]]
+    for c in listed:
+        mark = f" [{notes.index(c.note) + 1}]" if c.verdict == "differs" else ""
+        numbers = [c.printed or "-", format_computed(c) or "-"]
+        rows.append([c.quantity, c.source, *numbers, c.unit, c.basis, c.verdict + mark])
+    print_columns(rows)
+    print()
+    for number, note in enumerate(notes, start=1):
+        print(textwrap.fill(f"[{number}] {note}", 100, subsequent_indent="    "))
+
+    rows = [["", "basis", *VERDICTS]]
+    for name, group in {**large, "all claims": claims}.items():
+        for basis, counts in totals(group).items():
+            if any(counts.values()):
+                rows.append([name, basis, *map(str, counts.values())])
+    print("\nLarge tables are only counted here; --json lists every cell." if large else "")
+    print_columns(rows)

@@ -1,0 +1,78 @@
+"""Decentralised PID control with anti-windup."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from loopbook.control.tuning import Limits, PerChannel, per_channel
+from loopbook.numerics import Array
+from loopbook.parameters import Parameters, parameter
+from loopbook.simulation import Observation
+
+
+@dataclass(frozen=True, kw_only=True)
+class PidTuning(Parameters):
+    """u = K (e + ∫e dt / Ti − Td dy/dt), with one value for all loops or one per input."""
+
+    gain: PerChannel = parameter(1.0, "K; negative for a plant with negative gain")
+    integral_time: PerChannel = parameter(math.inf, "Ti", "s", positive=True, infinite=True)
+    derivative_time: PerChannel = parameter(0.0, "Td", "s", low=0)
+    derivative_filter: float = parameter(10.0, "N: the filter's time is Td/N", positive=True)
+
+
+class Pid:
+    """One PID loop per input, starting from the input held before the run.
+
+    The derivative acts on the measurement. While an input is limited, by `limits` or by the
+    plant, its integral does not grow in the limited direction.
+
+    Parameters
+    ----------
+    tuning, limits
+        Output limits are ignored.
+    pairing
+        For each input, the index of the output that it controls. By default, its own.
+    """
+
+    def __init__(
+        self, tuning: PidTuning, limits: Limits | None = None, pairing: Sequence[int] | None = None
+    ) -> None:
+        self._tuning, self._limits, self._pairing = tuning, limits or Limits(), pairing
+
+    def reset(self, now: Observation) -> None:
+        loops, tuning = len(now.u), self._tuning
+        self._paired = list(range(loops) if self._pairing is None else self._pairing)
+        if len(self._paired) != loops or not set(self._paired) <= set(range(len(now.y))):
+            raise ValueError(
+                f"pairing = {self._paired} must name, for each of {loops} inputs, "
+                f"an output from 0 to {len(now.y) - 1}"
+            )
+        self._gain, self._ti, self._td = (
+            per_channel(name, getattr(tuning, name), loops)
+            for name in ("gain", "integral_time", "derivative_time")
+        )
+        self._u_min, self._u_max, self._du_max = (
+            per_channel(name, getattr(self._limits, name), loops)
+            for name in ("u_min", "u_max", "du_max")
+        )
+        self._integral, self._wanted, self._y = now.u.copy(), now.u.copy(), now.y[self._paired]
+        self._derivative, self._growth = np.zeros(loops), np.zeros(loops)
+
+    def step(self, now: Observation) -> Array:
+        # Take back as much of the last growth as the actuator did not deliver.
+        undelivered = self._wanted - now.u
+        self._integral -= np.clip(
+            undelivered, np.minimum(self._growth, 0), np.maximum(self._growth, 0)
+        )
+        y = now.y[self._paired]
+        error = now.reference[self._paired] - y
+        self._growth = self._gain * now.dt / self._ti * error
+        self._integral += self._growth
+        lag = self._td / self._tuning.derivative_filter
+        kick = self._gain * self._td * (y - self._y)
+        self._derivative, self._y = (lag * self._derivative - kick) / (lag + now.dt), y
+        self._wanted = self._gain * error + self._integral + self._derivative
+        reachable = np.clip(self._wanted, now.u - self._du_max, now.u + self._du_max)
+        return np.clip(reachable, self._u_min, self._u_max)

@@ -1,0 +1,49 @@
+"""Array types, and cheap calls into CasADi."""
+
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[np.float64]
+Expression = Any  # a number or a CasADi symbol; equations are written for both
+
+
+class FastFunction:
+    """Call a CasADi function on NumPy arrays through fixed buffers.
+
+    An ordinary call spends tens of microseconds converting arguments, which is more than most
+    of our functions take to run. Arguments and results must be dense; column vectors come back
+    one-dimensional. One instance must not be shared between threads.
+    """
+
+    def __init__(self, function: ca.Function) -> None:
+        self.function = function
+        self._buffer, self._evaluate = function.buffer()
+        self._arguments = [_storage(function.sparsity_in(i)) for i in range(function.n_in())]
+        self._results = [_storage(function.sparsity_out(i)) for i in range(function.n_out())]
+        for i, argument in enumerate(self._arguments):
+            self._buffer.set_arg(i, argument.reshape(-1, order="F").data)
+        for i, result in enumerate(self._results):
+            self._buffer.set_res(i, result.reshape(-1, order="F").data)
+
+    def __call__(self, *arguments: ArrayLike) -> list[Array]:
+        for storage, value in zip(self._arguments, arguments, strict=False):
+            storage[...] = value
+        self._evaluate()
+        return [result.copy() for result in self._results]
+
+    def stats(self) -> dict[str, Any]:
+        """A solver's report on the last call."""
+        return self._buffer.stats()
+
+    def __reduce__(self) -> tuple[type, tuple[ca.Function]]:
+        return FastFunction, (self.function,)
+
+
+def _storage(sparsity: ca.Sparsity) -> Array:
+    if not sparsity.is_dense():
+        raise ValueError("FastFunction needs dense arguments and results; use casadi.densify")
+    rows, columns = sparsity.shape
+    return np.zeros(rows if columns == 1 else (rows, columns), order="F")

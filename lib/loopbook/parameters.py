@@ -1,0 +1,142 @@
+"""Frozen, self-checking parameter sets that carry their units and origins."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import Field, dataclass, field, fields
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class _Specification:
+    meaning: str
+    unit: str
+    source: str
+    low: float
+    high: float
+    positive: bool
+    infinite: bool
+    choices: tuple[str, ...]
+    aliases: tuple[str, ...]
+
+
+def parameter(
+    default: Any,
+    meaning: str,
+    unit: str = "",
+    source: str = "",
+    *,
+    low: float = -math.inf,
+    high: float = math.inf,
+    positive: bool = False,
+    infinite: bool = False,
+    choices: Sequence[str] = (),
+    aliases: Sequence[str] = (),
+) -> Any:
+    """Declare a field of a `Parameters` dataclass.
+
+    The field's annotation gives its kind: ``bool``, ``int``, ``str`` (one of `choices`),
+    ``float``, or a type with ``tuple`` in it for one number per channel. `infinite` admits
+    ±inf, for bounds. `aliases` are further names that the command line accepts.
+    """
+    specification = _Specification(
+        meaning, unit, source, low, high, positive, infinite, tuple(choices), tuple(aliases)
+    )
+    return field(default=default, metadata={"specification": specification})
+
+
+@dataclass(frozen=True)
+class Parameters:
+    """Base of every parameter set. Subclasses put checks across fields in `check`."""
+
+    def __post_init__(self) -> None:
+        for entry in fields(self):
+            if "specification" in entry.metadata:
+                value = _checked(entry, getattr(self, entry.name))
+                object.__setattr__(self, entry.name, value)
+        self.check()
+
+    def check(self) -> None:
+        """Raise ValueError if fields that are valid alone contradict each other."""
+
+    def to_frame(self) -> "pd.DataFrame":
+        """One row per parameter: meaning, value, unit and where it comes from."""
+        import pandas as pd
+
+        rows = {
+            entry.name: (spec.meaning, getattr(self, entry.name), spec.unit, spec.source)
+            for entry in fields(self)
+            if (spec := entry.metadata.get("specification"))
+        }
+        columns = ["meaning", "value", "unit", "source"]
+        return pd.DataFrame(list(rows.values()), list(rows), columns, dtype=object)
+
+
+def spellings(entry: Field) -> set[str]:
+    """The lower-case names by which a field may be set from text."""
+    return {name.lower() for name in (entry.name, *entry.metadata["specification"].aliases)}
+
+
+def parse(entry: Field, text: str) -> Any:
+    """Read a field's value from text. What cannot be read is left for the check to refuse."""
+    text = text.strip()
+    if entry.type is str:
+        return text
+    if entry.type is bool:
+        words = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+        return words.get(text.lower(), text)
+    try:
+        if _takes_several(entry) and "," in text:
+            return tuple(float(part) for part in text.split(","))
+        return int(text) if entry.type is int else float(text)
+    except ValueError:
+        return text
+
+
+def _takes_several(entry: Field) -> bool:
+    return "tuple" in str(entry.type)
+
+
+def _checked(entry: Field, value: Any) -> Any:
+    spec: _Specification = entry.metadata["specification"]
+    if entry.type is bool:
+        valid, allowed = isinstance(value, bool | np.bool_), "true or false"
+    elif entry.type is str:
+        valid, allowed = value in spec.choices, "one of " + ", ".join(spec.choices)
+    else:
+        whole = entry.type is int
+        allowed = _describe_range(spec, whole)
+        if _takes_several(entry) and isinstance(value, tuple | list | np.ndarray):
+            value = tuple(value.tolist() if isinstance(value, np.ndarray) else value)
+            valid = bool(value) and all(_in_range(item, spec, whole) for item in value)
+        else:
+            valid = _in_range(value, spec, whole)
+    if not valid:
+        raise ValueError(f"{entry.name} = {value!r} is not allowed: it must be {allowed}")
+    return int(value) if entry.type is int else value
+
+
+def _in_range(value: Any, spec: _Specification, whole: bool) -> bool:
+    if isinstance(value, bool) or not isinstance(value, Integral if whole else Real):
+        return False
+    number: Any = value
+    if not spec.infinite and abs(number) == math.inf:
+        return False
+    return spec.low <= number <= spec.high and (number > 0 or not spec.positive)
+
+
+def _describe_range(spec: _Specification, whole: bool) -> str:
+    kind = "a whole number" if whole else "a number" if spec.infinite else "a finite number"
+    limits = ["above 0"] if spec.positive else []
+    if spec.low > -math.inf:
+        limits.append(f"at least {spec.low:.10g}")
+    if spec.high < math.inf:
+        limits.append(f"at most {spec.high:.10g}")
+    if not limits:
+        return kind
+    return f"{kind}, {' and '.join(limits)} {spec.unit}".rstrip()

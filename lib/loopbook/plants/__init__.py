@@ -1,0 +1,1 @@
+"""The plants of the book: equations and parameters, nothing else."""

@@ -1,0 +1,241 @@
+"""The one closed loop that serves every study."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from time import perf_counter
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from loopbook.numerics import Array, FastFunction
+from loopbook.plant import Plant, limits, names, require_known, vector
+from loopbook.run import ControlWarning, Run
+from loopbook.scenario import Profile, Scenario, sample
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Observation:
+    """What a controller knows at one sample. Arrays follow the order of the plant's variables.
+
+    Attributes
+    ----------
+    k, time, dt
+        The sample's number, its time and the sampling period, in seconds.
+    y, x
+        Measured outputs and states. An output-feedback controller reads `x` only in ``reset``.
+    u
+        The input applied since the previous sample, after saturation.
+    d
+        The disturbances that the scenario says are measured, by name.
+    references
+        The known references, one row per sample from now on: one row unless there is preview.
+    state_names
+        The names of the entries of `x`.
+    """
+
+    k: int
+    time: float
+    dt: float
+    y: Array
+    x: Array
+    u: Array
+    d: Mapping[str, float]
+    references: Array
+    state_names: tuple[str, ...] = ()
+
+    @property
+    def reference(self) -> Array:
+        """The present reference, one value per output."""
+        return self.references[0]
+
+    def future_reference(self, samples: int) -> Array:
+        """The reference 1 to `samples` steps ahead; the last known one is held."""
+        return self.references.take(np.arange(1, samples + 1), axis=0, mode="clip")
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Move:
+    """An input with a report on how it was found.
+
+    Attributes
+    ----------
+    u
+        One value per input.
+    status, iterations
+        Recorded in the run.
+    warning
+        A fixed phrase that says what went wrong, if anything did. It ends up in `Run.notes`.
+    log
+        Further numbers to record as signals.
+    """
+
+    u: ArrayLike
+    status: str = "ok"
+    iterations: int = 0
+    warning: str = ""
+    log: Mapping[str, float] = field(default_factory=dict)
+
+
+class Controller(Protocol):
+    """Anything with these two methods can close a loop."""
+
+    def reset(self, now: Observation) -> None:
+        """Forget any earlier run. Called once, with the first observation."""
+
+    def step(self, now: Observation) -> Move | ArrayLike:
+        """Return the input to hold until the next sample."""
+
+
+def simulate(
+    plant: Plant, controller: Controller | Mapping[str, Profile], scenario: Scenario
+) -> Run:
+    """Run `controller` against `plant`.
+
+    For an open-loop run pass, in the controller's place, a profile for each input to move.
+    Inputs saturate at the plant's limits. A non-finite input never reaches the plant: the
+    previous one is held. A run that meets trouble warns once, with `ControlWarning`.
+    """
+    _check_names(plant, scenario)
+    time, outputs, inputs = scenario.time, list(plant.outputs), names(plant.inputs)
+    advance, read = FastFunction(plant.stepper(scenario.dt)), FastFunction(plant.reader(outputs))
+    x, u = vector(plant.states, scenario.start), vector(plant.inputs, scenario.start)
+    u_low, u_high = limits(plant.inputs)
+    if isinstance(controller, Mapping):
+        require_known(controller, inputs, "input")
+        controller = _Playback(_table(inputs, controller, u, time))
+
+    nominal = vector(plant.disturbances, {})
+    d = _table(names(plant.disturbances), scenario.disturbances, nominal, time)
+    sensed = {name: d[:, names(plant.disturbances).index(name)] for name in scenario.measured}
+    states = tuple(names(plant.states))
+    first_output = read(x, u, d[0])[0]
+    if not np.isfinite(first_output).all():
+        raise ValueError("the plant's outputs are not finite at the scenario's start")
+    references = _table(outputs, scenario.reference, first_output, time)
+    y_noise, x_noise = _noise(plant, scenario)
+
+    rows: list[tuple[Array, Array, Array, Array]] = []
+    moves: list[Move] = []
+    began = perf_counter()
+    for k, instant in enumerate(time.tolist()):
+        y = read(x, u, d[k])[0]
+        if not (np.isfinite(x).all() and np.isfinite(y).all()):
+            break
+        known = references[k:] if scenario.preview else references[k : k + 1]
+        seen = {name: values[k] for name, values in sensed.items()}
+        now = Observation(
+            k, instant, scenario.dt, y + y_noise[k], x + x_noise[k], u.copy(), seen, known, states
+        )
+        if k == 0:
+            controller.reset(now)
+        move, wanted = _usable(controller.step(now), u)
+        u = np.minimum(np.maximum(wanted, u_low), u_high)
+        rows.append((x, u, y, y + y_noise[k]))
+        moves.append(move)
+        x = advance(x, u, d[k])[0]
+    seconds = perf_counter() - began
+
+    done = len(rows)
+    xs, us, ys, measured = (np.array(column) for column in zip(*rows, strict=True))
+    units = plant.units
+    every = plant.reader(list(units)).map(done)(xs.T, us.T, d[:done].T).full()
+    signals = dict(zip(units, every, strict=True))
+    for i, name in enumerate(outputs):
+        signals[name] = ys[:, i]  # as read before the move, which matters with feedthrough
+        for suffix, values in (("measured", measured), ("reference", references[:done])):
+            signals[f"{name}_{suffix}"] = values[:, i]
+            units[f"{name}_{suffix}"] = units[name]
+    for name in dict.fromkeys(name for move in moves for name in move.log):
+        if name in signals:
+            raise ValueError(f"the controller logs {name!r}, which is already a signal")
+        signals[name], units[name] = np.array([m.log.get(name, np.nan) for m in moves]), ""
+
+    notes = _notes(moves, time)
+    if notes:
+        warnings.warn(" ".join(notes), ControlWarning, stacklevel=2)
+    return Run(
+        time=time[:done],
+        signals=signals,
+        units=units,
+        inputs=tuple(inputs),
+        outputs=tuple(outputs),
+        status=np.array([move.status for move in moves]),
+        iterations=np.array([move.iterations for move in moves]),
+        notes=notes,
+        completed=done == len(time),
+        loop_seconds=seconds,
+    )
+
+
+@dataclass
+class _Playback:
+    inputs: Array
+
+    def reset(self, now: Observation) -> None:
+        pass
+
+    def step(self, now: Observation) -> Array:
+        return self.inputs[now.k]
+
+
+def _check_names(plant: Plant, scenario: Scenario) -> None:
+    require_known(scenario.start, list(plant.units), "start variable")
+    require_known(scenario.reference, plant.outputs, "output")
+    require_known(
+        [*scenario.disturbances, *scenario.measured], names(plant.disturbances), "disturbance"
+    )
+    require_known(scenario.noise, _measurable(plant), "measured variable")
+
+
+def _measurable(plant: Plant) -> list[str]:
+    return list(dict.fromkeys([*plant.outputs, *names(plant.states)]))
+
+
+def _table(
+    columns: Sequence[str], profiles: Mapping[str, Profile], defaults: Array, time: Array
+) -> Array:
+    table = np.empty((len(time), len(columns)))
+    for i, name in enumerate(columns):
+        table[:, i] = sample(name, profiles.get(name, defaults[i]), time)
+    table.flags.writeable = False  # controllers get views of it
+    return table
+
+
+def _noise(plant: Plant, scenario: Scenario) -> tuple[Array, Array]:
+    """Noise on outputs and on states; a variable that is both has one sensor."""
+    sensors = _measurable(plant)
+    noise = np.zeros((scenario.steps, len(sensors)))
+    for i, name in enumerate(sensors):
+        if name in scenario.noise:
+            # A stream per sensor, so that adding one leaves the others' noise as it was.
+            stream = np.random.default_rng([scenario.seed, i])
+            noise[:, i] = stream.normal(0, scenario.noise[name], scenario.steps)
+    state_columns = [sensors.index(name) for name in names(plant.states)]
+    return noise[:, : len(plant.outputs)], noise[:, state_columns]
+
+
+def _usable(answer: Move | ArrayLike, previous: Array) -> tuple[Move, Array]:
+    move = answer if isinstance(answer, Move) else Move(answer)
+    u = np.asarray(move.u, dtype=float).ravel()
+    if u.size != previous.size:
+        raise ValueError(f"the controller returned {u.size} inputs; the plant has {previous.size}")
+    if np.isfinite(u).all():
+        return move, u
+    warning = "The controller's input was not finite, so the previous one was held"
+    return Move(previous, "held", move.iterations, warning, move.log), previous
+
+
+def _notes(moves: Sequence[Move], time: Array) -> tuple[str, ...]:
+    troubles: dict[str, list[int]] = {}
+    for k, move in enumerate(moves):
+        if move.warning:
+            troubles.setdefault(move.warning, []).append(k)
+    notes = [
+        f"{warning} ({len(steps)} of {len(moves)} steps, first at {time[steps[0]]:g} s)."
+        for warning, steps in troubles.items()
+    ]
+    if len(moves) < len(time):
+        notes.append(f"The plant diverged, so the run stops at {time[len(moves)]:g} s.")
+    return tuple(notes)

@@ -1,0 +1,32 @@
+"""One package per source. Each defines ``STUDY``, and is found by its folder's name."""
+
+import pkgutil
+from importlib import import_module
+
+from loopbook.claims import Claim
+from loopbook.plant import require_known
+from loopbook.studies.study import Study
+
+__all__ = ["load_study", "reproduce", "study_names"]
+
+
+def study_names() -> list[str]:
+    """The names of the studies, in alphabetical order."""
+    return sorted(m.name.replace("_", "-") for m in pkgutil.iter_modules(__path__) if m.ispkg)
+
+
+def load_study(name: str) -> Study:
+    """The study of that name, with its ``claims()`` and ``simulate(controller, **settings)``."""
+    require_known([name], study_names(), "study")
+    return import_module(f"{__name__}.{name.replace('-', '_')}").STUDY
+
+
+def load_studies(*names: str) -> list[Study]:
+    """The named studies, or all of them, in the order of the book."""
+    studies = [load_study(name) for name in dict.fromkeys(names or study_names())]
+    return sorted(studies, key=lambda study: study.chapter)
+
+
+def reproduce(*names: str) -> list[Claim]:
+    """Recompute the claims of the named studies, or of all."""
+    return [claim for study in load_studies(*names) for claim in study.claims()]

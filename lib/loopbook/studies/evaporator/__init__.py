@@ -1,0 +1,17 @@
+"""NEPSAC for a sugar-cane evaporator: Oliden (2019)."""
+
+from loopbook.studies.evaporator.claims import claims
+from loopbook.studies.evaporator.experiments import SETUPS, summary
+from loopbook.studies.study import Study
+
+STUDY = Study(
+    name="evaporator",
+    title="NEPSAC for a sugar-cane evaporator",
+    citation="Oliden (2019)",
+    chapter=1,
+    page="evaporator/3-experiments.ipynb",
+    claims=claims,
+    setups=SETUPS,
+    metrics=summary,
+    time_unit="min",
+)

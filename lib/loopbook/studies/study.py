@@ -1,0 +1,80 @@
+"""What every study offers: claims, and a main scenario with a choice of controllers."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import Field, dataclass, fields, replace
+from typing import Any
+
+from loopbook.claims import Claim
+from loopbook.metrics import tracking_summary
+from loopbook.parameters import Parameters, parse, spellings
+from loopbook.plant import require_known
+from loopbook.run import Run
+
+
+@dataclass(frozen=True)
+class Setup:
+    """One controller on the main scenario: ``run(*defaults)``, where the user may change fields."""
+
+    run: Callable[..., Run]
+    defaults: tuple[Parameters, ...]
+
+    def __post_init__(self) -> None:
+        names = [name for _, entry in self._fields() for name in spellings(entry)]
+        if len(names) != len(set(names)):
+            raise ValueError(f"the settings of one setup need distinct names: {sorted(names)}")
+
+    def _fields(self) -> list[tuple[int, Field]]:
+        return [(i, entry) for i, group in enumerate(self.defaults) for entry in fields(group)]
+
+    def settings(self, changes: Mapping[str, Any]) -> list[Parameters]:
+        """The defaults with `changes` applied. Names ignore case, and values may be text."""
+        known = {name: (i, entry) for i, entry in self._fields() for name in spellings(entry)}
+        updates: list[dict[str, Any]] = [{} for _ in self.defaults]
+        for name, value in changes.items():
+            if name.lower() not in known:
+                require_known([name], [entry.name for _, entry in self._fields()], "setting")
+            i, entry = known[name.lower()]
+            updates[i][entry.name] = parse(entry, value) if isinstance(value, str) else value
+        return [replace(old, **new) for old, new in zip(self.defaults, updates, strict=True)]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Study:
+    """One source, as the command line and the scoreboard see it.
+
+    Attributes
+    ----------
+    name, title, citation
+        The citation is author and year.
+    chapter, page
+        The chapter's number, and its page of findings relative to ``book/``.
+    claims
+        Recomputes the source's results.
+    setups
+        By controller name; the first is the default.
+    metrics
+        Sums up a run of the main scenario.
+    time_unit
+        For plots: ``"s"``, ``"min"`` or ``"h"``.
+    """
+
+    name: str
+    title: str
+    citation: str
+    chapter: int
+    page: str
+    claims: Callable[[], list[Claim]]
+    setups: Mapping[str, Setup]
+    metrics: Callable[[Run], Mapping[str, float]] = tracking_summary
+    time_unit: str = "s"
+
+    def setup(self, controller: str | None = None) -> Setup:
+        """The named setup, or the default one."""
+        controller = next(iter(self.setups)) if controller is None else controller
+        require_known([controller], list(self.setups), "controller")
+        return self.setups[controller]
+
+    def simulate(self, controller: str | None = None, /, **changes: Any) -> Run:
+        """Run the main scenario, with any settings changed by name."""
+        setup = self.setup(controller)
+        return setup.run(*setup.settings(changes))

@@ -1,0 +1,85 @@
+"""Building blocks for the book's figures."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import matplotlib.pyplot as plt
+from matplotlib.axes import Axes
+
+from loopbook.run import Run
+from loopbook.views.style import REFERENCE, STYLE, WIDTH
+
+SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0}
+_DASHES = ("-", (0, (5, 1.2)), "-.", (0, (1, 1)), "-")  # so that colour is not the only cue
+
+
+def panels(x_label: str, *y_labels: str, height: float | None = None) -> list[Axes]:
+    """A new figure of stacked panels that share their x axis, one per y label."""
+    size = (WIDTH, height or 1.5 + 1.6 * len(y_labels))
+    _, grid = plt.subplots(len(y_labels), sharex=True, squeeze=False, figsize=size)
+    axes = list(grid[:, 0])
+    for ax, label in zip(axes, y_labels, strict=True):
+        ax.set_ylabel(label)
+    axes[-1].set_xlabel(x_label)
+    axes[0].figure.align_ylabels(axes)
+    return axes
+
+
+def legend(figure: Any = None, columns: int | None = None) -> None:
+    """One legend above a figure (the current one by default), where it covers no data."""
+    figure = figure or plt.gcf()
+    entries: dict[str, Any] = {}
+    for ax in figure.axes:
+        for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
+            entries.setdefault(label, handle)
+    if entries:
+        fitting = max(1, 88 // (max(map(len, entries)) + 7))
+        columns = columns or min(len(entries), fitting)
+        figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns)
+
+
+def plot_runs(
+    runs: Mapping[str, Run],
+    signals: Mapping[str, str] | Sequence[str] | None = None,
+    time_unit: str = "s",
+    window: tuple[float, float] | None = None,
+) -> list[Axes]:
+    """Compare runs, one panel per signal, with outputs beside their references.
+
+    Parameters
+    ----------
+    runs
+        By their label in the legend.
+    signals
+        Names, or a mapping from name to axis label. By default the outputs and inputs.
+    time_unit, window
+        ``"s"``, ``"min"`` or ``"h"``, and the span to show in that unit.
+    """
+    first = next(iter(runs.values()))
+    signals = signals or [*first.outputs, *first.inputs]
+    labels = signals if isinstance(signals, Mapping) else {s: s.replace("_", " ") for s in signals}
+    units = [f" ({first.units[name]})" if first.units[name] else "" for name in labels]
+    axes = panels(f"Time ({time_unit})", *map(str.__add__, labels.values(), units))
+    for ax, name in zip(axes, labels, strict=True):
+        for i, (label, run) in enumerate(runs.items()):
+            time = run.time / SECONDS[time_unit]
+            shown = (time >= window[0]) & (time <= window[1]) if window else slice(None)
+            drawstyle = "steps-post" if name in run.inputs else "default"
+            dashes = _DASHES[i % len(_DASHES)]
+            ax.plot(time[shown], run[name][shown], label=label, drawstyle=drawstyle, ls=dashes)
+        if name in run.outputs:
+            reference = run[f"{name}_reference"][shown]
+            ax.step(time[shown], reference, where="post", label="reference", **REFERENCE)
+    legend()
+    return axes
+
+
+def save_run(run: Run, label: str, time_unit: str, path: Path) -> None:
+    """Write a run's figure to a file, with no window."""
+    plt.switch_backend("agg")
+    with mpl.rc_context(STYLE):
+        plot_runs({label: run}, time_unit=time_unit)
+        plt.savefig(path)
+        plt.close()

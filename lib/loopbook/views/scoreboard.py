@@ -1,0 +1,38 @@
+"""Claims as tables."""
+
+from collections.abc import Sequence
+
+from loopbook.claims import VERDICTS, Claim, format_computed, totals
+from loopbook.views.text import Markdown, escape, markdown_table
+
+_MARKS = {"matches": "✓ matches", "differs": "**✗ differs**", "not-testable": "○ not testable"}
+
+
+def claims_table(claims: Sequence[Claim]) -> Markdown:
+    """Published beside computed, with the notes numbered below."""
+    notes = {note: i for i, note in enumerate(dict.fromkeys(c.note for c in claims if c.note), 1)}
+    rows = [
+        [
+            escape(f"{c.quantity}{f', {c.unit}' if c.unit else ''} ({c.source})"),
+            c.printed or "–",
+            format_computed(c) or "–",
+            c.basis,
+            _MARKS[c.verdict].replace(" ", "\N{NO-BREAK SPACE}"),
+            str(notes.get(c.note, "")),
+        ]
+        for c in claims
+    ]
+    header = ["Quantity", "Published", "Computed", "Basis", "Verdict", "Note"]
+    body = markdown_table(header, rows, [False, True, True, False, False, True])
+    return Markdown("\n".join([body, "", *(f"{i}. {escape(note)}" for note, i in notes.items())]))
+
+
+def totals_table(claims: Sequence[Claim]) -> Markdown:
+    """Verdicts counted for each basis in use."""
+    rows = [
+        [basis, *map(str, counts.values())]
+        for basis, counts in totals(claims).items()
+        if any(counts.values())
+    ]
+    header = ["Basis", *(verdict.replace("-", " ").capitalize() for verdict in VERDICTS)]
+    return Markdown(markdown_table(header, rows, [False, True, True, True]))

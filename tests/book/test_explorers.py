@@ -1,0 +1,86 @@
+import itertools
+
+import numpy as np
+import pytest
+
+from booktools import grid
+from loopbook.views import Control, Curve, Explorer, Panel, View, explore
+from loopbook.views.explorers import explorer_names, load_explorer
+
+EVERY_EXPLORER = pytest.mark.parametrize("name", explorer_names())
+
+
+def corners(explorer):
+    """Both ends of every slider, with every entry of every menu."""
+    choices = [c.values if c.is_menu else (c.values[0], c.values[-1]) for c in explorer.controls]
+    return [dict(zip(explorer.defaults, v, strict=True)) for v in itertools.product(*choices)]
+
+
+@EVERY_EXPLORER
+def test_every_corner_shows_a_run(name):
+    explorer = load_explorer(name)
+    for settings in corners(explorer):
+        view = explorer.view(**settings)
+        assert view.curves, (settings, view.note)
+        assert not any("nan" in text.split() for text in view.metrics.values()), settings
+        for curve in view.curves:
+            assert np.shape(curve.x) == np.shape(curve.y), settings
+            assert np.isfinite(curve.y).all() or view.note, settings
+
+
+@EVERY_EXPLORER
+def test_the_default_fits_its_axes(name):
+    explorer = load_explorer(name)
+    for curve in explorer.view().curves:
+        low, high = explorer.panels[curve.panel].y_range
+        assert np.all((low <= np.asarray(curve.y)) & (np.asarray(curve.y) <= high)), curve.label
+
+
+@EVERY_EXPLORER
+def test_live_controls_redraw_and_reset(name):
+    live, control = explore(name), load_explorer(name).controls[0]
+    default = bytes(live.image.value)
+    live.controls[control.name].value = next(v for v in control.values if v != control.default)
+    assert bytes(live.image.value) != default
+    live.reset.click()
+    assert bytes(live.image.value) == default
+    assert live.controls[control.name].value == control.default
+
+
+def line(slope):
+    if slope < 0:
+        raise ValueError("<b>slope</b> is negative")
+    return View([Curve(0, "line", [0, 0.5, 1], [0, np.nan, slope])])
+
+
+TOY = Explorer(
+    controls=[Control("slope", "Slope", [-1, 1, 2], 1)],
+    panels=[Panel("x", "y", (0, 1), (0, 2))],
+    compute=line,
+    description="A line.",
+)
+
+
+def test_a_refused_setting_is_explained_as_text():
+    live = explore(TOY)
+    live.controls["slope"].value = -1
+    assert "cannot run: &lt;b&gt;slope&lt;/b&gt; is negative" in live.report.value
+
+
+def test_the_grid_holds_each_setting_in_order():
+    data = grid.build_grid(TOY)
+    assert data["runs"][0]["curves"] == []
+    ends = [data["arrays"][run["curves"][0][2]] for run in data["runs"][1:]]
+    assert ends == [(0, None, grid.LEVELS / 2), (0, None, grid.LEVELS)]
+
+
+def test_the_cache_lasts_until_the_library_changes(tmp_path, monkeypatch):
+    loads = []
+    monkeypatch.setattr(grid, "load_explorer", lambda name: loads.append(name) or TOY)
+    library = tmp_path / "library"
+    library.mkdir()
+    for source, expected in (("gain = 1", 1), ("gain = 1", 1), ("gain = 2", 2)):
+        (library / "plant.py").write_text(source)
+        grid.cached_files("toy", tmp_path, grid.fingerprint(library))
+        assert len(loads) == expected
+    assert len(list((tmp_path / "toy").iterdir())) == 2

@@ -1,0 +1,35 @@
+import numpy as np
+import pytest
+
+from loopbook import Scenario, simulate
+from loopbook.control import Limits, Pid, PidTuning
+from toy_plants import lag, random_plant
+
+PI = PidTuning(gain=1.0, integral_time=10.0)  # cancels the lag: the loop is 1 / (5 s + 1)
+
+
+def test_pole_cancellation_gives_a_first_order_loop():
+    run = simulate(lag(), Pid(PI), Scenario(dt=0.02, steps=1000, reference={"y": 1}))
+    assert run["y"] == pytest.approx(1 - np.exp(-run.time / 5), abs=0.002)
+
+
+def test_derivative_action_on_the_measurement():
+    # (10 + 2·Td) y' = 2 (1 − y) − y, so the time constant is (10 + 2·Td) / 3.
+    tuning = PidTuning(gain=1.0, derivative_time=2.5, derivative_filter=1e3)
+    run = simulate(lag(), Pid(tuning), Scenario(dt=0.01, steps=1000, reference={"y": 1}))
+    assert run["y"] == pytest.approx(2 / 3 * (1 - np.exp(-run.time / 5)), abs=0.003)
+
+
+@pytest.mark.parametrize(("plant", "limits"), [(lag(high=1), None), (lag(), Limits(u_max=1))])
+def test_the_integral_does_not_wind_up(plant, limits):
+    scenario = Scenario(dt=1, steps=600, reference={"y": {0: 5, 500: 1}})
+    run = simulate(plant, Pid(PI, limits), scenario)
+    assert run["u"][499] == 1
+    assert run["u"][500] < 1
+    assert run["y"][-1] == pytest.approx(1, abs=1e-3)
+
+
+def test_pairing_crosses_the_loops():
+    scenario = Scenario(dt=1, steps=1, reference={"x0": 1, "x1": 5})
+    run = simulate(random_plant(0)[0], Pid(PidTuning(gain=(2, 3)), pairing=[1, 0]), scenario)
+    assert (run["u0"][0], run["u1"][0]) == (10, 3)

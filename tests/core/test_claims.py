@@ -1,0 +1,47 @@
+import pytest
+
+from loopbook import Claim
+from loopbook.claims import over_seeds, totals
+
+
+def make(printed, computed, rule, **more):
+    fields = {"id": "x", "study": "s", "source": "T", "quantity": "q", "unit": "", "note": "n"}
+    fields |= {"basis": "as-printed", "printed": printed, "computed": computed, "rule": rule}
+    return Claim(**fields | more)
+
+
+@pytest.mark.parametrize(
+    ("printed", "rule", "inside", "outside", "unit"),
+    [
+        ("0.1180", "closed-form", 0.1181, 0.11811, ""),
+        ("3.347e7", "closed-form", 3.346e7, 3.3459e7, ""),
+        ("16.086", "level", 16.070, 16.069, ""),
+        ("2.39", "level", 2.40, 2.401, ""),
+        ("373.15", "level", 373.25, 373.26, "K"),
+        ("20", "plot-time", 24, 24.1, ""),
+        ("-8", "error-measure", -6, -5.9, ""),
+        ("2 to 6", "closed-form", (2, 7), (2, 8), ""),
+        ("", "plot-time", None, 5, ""),
+        ("5", "plot-time", 5, None, ""),
+    ],
+)
+def test_each_rule_has_its_edge(printed, rule, inside, outside, unit):
+    assert make(printed, inside, rule, unit=unit).verdict == "matches"
+    assert make(printed, outside, rule, unit=unit).verdict == "differs"
+
+
+def test_totals_keep_the_bases_apart():
+    counts = totals(
+        [make("1", 1, "untestable"), make("", 2, "statement", holds=False, basis="corrected")]
+    )
+    assert counts["as-printed"] == {"matches": 0, "differs": 0, "not-testable": 1}
+    assert counts["corrected"] == {"matches": 0, "differs": 1, "not-testable": 0}
+
+
+def test_incomplete_claims_are_refused():
+    with pytest.raises(ValueError, match="a note must explain"):
+        make("1.0", 3, "level", note="")
+    with pytest.raises(ValueError, match="use None"):
+        make("1", float("nan"), "level")
+    with pytest.raises(ValueError, match="at least 20"):
+        over_seeds([1.0] * 19)

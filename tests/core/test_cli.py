@@ -1,0 +1,71 @@
+import json
+
+import pandas as pd
+import pytest
+
+from loopbook.studies import load_studies
+
+SETUPS = [(study.name, controller) for study in load_studies() for controller in study.setups]
+
+
+@pytest.mark.parametrize(("study", "controller"), SETUPS)
+def test_every_controller_runs_its_main_scenario(cli, study, controller):
+    status, out, _ = cli("simulate", study, "--controller", controller, "--json")
+    result = json.loads(out)
+    assert status == 0
+    assert result["steps"] > 1
+    assert result["loop_seconds"] > 0
+    assert any(value is not None for value in result["metrics"].values())
+
+
+def test_settings_reach_the_run_and_files_are_written(cli, tmp_path):
+    csv, plot = tmp_path / "run.csv", tmp_path / "run.png"
+    changes = ["--set", "N2=8", "--set", "du_max=0.05", "--set", "lambda=2"]
+    status, out, _ = cli("simulate", "evaporator", *changes, "--csv", csv, "--plot", plot, "--json")
+    assert status == 0
+    assert json.loads(out)["settings"]["move_weight"] == 2
+    assert pd.read_csv(csv)["steam"].diff().abs().max() == pytest.approx(0.05)
+    assert plot.read_bytes().startswith(b"\x89PNG")
+    assert sorted(tmp_path.iterdir()) == [csv, plot]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("simulate kettle", "evaporator"),
+        ("reproduce evaporator kettle", "unknown study 'kettle'"),
+        ("simulate evaporator --controller magic", "nepsac, cnepsac"),
+        ("simulate evaporator --set horizon=3", "n1, n2, nu"),
+        ("simulate evaporator --set lambda=nan", "move_weight = nan"),
+        ("simulate evaporator --set u_max=nan", "u_max = nan"),
+        ("simulate evaporator --set nu=9", "prediction horizon, n2 = 5"),
+        ("simulate evaporator --set u_min=7", "u_min = 7.0 must be below u_max = 6.0"),
+        ("simulate evaporator --set n2=1000000000", "at most 200"),
+        ("simulate evaporator --set n2=2.5", "a whole number"),
+        ("simulate evaporator --set lambda=1,2", "has 2 values"),
+        ("simulate evaporator --set preview=maybe", "true or false"),
+        ("simulate evaporator --set n2", "NAME=VALUE"),
+        ("simulate evaporator --csv nowhere/run.csv", "does not exist"),
+        ("simulate evaporator --plot run.doc", ".png"),
+        ("simulate", "STUDY"),
+    ],
+)
+def test_bad_input_gets_one_line(cli, arguments, message):
+    status, out, err = cli(*arguments.split())
+    assert (status, out, err.count("\n")) == (2, "", 1)
+    assert message in err
+
+
+def test_a_failure_leaves_existing_files_alone(cli, tmp_path):
+    csv = tmp_path / "run.csv"
+    csv.write_text("earlier")
+    assert cli("simulate", "evaporator", "--csv", csv, "--plot", tmp_path / "no" / "a.png")[0] == 2
+    assert csv.read_text() == "earlier"
+    assert list(tmp_path.iterdir()) == [csv]
+
+
+def test_reproduce_prints_published_beside_computed(cli):
+    status, out, err = cli("reproduce", "evaporator")
+    assert status == 0
+    assert ["16.086", "16.0762"] in [line.split()[6:8] for line in out.splitlines()]
+    assert "recomputing evaporator" in err

@@ -1,0 +1,46 @@
+import numpy as np
+import pytest
+from iapws import IAPWS97
+
+from loopbook import Scenario, simulate
+from loopbook.plants.evaporator import Correlations, EvaporatorParameters, evaporator
+from loopbook.published import read_rows
+
+
+@pytest.mark.parametrize("row", read_rows("evaporator", "steam_table"))
+def test_water_properties_agree_with_the_industrial_standard(row):
+    pressure, c = float(row["pressure_pa"]), Correlations()
+    water, vapour = (IAPWS97(P=pressure / 1e6, x=quality) for quality in (0, 1))
+    standard = [water.T - 273.15, vapour.h, water.h]
+    stored = [float(row[key]) for key in ("boiling_point_c", "vapour_kj_kg", "water_kj_kg")]
+    t = c.saturation_temperature(pressure)
+    assert stored == pytest.approx(standard, abs=0.006)
+    ours = [t, c.vapour_enthalpy(t) / 1e3, c.condensate_enthalpy(t) / 1e3]
+    assert ours == pytest.approx(standard, rel=0.005)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_mass_solids_and_energy_balance_over_the_whole_plant(seed):
+    steam, feed, brix = np.random.default_rng(seed).uniform([4, 28, 11], [6, 36, 16])
+    p, c = EvaporatorParameters(efficiency_1=1, efficiency_2=1), Correlations()
+    s = evaporator(p).steady_state(steam=steam, feed_flow=feed, feed_brix=brix)
+    assert s["product_flow"] + s["vapour_1"] + s["vapour_2"] == pytest.approx(feed)
+    assert s["product_flow"] * s["brix_2"] == pytest.approx(feed * brix)
+
+    t0, t1, t2 = map(c.saturation_temperature, (p.steam_pressure, p.pressure_1, p.pressure_2))
+    rise = 2 * s["brix_2"] / (100 - s["brix_2"])
+    entering = steam * c.vapour_enthalpy(t0) + feed * c.juice_enthalpy(brix, 93.97, 93)
+    leaving = (
+        steam * c.condensate_enthalpy(t0)
+        + s["vapour_1"] * c.condensate_enthalpy(t1)
+        + s["vapour_2"] * (c.vapour_enthalpy(t2) + 2090 * rise)
+        + s["product_flow"] * c.juice_enthalpy(s["brix_2"], t2 + rise, 93)
+    )
+    assert leaving == pytest.approx(entering, rel=1e-9)
+
+
+def test_solids_accumulate_as_inflow_less_outflow():
+    run = simulate(evaporator(), {"steam": 4.2}, Scenario(dt=5, steps=400))
+    held = 16607 * run["brix_1"] + 19523 * run["brix_2"]
+    net = run["feed_flow"] * run["feed_brix"] - run["product_flow"] * run["brix_2"]
+    assert held[-1] - held[0] == pytest.approx(np.sum(net[1:] + net[:-1]) * 2.5, rel=1e-5)

@@ -1,0 +1,127 @@
+"""Precompute an explorer's runs for the published page."""
+
+import hashlib
+import itertools
+import json
+import math
+from collections.abc import Hashable
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import loopbook
+from loopbook.files import replacing
+from loopbook.published import DATA
+from loopbook.views.explorer import Curve, Explorer, format_value
+from loopbook.views.explorer_figure import FAINT, ExplorerFigure, Palette, faint_curves
+from loopbook.views.explorers import load_explorer
+
+MAX_BYTES = 1_500_000
+MAX_SETTINGS = 1000
+LEVELS = 2000  # per axis range: finer than a pixel
+_SIZE_RANGE = (0.0, 200.0)
+
+
+class _Pool:
+    """Stores each distinct item once."""
+
+    def __init__(self) -> None:
+        self.items: dict[Hashable, int] = {}
+
+    def index(self, item: Hashable) -> int:
+        return self.items.setdefault(item, len(self.items))
+
+
+def encode(values: ArrayLike, limits: tuple[float, float]) -> tuple[int | None, ...]:
+    """Differences between whole numbers of levels, which are short as text. NaN becomes None."""
+    low, high = limits
+    # What lies far outside the axes only needs to stay outside.
+    levels = np.rint(np.clip((np.asarray(values, float) - low) / (high - low), -5, 6) * LEVELS)
+    known = ~np.isnan(levels)
+    steps = iter(np.diff(levels[known], prepend=0).astype(int).tolist())
+    return tuple(next(steps) if present else None for present in known)
+
+
+def build_grid(explorer: Explorer) -> dict[str, Any]:
+    """Every page setting's view, in the order of ``itertools.product`` over the page controls."""
+    controls = [control for control in explorer.controls if len(control.page_values) > 1]
+    if (count := math.prod(len(control.page_values) for control in controls)) > MAX_SETTINGS:
+        raise ValueError(f"{count} page settings; narrow the controls' `page` to {MAX_SETTINGS}")
+    arrays, styles, palette = _Pool(), _Pool(), Palette()
+
+    def packed(curve: Curve, label: str, colour: str) -> list[int]:
+        panel = explorer.panels[curve.panel]
+        data = [(curve.x, panel.x_range), (curve.y, panel.y_range)]
+        if curve.sizes is not None:
+            data.append((curve.sizes, _SIZE_RANGE))
+        style = styles.index((curve.panel, label, curve.kind, colour))
+        return [style, *(arrays.index(encode(*pair)) for pair in data)]
+
+    default = explorer.view()
+    for curve in default.curves:
+        palette(curve)  # the colours of the default figure
+    runs = []
+    for values in itertools.product(*(control.page_values for control in controls)):
+        view = explorer.view(**{c.name: value for c, value in zip(controls, values, strict=True)})
+        curves = [packed(curve, curve.label, palette(curve)) for curve in view.curves]
+        runs.append({"curves": curves, "metrics": list(view.metrics.items()), "note": view.note})
+    faint = [packed(curve, explorer.default_label, FAINT) for curve in faint_curves(default)]
+    return {
+        "controls": [
+            {
+                "name": control.name,
+                "label": control.label,
+                "menu": control.is_menu,
+                "values": [format_value(value) for value in control.page_values],
+                "start": list(control.page_values).index(control.default),
+            }
+            for control in controls
+        ],
+        "panels": [asdict(panel) for panel in explorer.panels],
+        "levels": LEVELS,
+        "sizeRange": _SIZE_RANGE,
+        "arrays": list(arrays.items),
+        "styles": list(styles.items),
+        "faint": faint,
+        "runs": runs,
+    }
+
+
+def fingerprint(*roots: Path) -> str:
+    """Changes with the files under `roots`, with this file, and with the numerical libraries."""
+    digest = hashlib.sha256(Path(__file__).read_bytes())
+    for package in ("casadi", "numpy", "scipy", "matplotlib"):
+        digest.update(version(package).encode())
+    for root in roots:
+        for path in sorted(root.rglob("*")):
+            if path.is_file() and "__pycache__" not in path.parts:
+                digest.update(path.relative_to(root).as_posix().encode() + path.read_bytes())
+    return digest.hexdigest()[:12]
+
+
+def library_fingerprint() -> str:
+    return fingerprint(Path(loopbook.__file__).parent, DATA)
+
+
+def cached_files(name: str, cache: Path, key: str) -> tuple[Path, Path]:
+    """The grid's script and the default figure, computed unless `cache` has them under `key`."""
+    script, picture = (cache / name / f"{name}-{key}{suffix}" for suffix in (".js", ".png"))
+    if script.exists() and picture.exists():
+        return script, picture
+    explorer = load_explorer(name)
+    grid = json.dumps(build_grid(explorer), separators=(",", ":"), allow_nan=False)
+    if len(grid) > MAX_BYTES:
+        raise ValueError(f"the grid of {name} has {len(grid)} bytes; at most {MAX_BYTES}")
+    script.parent.mkdir(parents=True, exist_ok=True)
+    for outdated in script.parent.iterdir():
+        outdated.unlink()
+    default = explorer.view()
+    picture.write_bytes(ExplorerFigure(explorer, default).png(default))
+    with replacing(script) as scratch:
+        # A script, not JSON, so that the book also works when opened from disk.
+        scratch.write_text(f"loopbookGrids[{json.dumps(name)}]={grid};", encoding="utf-8")
+    return script, picture
