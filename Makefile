@@ -6,7 +6,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 export PYTHONPATH := $(CURDIR)/tools
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: book test lint lab refresh pin clean
+.PHONY: book test test-install lint lab refresh pin clean
 
 book: $(INSTALLED)
 	rm -rf _build/html _build/.doctrees
@@ -14,6 +14,9 @@ book: $(INSTALLED)
 
 test: $(INSTALLED)
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadscope
+
+test-install: $(INSTALLED)
+	$(BIN)/pytest -m install tests/install
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check

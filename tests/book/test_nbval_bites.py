@@ -27,4 +27,4 @@ def test_a_changed_plant_parameter_fails_nbval(tmp_path):
     )
     assert result.returncode == 1
     assert "Cell outputs differ" in result.stdout
-    assert "16.076" in result.stdout
+    assert "mismatch 'text/markdown'" in result.stdout

@@ -1,0 +1,59 @@
+import json
+import os
+import secrets
+import subprocess
+import sys
+import time
+
+import nbformat
+import pytest
+
+
+@pytest.fixture
+def lab(browser, tmp_path):
+    """The address of a one-cell notebook in a real JupyterLab on loopback."""
+    cell = nbformat.v4.new_code_cell('from loopbook.views import explore\nexplore("evaporator")')
+    kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
+    nbformat.write(nbformat.v4.new_notebook(cells=[cell], metadata=kernel), tmp_path / "try.ipynb")
+    token = secrets.token_hex(16)
+    folders = ("JUPYTER_RUNTIME_DIR", "JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR")
+    options = [
+        "--no-browser",
+        "--allow-root",
+        "--ip=127.0.0.1",
+        "--port=0",
+        f"--IdentityProvider.token={token}",
+        "--LabApp.news_url=",
+        "--LabApp.extension_manager=readonly",
+        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+    ]
+    server = subprocess.Popen(
+        [sys.executable, "-m", "jupyterlab", *options],
+        cwd=tmp_path,
+        env=os.environ | dict.fromkeys(folders, str(tmp_path / "jupyter")),
+    )
+    try:
+        for _ in range(600):
+            records = [path.read_text() for path in tmp_path.glob("jupyter/jpserver-*.json")]
+            if any(records):
+                break
+            assert server.poll() is None, "JupyterLab did not start"
+            time.sleep(0.2)
+        yield f"http://127.0.0.1:{json.loads(records[0])['port']}/lab/tree/try.ipynb?token={token}"
+    finally:
+        server.terminate()
+        server.wait(60)
+
+
+def test_a_slider_redraws_the_plot(lab, open_page):
+    page = open_page(lab, viewport={"width": 1400, "height": 1100})
+    page.locator(".jp-Notebook-ExecutionIndicator[data-status='idle']").wait_for()
+    page.locator(".jp-Notebook .jp-CodeCell .cm-content").first.press("Control+Enter")
+    image, report = page.locator("img.widget-image"), page.locator(".widget-html-content")
+    report.get_by_text("Response time").wait_for()
+    picture, metrics = image.get_attribute("src"), report.inner_text()
+
+    page.locator(".noUi-handle").first.press("ArrowRight")
+    page.locator(f"img.widget-image:not([src='{picture}'])").wait_for()
+    report.filter(has_not_text=metrics.strip()).wait_for()
+    assert image.evaluate("async image => (await image.decode(), image.naturalWidth)") > 500

@@ -1,0 +1,94 @@
+"""Install into clean environments. These download packages: run them with `make test-install`."""
+
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import nbformat
+import pytest
+
+from booktools.launch import fill_in_address
+from booktools.pins import read_pins
+from loopbook.studies import study_names
+
+pytestmark = pytest.mark.install
+ROOT = Path(__file__).resolve().parents[2]
+ENVIRONMENT = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+
+
+def run(*command, cwd, **variables):
+    result = subprocess.run(
+        list(map(str, command)),
+        cwd=cwd,
+        env=ENVIRONMENT | variables,
+        capture_output=True,
+        text=True,
+    )
+    assert result.returncode == 0, result.stdout[-3000:] + result.stderr[-3000:]
+    return result.stdout
+
+
+@pytest.fixture
+def venv(tmp_path):
+    run(sys.executable, "-m", "venv", tmp_path / "venv", cwd=tmp_path)
+    return tmp_path / "venv" / ("Scripts" if os.name == "nt" else "bin")
+
+
+def install(venv, *requirements, cwd):
+    run(venv / "pip", "install", "--quiet", "--no-compile", *requirements, cwd=cwd)
+
+
+def execute(venv, notebook, **variables):
+    path = f"{venv}{os.pathsep}{os.environ['PATH']}"
+    run(
+        venv / "jupyter-execute", "--inplace", notebook, cwd=notebook.parent, PATH=path, **variables
+    )
+    cells = nbformat.read(notebook, as_version=4).cells
+    assert any("image/png" in o.get("data", {}) for c in cells for o in c.get("outputs", []))
+
+
+@pytest.mark.parametrize("origin", ["wheel", "git"])
+def test_reproduce_works_outside_the_checkout(venv, tmp_path, origin):
+    studies = study_names() if origin == "wheel" else ["evaporator"]
+    if origin == "wheel":
+        run(sys.executable, "-m", "build", "--outdir", tmp_path, ROOT, cwd=tmp_path)
+        install(venv, *tmp_path.glob("*.whl"), cwd=tmp_path)
+    else:
+        install(venv, f"git+{ROOT.as_uri()}", cwd=tmp_path)
+    assert "matplotlib" not in run(venv / "pip", "freeze", cwd=tmp_path)
+    claims = json.loads(run(venv / "loopbook", "reproduce", *studies, "--json", cwd=tmp_path))
+    pinned = {f"{s}/{pin['id']}": pin["verdict"] for s in studies for pin in read_pins(s)}
+    assert {claim["id"]: claim["verdict"] for claim in claims} == pinned
+
+
+def test_binders_files_are_enough_for_a_chapter(venv, tmp_path):
+    assert (ROOT / "binder" / "runtime.txt").read_text().strip() == "python-3.11"
+    # As repo2docker does: Jupyter's own packages first, then our file, from the root.
+    install(venv, "nbclient", "ipykernel", cwd=tmp_path)
+    install(venv, "-r", "binder/requirements.txt", cwd=ROOT)
+    for source in sorted((ROOT / "book" / "evaporator").glob("*.ipynb")):
+        notebook = nbformat.read(source, as_version=4)
+        for cell in notebook.cells:
+            cell.metadata.pop("tags", None)  # so that the explorer runs too
+        nbformat.write(notebook, tmp_path / source.name)
+        execute(venv, tmp_path / source.name)
+
+
+def test_the_first_cell_installs_the_package_as_on_colab(venv, tmp_path, monkeypatch):
+    install(venv, "nbclient", "ipykernel", "matplotlib", cwd=tmp_path)
+    notebook = tmp_path / "model.ipynb"
+    notebook.write_bytes((ROOT / "book" / "evaporator" / "1-model.ipynb").read_bytes())
+    address = "https://github.com/example/book"
+    monkeypatch.setenv("BOOK_REPOSITORY", address)
+    fill_in_address(notebook)
+    # Git reads this checkout in place of the address, and may use no other protocol.
+    execute(
+        venv,
+        notebook,
+        GIT_ALLOW_PROTOCOL="file",
+        GIT_CONFIG_COUNT="1",
+        GIT_CONFIG_KEY_0=f"url.{ROOT.as_uri()}.insteadOf",
+        GIT_CONFIG_VALUE_0=address,
+    )
