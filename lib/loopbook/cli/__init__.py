@@ -1,16 +1,15 @@
-"""The ``loopbook`` command."""
+"""The ``loopbook`` command. Each module here with a ``register`` function is a subcommand."""
 
 import argparse
+import pkgutil
 import sys
 import warnings
 from collections.abc import Sequence
+from importlib import import_module
 from typing import NoReturn
 
-from loopbook.cli import reproduce, simulate
 from loopbook.progress import show_progress
 from loopbook.run import ControlWarning
-
-_COMMANDS = (reproduce, simulate)
 
 
 class _Parser(argparse.ArgumentParser):
@@ -22,8 +21,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command. Bad input ends with one line on stderr and exit status 2."""
     parser = _Parser(prog="loopbook", description="Process Control, Reproduced")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
-    for command in _COMMANDS:
-        command.register(commands)
+    for found in pkgutil.iter_modules(__path__):
+        module = import_module(f"{__name__}.{found.name}")
+        if hasattr(module, "register"):
+            module.register(commands)
     options = parser.parse_args(arguments)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # a legacy code page has no λ
