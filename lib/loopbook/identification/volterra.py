@@ -1,0 +1,261 @@
+"""Second-order Volterra models of one input and one output, and their least-squares fit."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from numbers import Integral
+from typing import Any, Literal
+
+import casadi as ca
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+
+from loopbook.identification.volterra_prior import regularised_kernels
+from loopbook.numerics import Array, Expression
+from loopbook.plant import Plant, Variable
+from loopbook.progress import track
+
+MAX_MEMORY = 500
+MAX_COEFFICIENTS = 1500
+_CHUNK = 4096  # rows of regressors held at once
+_LEAST_SINGULAR_VALUE = 1e-9  # relative to the largest
+
+
+@dataclass(frozen=True, eq=False)
+class VolterraModel:
+    """y(k) = h0 + Σ a_i v(k−i) + Σ b_ij v(k−i) v(k−j), with v = (u − u_centre) / u_scale.
+
+    Attributes
+    ----------
+    h0
+        The output at rest with ``u = u_centre``. It and both kernels are in the output's unit.
+    linear
+        a, shape (na,). Entry 0 multiplies the previous input: there is no direct feedthrough.
+    quadratic
+        b. Shape (nb,) for a diagonal model, in which b_i multiplies v(k−i)²; (nb, nb) for a full
+        one, which the fit makes upper triangular; empty for a linear one.
+    u_centre, u_scale
+        In the input's unit.
+    """
+
+    h0: float
+    linear: Array
+    quadratic: Array = field(default_factory=lambda: np.zeros(0))
+    u_centre: float = 0.0
+    u_scale: float = 1.0
+
+    def __post_init__(self) -> None:
+        for name in ("h0", "linear", "quadratic", "u_centre", "u_scale"):
+            value = np.array(getattr(self, name), dtype=float)
+            if not np.isfinite(value).all():
+                raise ValueError(f"{name} must be finite")
+            value.flags.writeable = False
+            kernel = name in ("linear", "quadratic")
+            object.__setattr__(self, name, value if kernel else float(value))
+        a, b = self.linear, self.quadratic
+        if a.ndim != 1 or not a.size or b.ndim not in (1, 2) or b.shape[0] != b.shape[-1]:
+            raise ValueError(
+                f"the kernels have shapes {a.shape} and {b.shape}; linear needs (na,) with na at "
+                "least 1, and quadratic (nb,) or (nb, nb)"
+            )
+        if self.memory > MAX_MEMORY:
+            raise ValueError(f"the kernels span {self.memory} samples; at most {MAX_MEMORY}")
+        if self.u_scale <= 0:
+            raise ValueError(f"u_scale = {self.u_scale} must be above 0")
+
+    @property
+    def memory(self) -> int:
+        """How many past inputs the output depends on."""
+        return max(len(self.linear), len(self.quadratic))
+
+    def normalise(self, u: Expression) -> Expression:
+        """v for an input in its own unit."""
+        return (u - self.u_centre) / self.u_scale
+
+    def steady_output(self, u: ArrayLike) -> Array:
+        """The static curve, a parabola, at each of the inputs `u`."""
+        v = self.normalise(np.asarray(u, dtype=float))
+        return self.h0 + self.linear.sum() * v + self.quadratic.sum() * v**2
+
+    def simulate(self, u: ArrayLike, before: float | None = None) -> Array:
+        """The output, shape (samples,), for inputs of that shape.
+
+        The input rests at `before` (by default ``u[0]``) until the first sample. If it did not,
+        disregard the first `memory` outputs.
+        """
+        inputs = _column("u", u)
+        rest = np.full(self.memory, inputs[:1].sum() if before is None else before, dtype=float)
+        v = self.normalise(np.concatenate([_column("before", rest), inputs]))
+        a, b = self.linear, self.quadratic
+        pieces = [np.zeros(0)]
+        for past in _histories(v, self.memory):
+            recent = past[:, : len(b)]
+            second = recent**2 @ b if b.ndim == 1 else ((recent @ b) * recent).sum(axis=1)
+            pieces.append(self.h0 + past[:, : len(a)] @ a + second)
+        return np.concatenate(pieces)
+
+    def to_plant(self, dt: float, u: Variable | None = None, y: Variable | None = None) -> Plant:
+        """The model as a discrete plant sampled every `dt` seconds, whose states are past inputs.
+
+        `u` and `y` give the input's and output's names and units, and the input's limits. The
+        plant starts at rest at ``u.nominal`` (by default `u_centre`), and so does a controller's
+        copy of it: set that to the input at which the loop starts.
+        """
+        if not 0 < dt < math.inf:
+            raise ValueError(f"dt = {dt} is not allowed: it must be finite and above 0 s")
+        source, output = u or Variable("u", nominal=self.u_centre), y or Variable("y")
+        lags = [f"{source.name}_lag_{i + 1}" for i in range(self.memory)]
+        a, b = self.linear, self.quadratic
+
+        def equations(values: Any) -> dict[str, Expression]:
+            line = [getattr(values, name) for name in (source.name, *lags)]
+            v = self.normalise(ca.vertcat(*line[1:]))
+            level = self.h0 + ca.dot(a, v[: len(a)])
+            if b.size:
+                recent = v[: len(b)]
+                level += ca.dot(recent, ca.DM(b) * recent if b.ndim == 1 else ca.DM(b) @ recent)
+            return dict(zip(lags, line, strict=False)) | {output.name: level}
+
+        return Plant(
+            states=[Variable(name, source.unit, source.nominal) for name in lags],
+            inputs=[source],
+            derived=[output],
+            equations=equations,
+            outputs=[output.name],
+            sample_time=dt,
+        )
+
+
+def fit_volterra(
+    records: Sequence[tuple[ArrayLike, ArrayLike]],
+    linear_memory: int,
+    quadratic_memory: int = 0,
+    *,
+    structure: Literal["diagonal", "full"] = "diagonal",
+    regularise: bool = False,
+) -> VolterraModel:
+    """Fit a `VolterraModel` by least squares, with the range of the input scaled to ±1.
+
+    Time grows in proportion to the rows, and the regressors are never held all at once.
+
+    Parameters
+    ----------
+    records
+        One ``(u, y)`` pair per experiment, each of shape (samples,). Row k holds the output at
+        t_k and the input applied from then on. The first outputs of each record, as many as the
+        longer memory, depend on inputs that were not logged, and are not fitted.
+    linear_memory, quadratic_memory
+        The kernels' lengths in samples, at most 500, and at most 1500 coefficients in all.
+        A quadratic memory of 0 gives a linear impulse-response model.
+    structure
+        Squares only, or all products of two past inputs.
+    regularise
+        Prefer kernels that are smooth and decay, as strongly as the data's marginal likelihood
+        advises. This needs fewer rows and less excitation.
+
+    Raises
+    ------
+    ValueError
+        If the records are malformed, too short, or do not excite every coefficient.
+    """
+    from scipy.linalg import solve_triangular, svdvals
+
+    first, second = _product_lags(linear_memory, quadratic_memory, structure)
+    size, memory = 1 + linear_memory + len(first), max(linear_memory, quadratic_memory)
+    usable = [(u, y) for u, y in _pairs(records) if len(u) > memory]
+    rows, needed = sum(len(u) - memory for u, _ in usable), min(size, 20) if regularise else size
+    if rows < needed:
+        raise ValueError(
+            f"too little data: {size} coefficients need at least {needed} rows after the first "
+            f"{memory} of each record, and there are {rows}; log for longer or shorten the memories"
+        )
+    centre, scale = _input_range([u[:-1] for u, _ in usable], quadratic_memory > 0)
+
+    # The triangular factor of [regressors, output] is all that least squares needs of the data.
+    level, factor = float(usable[0][1].mean()), np.zeros((size + 1, size + 1))
+    for u, y in usable:
+        chunks = _histories((u - centre) / scale, memory)
+        starts = track(range(memory, len(y), _CHUNK), "Volterra fit")
+        for start, past in zip(starts, chunks, strict=True):
+            products, target = past[:, first] * past[:, second], y[start : start + _CHUNK] - level
+            block = np.column_stack([np.ones(len(past)), past[:, :linear_memory], products, target])
+            factor = np.linalg.qr(np.vstack([factor, block]), mode="r").astype(float)
+
+    if regularise:
+        # Leaving out the first row and column removes the offset, which gets no prior.
+        kernels = regularised_kernels(factor[1:, 1:], rows - 1, linear_memory, first, second)
+    else:
+        strengths = svdvals(factor[:-1, :-1])
+        if (rank := int((strengths > _LEAST_SINGULAR_VALUE * strengths[0]).sum())) < size:
+            raise ValueError(
+                f"poor excitation: the input determines only {rank} of the {size} coefficients; "
+                "move it more often and less regularly, shorten the memories, or regularise"
+            )
+        kernels = solve_triangular(factor[1:-1, 1:-1], factor[1:-1, -1])
+    h0 = level + (factor[0, -1] - factor[0, 1:-1] @ kernels) / factor[0, 0]
+    quadratic = kernels[linear_memory:]
+    if structure == "full" and quadratic_memory:
+        quadratic = np.zeros((quadratic_memory, quadratic_memory))
+        quadratic[first, second] = kernels[linear_memory:]
+    return VolterraModel(h0, kernels[:linear_memory], quadratic, centre, scale)
+
+
+def _histories(v: Array, memory: int) -> Iterator[Array]:
+    """The rows [v(k−1), ..., v(k−memory)] for k from `memory` on, a chunk at a time."""
+    for start in range(0, len(v) - memory, _CHUNK):
+        stop = min(start + _CHUNK + memory, len(v)) - 1
+        yield sliding_window_view(v[start:stop], memory)[:, ::-1]
+
+
+def _product_lags(linear: int, quadratic: int, structure: str) -> tuple[np.ndarray, np.ndarray]:
+    """The positions in the history of the two factors of each quadratic term."""
+    for name, value, least in (("linear", linear, 1), ("quadratic", quadratic, 0)):
+        if not (isinstance(value, Integral) and least <= value <= MAX_MEMORY):
+            raise ValueError(
+                f"{name}_memory = {value!r} must be a whole number, {least} to {MAX_MEMORY}"
+            )
+    if structure not in ("diagonal", "full"):
+        raise ValueError(f"structure = {structure!r} must be diagonal or full")
+    lags = np.arange(quadratic)
+    first, second = np.triu_indices(quadratic) if structure == "full" else (lags, lags)
+    if (size := 1 + linear + len(first)) > MAX_COEFFICIENTS:
+        raise ValueError(
+            f"the model would have {size} coefficients, and at most {MAX_COEFFICIENTS} are "
+            "allowed; shorten the memories or use the diagonal structure"
+        )
+    return first, second
+
+
+def _column(name: str, values: ArrayLike) -> Array:
+    column = np.asarray(values, dtype=float)
+    if column.ndim != 1:
+        raise ValueError(f"{name} has shape {column.shape}; give one number per sample")
+    if (bad := np.flatnonzero(~np.isfinite(column))).size:
+        raise ValueError(f"{name} is not finite at index {bad[0]}; split the record there")
+    return column
+
+
+def _pairs(records: Sequence[tuple[ArrayLike, ArrayLike]]) -> Iterator[tuple[Array, Array]]:
+    for i, record in enumerate(records, 1):
+        if not hasattr(record, "__len__") or len(record) != 2:
+            raise ValueError("records must be a list of (u, y) pairs; for one, write [(u, y)]")
+        u, y = _column(f"u of record {i}", record[0]), _column(f"y of record {i}", record[1])
+        if len(u) != len(y):
+            raise ValueError(
+                f"record {i} has {len(u)} inputs and {len(y)} outputs; make them equal"
+            )
+        yield u, y
+
+
+def _input_range(inputs: list[Array], quadratic: bool) -> tuple[float, float]:
+    """The middle and the half-width of the inputs' range."""
+    low, high = min(u.min() for u in inputs), max(u.max() for u in inputs)
+    if low == high:
+        raise ValueError(f"poor excitation: the input stays at {low:g}; it must move")
+    if quadratic and not any(((low < u) & (u < high)).any() for u in inputs):
+        raise ValueError(
+            "poor excitation: the input has only two levels, so its square cannot be told from "
+            "the offset; use three levels, or a quadratic memory of 0"
+        )
+    return float(low + high) / 2, float(high - low) / 2
