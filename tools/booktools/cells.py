@@ -2,7 +2,7 @@
 
 Notebooks hold plain Markdown, so that they read well in JupyterLab and on Colab. A cell tagged
 ``exercise`` starts with its title in bold, the cells tagged ``solution`` after it are folded,
-and a cell tagged ``explorer`` gives way to the precomputed explorer.
+and a cell tagged ``explorer`` gives way to the precomputed explorer. The cell of imports is folded.
 """
 
 import re
@@ -32,6 +32,14 @@ def _match(pattern: str, cell: NotebookNode, docname: str) -> re.Match[str]:
     return found
 
 
+def _fold_if_set_up(cell: NotebookNode) -> NotebookNode:
+    if cell.cell_type == "code" and "notebook_style()" in cell.source and not tags(cell):
+        cell.metadata["tags"] = ["hide-input"]
+        prompts = {"code_prompt_show": "Show the set-up", "code_prompt_hide": "Hide the set-up"}
+        cell.metadata["mystnb"] = prompts
+    return cell
+
+
 def expand(cells: list[NotebookNode], docname: str) -> list[NotebookNode]:
     expanded, label = [], ""
     for role, group in groupby(cells, _role):
@@ -51,7 +59,7 @@ def expand(cells: list[NotebookNode], docname: str) -> list[NotebookNode]:
                 name = _match(r'explore\("([\w-]+)"\)', cell, docname)[1]
                 expanded.append(_directive("explorer", name))
             else:
-                expanded.append(cell)
+                expanded.append(_fold_if_set_up(cell))
     return expanded
 
 
