@@ -1,0 +1,151 @@
+"""What every model of the form y(k) = f(past y, past u) can do."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from numpy.typing import ArrayLike
+
+from loopbook.identification.regressors import Lags, checked_record
+from loopbook.numerics import Array, Expression, FastFunction
+from loopbook.plant import Plant, Variable
+
+_BLOCK = 256  # samples of a free run per call into CasADi
+
+
+@dataclass(frozen=True, eq=False)
+class LaggedModel(ABC):
+    """A model with one input and one output. Subclasses say what f is.
+
+    Predictions are as long as the record, with NaN where there is too little past to predict.
+    """
+
+    lags: Lags
+
+    @abstractmethod
+    def evaluate(self, x: Array) -> Array:
+        """f for each row of regressors; shape (rows, regressors) → (rows,)."""
+
+    @abstractmethod
+    def expression(self, x: Expression) -> Expression:
+        """f of a CasADi column of regressors."""
+
+    @abstractmethod
+    def frozen(self, x: Expression) -> Expression:
+        """The column d for which f = d·x + constant, were the model's weights fixed at `x`."""
+
+    def following(self, y: list[Expression], u: list[Expression]) -> Expression:
+        """The column of regressors for the sample after two histories, each newest last."""
+        return ca.vertcat(*(y[-lag] for lag in self.lags.y), *(u[-lag] for lag in self.lags.u))
+
+    def predict(self, u: ArrayLike, y: ArrayLike, steps: int = 1) -> Array:
+        """Each y(k) from the outputs measured up to k − `steps` and the inputs up to k − 1."""
+        if not (isinstance(steps, int | np.integer) and steps >= 1):
+            raise ValueError(f"steps = {steps} must be a whole number, at least 1")
+        memory = self.lags.memory
+        u, y = checked_record(u, y, memory + steps)
+        origins = len(y) - memory - steps + 1
+        # Entry i of each history holds one value per origin; all origins advance together.
+        outputs = [y[i : i + origins] for i in range(memory)]
+        with np.errstate(over="ignore", invalid="ignore"):
+            for k in range(memory, memory + steps):
+                columns = [outputs[-lag] for lag in self.lags.y]
+                columns += [u[k - lag : k - lag + origins] for lag in self.lags.u]
+                outputs = [*outputs[1:], self.evaluate(np.column_stack(columns))]
+        return np.concatenate([np.full(len(y) - origins, np.nan), outputs[-1]])
+
+    def free_run(self, u: ArrayLike, y: ArrayLike) -> Array:
+        """The response to `u`, using only the first ``lags.memory`` values of `y`.
+
+        A model that diverges gives huge or non-finite values, and no exception.
+        """
+        memory = self.lags.memory
+        u, y = checked_record(u, y, memory + 1)
+        past, inputs = ca.SX.sym("y", memory), ca.SX.sym("u", memory)
+        new = self.expression(self.following(ca.vertsplit(past), ca.vertsplit(inputs)))
+        shifted = ca.vertcat(*ca.vertsplit(past)[1:], new)
+        step = ca.Function("step", [past, inputs], [ca.densify(shifted)])
+        block = FastFunction(step.mapaccum(_BLOCK))
+        windows = np.lib.stride_tricks.sliding_window_view(np.pad(u, (0, _BLOCK)), memory)
+        state, parts = y[:memory], [np.full(memory, np.nan)]
+        for start in range(0, len(y) - memory, _BLOCK):
+            states = block(state, windows[start : start + _BLOCK].T)[0]
+            state = states[:, -1]
+            parts.append(states[-1].copy())
+        return np.concatenate(parts)[: len(y)]
+
+    def steady_output(self, u: float, guess: float = 0.0) -> float:
+        """The output at which the model rests under a constant input, searched from `guess`."""
+        y = ca.SX.sym("y")
+        memory = self.lags.memory
+        gap = self.expression(self.following([y] * memory, [u] * memory)) - y
+        newton = FastFunction(ca.Function("rest", [y], [gap, ca.densify(ca.jacobian(gap, y))]))
+        for _ in range(100):
+            value, slope = (float(result[0]) for result in newton(guess))
+            if abs(slope) < 1e-9 or not math.isfinite(value):
+                break
+            guess -= value / slope
+            if abs(value) <= 1e-12 * abs(guess):
+                return guess
+        raise ValueError(
+            f"the model has no single steady output for u = {u:g} (an ARIX model never has); "
+            "give the output at which it rests"
+        )
+
+    def to_plant(
+        self,
+        dt: float,
+        input: Variable | None = None,
+        output: Variable | None = None,
+        *,
+        settle: bool = True,
+    ) -> Plant:
+        """The model as a discrete `Plant`, to simulate or to give to a predictive controller.
+
+        A controller starts such a model from its nominal state, so give the input's `Variable`
+        the nominal value at which the real plant rests when the loop is closed.
+
+        Parameters
+        ----------
+        dt
+            The sampling period of the data, in seconds.
+        input, output
+            Names, units, nominal values and limits; ``u`` and ``y`` resting at 0 by default.
+        settle
+            Replace the output's nominal value by the model's own steady output, searched from
+            it. An ARIX model rests anywhere, so it keeps the value given.
+        """
+        if not 0 < dt < math.inf:
+            raise ValueError(f"dt = {dt} is not allowed: it must be finite and above 0 s")
+        u, y = input or Variable("u"), output or Variable("y")
+        rest = y.nominal
+        if settle and not self._rests_at(u.nominal, rest):
+            rest = self.steady_output(u.nominal, rest)
+        y_names = [y.name, *(f"{y.name}_{i}" for i in range(1, max(self.lags.y, default=1)))]
+        u_names = [u.name, *(f"{u.name}_{i}" for i in range(1, max(self.lags.u)))]
+
+        def equations(v: Any) -> dict[str, Expression]:
+            ys, us = ([getattr(v, name) for name in group] for group in (y_names, u_names))
+            new = self.expression(self.following(ys[::-1], us[::-1]))
+            return dict(zip(y_names + u_names[1:], [new, *ys[:-1], *us[:-1]], strict=True))
+
+        states = [Variable(name, y.unit, rest, y.low, y.high) for name in y_names]
+        states += [Variable(name, u.unit, u.nominal) for name in u_names[1:]]
+        return Plant(
+            states=states, inputs=[u], outputs=[y.name], equations=equations, sample_time=dt
+        )
+
+    def _rests_at(self, u: float, y: float) -> bool:
+        x = np.array([[y] * len(self.lags.y) + [u] * len(self.lags.u)], dtype=float)
+        return bool(abs(self.evaluate(x)[0] - y) <= 1e-10 * np.abs(x).max())
+
+    def _store(self, name: str, shape: tuple[int, ...]) -> None:
+        """Replace a field by a checked, read-only array."""
+        values = np.array(getattr(self, name), dtype=float)
+        if values.shape != shape or not np.isfinite(values).all():
+            raise ValueError(f"{name} must be finite with shape {shape}; got shape {values.shape}")
+        values.flags.writeable = False
+        object.__setattr__(self, name, values)

@@ -1,0 +1,154 @@
+"""Takagi-Sugeno fuzzy models: linear rules blended by Gaussian memberships."""
+
+from dataclasses import dataclass
+from numbers import Integral
+
+import casadi as ca
+import numpy as np
+
+from loopbook.identification.clustering import cluster_hyperplanes
+from loopbook.identification.lagged_model import LaggedModel
+from loopbook.identification.regressors import Lags, Records, regression, spread
+from loopbook.numerics import Array, Expression
+
+MAX_RULES = 50
+
+
+@dataclass(frozen=True, eq=False)
+class TakagiSugeno(LaggedModel):
+    """y(k) = Σ w_r (slopes_r · x + offsets_r), where x holds the regressors.
+
+    Rule r fires with strength exp(−½ Σ ((x − centres_r) / widths_r)²), and the weights w are the
+    strengths divided by their sum.
+
+    Attributes
+    ----------
+    lags
+        The regressors.
+    centres, widths
+        Shape (rules, regressors), in the regressors' units. Widths are above 0.
+    slopes, offsets
+        Shapes (rules, regressors) and (rules,).
+    """
+
+    centres: Array
+    widths: Array
+    slopes: Array
+    offsets: Array
+
+    def __post_init__(self) -> None:
+        rules = max(1, np.size(self.offsets))
+        self._store("offsets", (rules,))
+        for name in ("centres", "widths", "slopes"):
+            self._store(name, (rules, len(self.lags)))
+        if not (self.widths > 0).all():
+            raise ValueError("every width must be above 0")
+
+    @property
+    def rules(self) -> int:
+        """The number of rules."""
+        return len(self.offsets)
+
+    def weights(self, x: Array) -> Array:
+        """Each rule's weight; shape (rows, regressors) → (rows, rules)."""
+        return _weights(x, self.centres, self.widths)
+
+    def evaluate(self, x: Array) -> Array:
+        return np.sum(self.weights(x) * (x @ self.slopes.T + self.offsets), axis=1)
+
+    def gradient(self, x: Array) -> Array:
+        """∂f/∂x at each row of regressors, with the shape of `x`."""
+        weights, outputs = self.weights(x), x @ self.slopes.T + self.offsets
+        pull = weights * (outputs - np.sum(weights * outputs, axis=1, keepdims=True))
+        precision = self.widths**-2
+        return weights @ self.slopes + pull @ (self.centres * precision) - x * (pull @ precision)
+
+    def expression(self, x: Expression) -> Expression:
+        return ca.dot(self._symbolic_weights(x), ca.DM(self.slopes) @ x + self.offsets)
+
+    def frozen(self, x: Expression) -> Expression:
+        return ca.DM(self.slopes.T) @ self._symbolic_weights(x)
+
+    def _symbolic_weights(self, x: Expression) -> Expression:
+        pairs = zip(self.centres, self.widths, strict=True)
+        exponents = ca.vertcat(*(-0.5 * ca.sumsqr((x - centre) / width) for centre, width in pairs))
+        strengths = ca.exp(exponents - ca.mmax(exponents))
+        return strengths / ca.sum1(strengths)
+
+
+def _weights(x: Array, centres: Array, widths: Array) -> Array:
+    pairs = zip(centres, widths, strict=True)
+    exponents = np.array([-0.5 * np.square(x - centre) @ width**-2 for centre, width in pairs])
+    # Far from the data every strength underflows; a common factor cancels in the ratio.
+    strengths = np.exp(exponents - exponents.max(axis=0))
+    return (strengths / strengths.sum(axis=0)).T
+
+
+def fit_takagi_sugeno(
+    records: Records, lags: Lags, rules: int, *, seed: int = 0, iterations: int = 50
+) -> TakagiSugeno:
+    """Cluster the data on hyperplanes, read the premises off the clusters, then fit the rules.
+
+    Parameters
+    ----------
+    records
+        Pairs (u, y) of equally long arrays, all with one sampling period.
+    lags
+        The regressors; `sensitivity_index` helps to choose them.
+    rules
+        From 1, which is an ARX model, to 50. See `choose_rules`.
+    seed
+        Seeds the clusters' start.
+    iterations
+        Most iterations of the hyperplane clustering. With 0 the premises come from fuzzy c-means.
+    """
+    _check_rules("rules", rules)
+    if not (isinstance(iterations, Integral) and 0 <= iterations <= 1000):
+        raise ValueError(f"iterations = {iterations} must be a whole number from 0 to 1000")
+    x, y = regression(records, lags, rules * (len(lags) + 1))
+    mean, scale = x.mean(axis=0), spread(x)
+    z = (x - mean) / scale
+
+    shares = cluster_hyperplanes(x, y, rules, seed, iterations).memberships ** 2
+    shares /= shares.sum(axis=0)
+    centres = shares.T @ z
+    widths = np.sqrt(np.maximum(shares.T @ z**2 - centres**2, 1e-6))
+
+    # With the premises fixed the model is linear in its consequents.
+    design = np.column_stack([z, np.ones(len(y))])
+    blended = (_weights(z, centres, widths)[:, :, None] * design[:, None, :]).reshape(len(y), -1)
+    solution = np.linalg.lstsq(blended, y - y.mean(), rcond=1e-9)[0].reshape(rules, -1)
+    slopes = solution[:, :-1] / scale
+    offsets = solution[:, -1] + y.mean() - slopes @ mean
+    return TakagiSugeno(lags, mean + centres * scale, widths * scale, slopes, offsets)
+
+
+def choose_rules(records: Records, lags: Lags, most: int = 20, *, seed: int = 0) -> int:
+    """The first count from 2 up after which the clustering criterion rises, or `most`.
+
+    The criterion sees only the clusters. An error on held-out data is a safer guide.
+    """
+    _check_rules("most", most)
+    x, y = regression(records, lags, most * (len(lags) + 1))
+    previous = np.inf
+    for rules in range(2, most + 1):
+        criterion = cluster_hyperplanes(x, y, rules, seed).criterion
+        if criterion > previous:
+            return rules - 1
+        previous = criterion
+    return most
+
+
+def sensitivity_index(model: TakagiSugeno, records: Records) -> Array:
+    """How much each regressor matters; shape (regressors,), in the order of ``lags.names``.
+
+    The index is mean² + variance of ∂f/∂x over the data, with each regressor and the output
+    measured in its own standard deviations.
+    """
+    x, y = regression(records, model.lags)
+    return np.mean(np.square(model.gradient(x) * spread(x) / spread(y)), axis=0)
+
+
+def _check_rules(name: str, rules: int) -> None:
+    if not (isinstance(rules, Integral) and 1 <= rules <= MAX_RULES):
+        raise ValueError(f"{name} = {rules} must be a whole number from 1 to {MAX_RULES}")
