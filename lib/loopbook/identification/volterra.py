@@ -180,7 +180,7 @@ def fit_volterra(
         for start, past in zip(starts, chunks, strict=True):
             products, target = past[:, first] * past[:, second], y[start : start + _CHUNK] - level
             block = np.column_stack([np.ones(len(past)), past[:, :linear_memory], products, target])
-            factor = np.linalg.qr(np.vstack([factor, block]), mode="r").astype(float)
+            factor = np.asarray(np.linalg.qr(np.vstack([factor, block]), mode="r"))
 
     if regularise:
         # Leaving out the first row and column removes the offset, which gets no prior.

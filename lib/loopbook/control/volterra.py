@@ -1,0 +1,238 @@
+"""Predictive control on a Volterra model by fixed-point iteration (Gruber and Bordons, 2007)."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from loopbook.control.qp import DenseQP
+from loopbook.control.tuning import Bounds, Limits, MpcTuning, per_channel
+from loopbook.control.volterra_prediction import VolterraPrediction
+from loopbook.identification.volterra import VolterraModel
+from loopbook.numerics import Array
+from loopbook.parameters import parameter
+from loopbook.plant import Plant
+from loopbook.simulation import Move, Observation
+
+SLACK_WEIGHT = 1e6  # relative to the output weight
+_RUNAWAY = 1e3  # times the first iterate's size, or the model's input range if that is larger
+WARNINGS = {
+    "softened": "The output limits could not be met, so they were softened",
+    "diverged": "The iteration diverged, so the best allowed plan that it had met was used",
+    "not-converged": "The iteration reached its limit, so the best allowed plan that it had met "
+    "was used",
+    "held": "The solver failed, so the previous input was held",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class VolterraTuning(MpcTuning):
+    """`MpcTuning`, and how the controller iterates.
+
+    Both λ and the tolerance refer to the model's normalised input: a move of Δu costs
+    λ (Δu / u_scale)².
+    """
+
+    constraints: str = parameter(
+        "clip", "solve without the limits and clip, or with them", choices=["clip", "qp"]
+    )
+    tolerance: float = parameter(
+        1e-3, "δ: the change in the first move at which to stop", positive=True
+    )
+    max_iterations: int = parameter(30, "most iterations per sample", low=2, high=1000)
+
+
+class VolterraProblem:
+    """The cost and limits of one sample, and the feedback that updates them.
+
+    Attributes
+    ----------
+    past, previous
+        Normalised inputs already applied, newest first, and the one from which moves count.
+    free, reference
+        The prediction for a normalised plan of zeros, with the disturbance estimate, and the
+        reference. Both cover samples N1 to N2, in the output's unit.
+    g
+        Those rows of G.
+    """
+
+    def __init__(self, model: VolterraModel, tuning: MpcTuning, limits: Limits | None) -> None:
+        if not isinstance(model, VolterraModel):
+            raise TypeError(f"the model must be a VolterraModel, not a {type(model).__name__}")
+        if tuning.feedback != "output":
+            raise ValueError("a Volterra model has no measured state; use feedback='output'")
+        self.model, self.tuning = model, tuning
+        self.bounds = Bounds(limits or Limits(), _single_loop())
+        self.prediction = VolterraPrediction(model, tuning.n2, tuning.nu)
+        self.window = slice(tuning.n1 - 1, None)
+        self.g = self.prediction.g[self.window]
+        if not self.g.any():
+            raise ValueError(f"the model's input has no linear effect within n2 = {tuning.n2}")
+        self.q = per_channel("output_weight", tuning.output_weight, 1)[0]
+        self.lam = per_channel("move_weight", tuning.move_weight, 1)[0]
+        self.difference = np.eye(tuning.nu) - np.eye(tuning.nu, k=-1)
+        self.past: Array = np.empty(0)
+
+    def reset(self, now: Observation) -> None:
+        """Take the plant to have rested at its present input."""
+        if (len(now.u), len(now.y)) != (1, 1):
+            raise ValueError(
+                "a Volterra model has one input and one output, "
+                f"but the plant has {len(now.u)} and {len(now.y)}"
+            )
+        self.past = np.full(self.model.memory, self.model.normalise(now.u[0]))
+        self._level = now.y[0] - self.prediction.present(self.past)  # h0 + d
+
+    def update(self, now: Observation) -> None:
+        """Record the input that was really applied, then compare with the measurement."""
+        if not self.past.size:
+            raise RuntimeError("call reset before the first step")
+        self.past = np.concatenate([self.model.normalise(now.u), self.past[:-1]])
+        gap = now.y[0] - self.prediction.present(self.past) - self._level
+        self._level += (1 - self.tuning.disturbance_filter) * gap
+        self.free: Array = self._level + self.prediction.free(self.past)[self.window]
+        self.reference: Array = now.future_reference(self.tuning.n2)[self.window, 0]
+        self.previous: float = self.model.normalise(self.bounds.anchor(now.u)[0])
+
+    def f(self, plan: Array) -> Array:
+        return self.prediction.f(plan, self.past)[self.window]
+
+    def cost(self, plan: Array) -> float:
+        """Σ q (r − y)² + Σ λ Δv² for a normalised plan."""
+        error = self.reference - self.free - self.g @ plan - self.f(plan)
+        moves = self.difference @ (plan - self.previous)
+        return float(self.q * error @ error + self.lam * moves @ moves)
+
+    def allowed(self, plan: Array) -> Array:
+        """The normalised plan with each input clipped, in turn, to the level and rate limits."""
+        bounds, model = self.bounds, self.model
+        low, high = model.normalise(bounds.u_min[0]), model.normalise(bounds.u_max[0])
+        rate, v, clipped = bounds.du_max[0] / model.u_scale, self.previous, []
+        for wanted in plan.tolist():
+            v = min(max(min(max(wanted, v - rate), v + rate), low), high)
+            clipped.append(v)
+        return np.array(clipped)
+
+    def row_limits(self) -> tuple[Array, Array]:
+        """Limits on the plan, on its moves and on any limited outputs less the free response."""
+        bounds, nu = self.bounds, self.tuning.nu
+        free = self.free if bounds.limits_outputs else self.free[:0]
+
+        def side(u: Array, du: Array, y: Array) -> Array:
+            levels = self.model.normalise(u).repeat(nu)
+            return np.concatenate([levels, (du / self.model.u_scale).repeat(nu), y - free])
+
+        low = side(bounds.u_min, -bounds.du_max, bounds.y_min)
+        return low, side(bounds.u_max, bounds.du_max, bounds.y_max)
+
+    def inputs(self, plan: Array) -> Array:
+        """A normalised plan in the input's unit, shape (nu, 1)."""
+        return (self.model.u_centre + self.model.u_scale * plan)[:, None]
+
+
+class VolterraMpc:
+    """Freeze the quadratic terms, solve the linear problem that remains, and repeat.
+
+    With a model that has no quadratic kernel this is linear MPC, and takes one iteration. The
+    iteration need not converge, and its fixed point is close to the optimum but not on it.
+
+    Each step reports ``ok``; ``softened`` (no plan met the output limits); or ``diverged`` or
+    ``not-converged``. In the last two cases every iterate is clipped to the input limits, and the
+    cheapest of them is used, or the input is held if that is cheaper still. Input and rate limits
+    hold in every case. Clipping cannot honour output limits and ignores them.
+
+    Parameters
+    ----------
+    model
+        Sampled at the scenario's period. The plant is taken to start at rest.
+    tuning, limits
+        Unconstrained by default: the model does not know the actuator's range.
+
+    Attributes
+    ----------
+    plan
+        The inputs last planned, shape (nu, 1), in the plant's unit.
+    """
+
+    def __init__(
+        self,
+        model: VolterraModel,
+        tuning: VolterraTuning | None = None,
+        limits: Limits | None = None,
+    ) -> None:
+        self._tuning = tuning = tuning or VolterraTuning()
+        if not isinstance(tuning, VolterraTuning):
+            raise TypeError(f"VolterraMpc needs a VolterraTuning, not a {type(tuning).__name__}")
+        self._problem = problem = VolterraProblem(model, tuning, limits)
+        self._linear = not model.quadratic.any()
+        self._sum = np.tri(tuning.nu)
+        g_moves = problem.g @ self._sum  # the source's G*
+        self._held = problem.g.sum(axis=1)
+        self._weighted = problem.q * g_moves.T
+        self._hessian = self._weighted @ g_moves + problem.lam * np.eye(tuning.nu)
+        # With λ = 0 a late move may have no effect inside the horizon; this keeps it put.
+        self._hessian.flat[:: tuning.nu + 1] += 1e-14 * self._hessian.diagonal().max()
+        self._gain = np.linalg.solve(self._hessian, self._weighted)
+        if tuning.constraints == "qp":
+            self._outputs = len(g_moves) if problem.bounds.limits_outputs else 0
+            self._rows = np.vstack([self._sum, np.eye(tuning.nu), g_moves[: self._outputs]])
+            self._qp = DenseQP(tuning.nu, len(self._rows))
+            self._soft_qp = DenseQP(tuning.nu + self._outputs, len(self._rows))
+        self.plan: Array = np.empty((0, 1))
+
+    def reset(self, now: Observation) -> None:
+        self._problem.reset(now)
+
+    def step(self, now: Observation) -> Move:
+        problem, tuning = self._problem, self._tuning
+        problem.update(now)
+        if tuning.constraints == "qp":
+            self._limits = problem.row_limits()
+        held = problem.previous * self._held
+        plans = [np.full(tuning.nu, problem.previous)]
+        status, iterations, bound = "not-converged", 0, np.inf
+        while iterations < tuning.max_iterations:
+            iterations += 1
+            moves, outcome = self._moves(held + problem.f(plans[-1]))
+            if moves is None or not (size := np.abs(moves).max()) < bound:
+                status = "diverged" if iterations > 1 else "held"
+                break
+            if iterations == 1:
+                bound = _RUNAWAY * max(size, 1.0)
+            plans.append(problem.previous + self._sum @ moves)
+            if self._linear or abs(plans[-1][0] - plans[-2][0]) < tuning.tolerance:
+                status = outcome
+                break
+        settled = status in ("ok", "softened")
+        plan = plans[-1] if settled else min(map(problem.allowed, plans), key=problem.cost)
+        self.plan = problem.inputs(plan)
+        u = problem.bounds.clip(self.plan[0], now.u)
+        return Move(u, status, iterations, WARNINGS.get(status, ""))
+
+    def _moves(self, frozen: Array) -> tuple[Array | None, str]:
+        """The best moves if the prediction is free + frozen + G* moves."""
+        problem, nu = self._problem, self._tuning.nu
+        error = problem.reference - problem.free - frozen
+        if self._tuning.constraints == "clip":
+            return self._gain @ error, "ok"
+        at_rest = np.zeros(len(self._rows))
+        at_rest[:nu], at_rest[2 * nu :] = problem.previous, frozen[: self._outputs]
+        low, high = (limit - at_rest for limit in self._limits)
+        gradient = -self._weighted @ error
+        moves = self._qp.solve(self._hessian, gradient, self._rows, low, high)
+        if moves is not None or not self._outputs:
+            return moves, "ok"
+        # One slack per predicted output, with its weight put into its unit to keep the QP scaled.
+        curvature = self._hessian.diagonal().max()
+        hessian = curvature * np.eye(nu + self._outputs)
+        hessian[:nu, :nu] = self._hessian
+        unit = np.sqrt(curvature / (SLACK_WEIGHT * problem.q))
+        rows = np.hstack([self._rows, unit * np.eye(len(low), self._outputs, k=-2 * nu)])
+        both = self._soft_qp.solve(hessian, np.pad(gradient, (0, self._outputs)), rows, low, high)
+        return None if both is None else both[:nu], "softened"
+
+
+@cache
+def _single_loop() -> Plant:
+    """A plant with one unlimited input and one output, from which `Bounds` takes its sizes."""
+    return VolterraModel(0.0, np.ones(1)).to_plant(1.0)

@@ -1,0 +1,113 @@
+"""The exact optimum on a Volterra model: the reference for the fixed-point iteration."""
+
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from loopbook.control.tuning import Limits, MpcTuning
+from loopbook.control.volterra import SLACK_WEIGHT, WARNINGS, VolterraProblem
+from loopbook.identification.volterra import VolterraModel
+from loopbook.numerics import Array, FastFunction
+from loopbook.simulation import Move, Observation
+
+_SOLVER_OPTIONS: dict[str, dict[str, Any]] = {
+    "sqpmethod": {
+        "qpsol": "daqp",
+        "qpsol_options": {"error_on_fail": False, "daqp": {"primal_tol": 1e-9}},
+        "max_iter": 50,
+        "tol_du": 1e-6,
+        "print_header": False,
+        "print_iteration": False,
+        "print_status": False,
+    },
+    "ipopt": {"ipopt": {"print_level": 0, "sb": "yes", "tol": 1e-8, "max_iter": 300}},
+}
+
+
+class VolterraSqp:
+    """Minimise the cost of `VolterraMpc`, limits included, by sequential quadratic programming.
+
+    The problem is condensed to the planned inputs, built once, and started from the previous
+    plan. CasADi's SQP solver uses exact gradients and the Gauss–Newton Hessian, and IPOPT takes
+    over where it fails. The cost is quartic, so the minimum found is a local one.
+
+    Each step reports ``ok``; ``softened`` (no plan met the output limits); or ``held`` (both
+    solvers failed and the previous input was kept).
+
+    Parameters
+    ----------
+    model, tuning, limits
+        As for `VolterraMpc`: λ weighs moves of the model's normalised input.
+
+    Attributes
+    ----------
+    plan
+        The inputs last planned, shape (nu, 1), in the plant's unit.
+    """
+
+    def __init__(
+        self, model: VolterraModel, tuning: MpcTuning | None = None, limits: Limits | None = None
+    ) -> None:
+        self._problem = problem = VolterraProblem(model, tuning or MpcTuning(), limits)
+        nu, samples, bounds = problem.tuning.nu, len(problem.g), problem.bounds
+        plan = ca.MX.sym("plan", nu)
+        known = [ca.MX.sym("known", size) for size in (model.memory, samples, samples, 1, 1)]
+        past, free, reference, previous, softness = known
+        forced = problem.g @ plan + problem.prediction.f(plan, past)[problem.window]
+        moves = problem.difference @ (plan - previous)
+        residuals = [np.sqrt(problem.q) * (reference - free - forced), np.sqrt(problem.lam) * moves]
+        if bounds.limits_outputs:
+            y = free + forced
+            excess = y - ca.fmin(ca.fmax(y, bounds.y_min[0]), bounds.y_max[0])
+            residuals.append(softness * np.sqrt(SLACK_WEIGHT * problem.q) * excess)
+        # Dividing by the cost's curvature lets one tolerance serve plants of any gain.
+        curvature = problem.q * np.square(problem.g).sum(axis=0).mean() + problem.lam
+        residual = ca.vertcat(*residuals) / np.sqrt(curvature)
+        rows = ca.vertcat(moves, forced) if bounds.limits_outputs else moves
+        self._nlp = {"x": plan, "p": ca.vertcat(*known), "f": ca.sumsqr(residual), "g": rows}
+
+        jacobian, weight = ca.jacobian(residual, plan), ca.MX.sym("weight")
+        self._gauss_newton = ca.Function(
+            "hessian",
+            [plan, self._nlp["p"], weight, ca.MX.sym("multipliers", rows.numel())],
+            [ca.densify(2 * weight * (jacobian.T @ jacobian) + 1e-12 * np.eye(nu))],
+        )
+        self._solvers: dict[str, FastFunction] = {}
+        self.plan: Array = np.empty((0, 1))
+
+    def reset(self, now: Observation) -> None:
+        self._problem.reset(now)
+        self._guess = np.full(self._problem.tuning.nu, self._problem.past[0])
+
+    def step(self, now: Observation) -> Move:
+        problem, nu, iterations = self._problem, self._problem.tuning.nu, 0
+        problem.update(now)
+        low, high = problem.row_limits()
+        for soft in (False, True)[: 1 + problem.bounds.limits_outputs]:
+            if soft:
+                low[2 * nu :], high[2 * nu :] = -np.inf, np.inf
+            known = np.concatenate(
+                [problem.past, problem.free, problem.reference, [problem.previous, soft]]
+            )
+            for name in _SOLVER_OPTIONS:
+                solver = self._solver(name)
+                plan = solver(self._guess, known, low[:nu], high[:nu], low[nu:], high[nu:])[0]
+                report = solver.stats()
+                iterations += report["iter_count"]
+                if report["success"] and np.isfinite(plan).all():
+                    self._guess = np.append(plan[1:], plan[-1])
+                    self.plan = problem.inputs(plan)
+                    u = problem.bounds.clip(self.plan[0], now.u)
+                    status = "softened" if soft else "ok"
+                    return Move(u, status, iterations, WARNINGS.get(status, ""))
+        return Move(problem.bounds.clip(now.u, now.u), "held", iterations, WARNINGS["held"])
+
+    def _solver(self, name: str) -> FastFunction:
+        if name not in self._solvers:
+            options = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
+            options |= _SOLVER_OPTIONS[name]
+            hessian = {"hess_lag": self._gauss_newton} if name == "sqpmethod" else {}
+            solver = ca.nlpsol("volterra", name, self._nlp, options | hessian)
+            self._solvers[name] = FastFunction(solver)
+        return self._solvers[name]

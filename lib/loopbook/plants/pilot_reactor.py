@@ -1,0 +1,121 @@
+"""The jacketed pilot reactor of Gruber and Bordons (2007)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from loopbook.numerics import Expression
+from loopbook.parameters import Parameters, parameter
+from loopbook.plant import Plant, Variable
+
+FEED = 0.05  # l/s, Table 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class PilotReactorParameters(Parameters):
+    """Table 1 of the paper, and the coefficients of its cooling law (4)."""
+
+    k0: float = parameter(1.265e17, "rate factor", "l/(mol s)", "Table 1", low=1e10, high=1e20)
+    activation: float = parameter(13550.0, "E/R", "K", "Table 1", low=1e4, high=2e4)
+    reaction_heat: float = parameter(105.57, "−ΔH", "kJ/mol", "Table 1", low=1, high=1e3)
+    heat_capacity: float = parameter(4.18, "Cp", "kJ/(kg K)", "Table 1", low=0.5, high=10)
+    volume: float = parameter(25.0, "V", "l", "Table 1", low=1, high=1e3)
+    mass: float = parameter(25.0, "M", "kg", "Table 1", low=1, high=1e3)
+    feed_concentration: float = parameter(1.2, "reactant fed", "mol/l", "Table 1", low=0.01, high=9)
+    alpha: float = parameter(292.19, "α of the cooling law", "K", "(4)", low=273, high=350)
+    beta: float = parameter(14.94, "β of the cooling law", "s/l", "(4)", low=1, high=100)
+    gamma: float = parameter(13.18, "γ of the cooling law", "s/l", "(4)", low=1, high=100)
+
+    def rate_constant(self, temperature: Expression) -> Expression:
+        """Of the second-order reaction, in l/(mol s)."""
+        return self.k0 * ca.exp(-self.activation / temperature)
+
+    def heating(self, rate: Expression) -> Expression:
+        """K/s gained from a reaction rate in mol/(l s)."""
+        return self.reaction_heat * self.volume / (self.mass * self.heat_capacity) * rate
+
+    def cooling(self, temperature: Expression, valve: Expression) -> Expression:
+        """K/s lost to the jacket."""
+        effectiveness = 1 - ca.exp(-self.gamma * coolant_flow(valve))
+        return (temperature - self.alpha) / self.beta * effectiveness / self.volume
+
+    def resting_concentration(self, temperature: float, feed: float = FEED) -> float:
+        """The positive root of the reactant balance at a fixed temperature."""
+        damkohler = self.rate_constant(temperature) * self.feed_concentration * self.volume / feed
+        return 2 * self.feed_concentration / (1 + (1 + 4 * damkohler) ** 0.5)
+
+    def resting_heating(self, temperature: float, feed: float = FEED) -> float:
+        """K/s from the reaction once the concentration has settled."""
+        consumed = self.feed_concentration - self.resting_concentration(temperature, feed)
+        return self.heating(feed / self.volume * consumed)
+
+
+def coolant_flow(valve: Expression) -> Expression:
+    """l/s at an opening in %: the equal-percentage curve through the paper's three points."""
+    return 0.06 * 2 ** ((valve - 60) / 20)
+
+
+def pilot_reactor(parameters: PilotReactorParameters | None = None, max_step: float = 4.0) -> Plant:
+    """Opening of the coolant valve (%) in, temperature (K) out.
+
+    The jacket term has the sign that cools, which (2) in the text available to us does not. The
+    model knows nothing of boiling.
+
+    A hot reaction is too fast for fixed integration steps, so the rate constant is capped at what
+    steps of `max_step` seconds can follow. With Table 1 that happens above 378 K for 4 s, and
+    above 360 K for 10 s. Over 98 % of the feed reacts by then, so the heat hardly changes.
+    """
+    p = parameters or PilotReactorParameters()
+    if not 0 < max_step <= 10:
+        raise ValueError(f"max_step = {max_step} must be above 0 s and at most 10 s")
+    # The concentration relaxes at 2 √(k × supply) per second, and RK4 follows 2.78 per step.
+    fastest = (1.2 / max_step) ** 2 / (FEED / p.volume * p.feed_concentration)
+
+    def equations(v: Any) -> dict[str, Expression]:
+        rate = ca.fmin(p.rate_constant(v.temperature), fastest) * v.concentration**2
+        opening = v.valve + v.valve_offset
+        return {
+            "temperature": p.heating(rate) - p.cooling(v.temperature, opening),
+            "concentration": v.feed / p.volume * (p.feed_concentration - v.concentration) - rate,
+            "coolant": coolant_flow(opening),
+        }
+
+    return Plant(
+        states=[Variable("temperature", "K", 329.8), Variable("concentration", "mol/l", 0.11)],
+        inputs=[Variable("valve", "%", 60.0, low=0, high=100)],
+        disturbances=[Variable("feed", "l/s", FEED), Variable("valve_offset", "%", 0.0)],
+        derived=[Variable("coolant", "l/s")],
+        equations=equations,
+        outputs=["temperature"],
+        max_step=max_step,
+    )
+
+
+def steady_states(
+    valve: float, parameters: PilotReactorParameters | None = None, feed: float = FEED
+) -> list[dict[str, float]]:
+    """The equilibria at an opening in % and a feed in l/s, coldest first.
+
+    Newton's method is easily thrown by the Arrhenius term, so this brackets the roots of the heat
+    balance. They lie between α and the temperature at which the jacket removes the heat of full
+    conversion.
+    """
+    from scipy.optimize import brentq
+
+    if not (0 <= valve <= 100 and 0 < feed < np.inf):
+        raise ValueError(f"valve = {valve} must be 0 to 100 %, and feed = {feed} above 0 l/s")
+    p = parameters or PilotReactorParameters()
+
+    def surplus(temperature: float) -> float:
+        return p.resting_heating(temperature, feed) - p.cooling(temperature, valve)
+
+    most = p.heating(feed / p.volume * p.feed_concentration)
+    grid = p.alpha + np.linspace(0, 1.01, 200) * most / p.cooling(p.alpha + 1, valve)
+    crossings = np.flatnonzero(np.diff([surplus(t) > 0 for t in grid.tolist()]))
+    roots = [brentq(surplus, grid[i], grid[i + 1], xtol=1e-12) for i in crossings]
+    return [
+        {"temperature": t, "concentration": p.resting_concentration(t, feed), "valve": valve}
+        for t in roots
+    ]

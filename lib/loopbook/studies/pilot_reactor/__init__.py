@@ -1,0 +1,17 @@
+"""Volterra predictive control of a pilot reactor: Gruber and Bordons (2007)."""
+
+from loopbook.studies.pilot_reactor.claims import claims
+from loopbook.studies.pilot_reactor.experiments import SETUPS, summary
+from loopbook.studies.study import Study
+
+STUDY = Study(
+    name="pilot-reactor",
+    title="Volterra predictive control of a pilot reactor",
+    citation="Gruber and Bordons (2007)",
+    chapter=4,
+    page="pilot-reactor/3-experiments.ipynb",
+    claims=claims,
+    setups=SETUPS,
+    metrics=summary,
+    time_unit="min",
+)

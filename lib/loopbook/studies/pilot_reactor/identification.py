@@ -1,0 +1,100 @@
+"""The paper's identification experiment, reconstructed on its first-principles model."""
+
+from dataclasses import replace
+from functools import lru_cache
+from typing import Literal
+
+import numpy as np
+
+from loopbook.identification.signals import pseudo_random_sequence
+from loopbook.identification.volterra import VolterraModel, fit_volterra
+from loopbook.numerics import Array
+from loopbook.plant import Plant
+from loopbook.plants.pilot_reactor import FEED, PilotReactorParameters, pilot_reactor, steady_states
+from loopbook.published import read_results
+
+DT = 40.0  # s
+LEVELS = (40.0, 60.0, 80.0)  # % of the valve's opening
+CENTRE, SCALE = 60.0, 20.0  # %, the normalisation of (7)
+MEMORY = 100  # samples of the linear kernel
+VARIANTS = ("printed", "calibrated")
+
+# The paper gives none of these.
+NOISE = 0.1  # K
+SIGNALS = {  # the degree of the sequence, and the least and most samples that a symbol lasts
+    "identification": (4, (10, 40)),
+    "validation": (4, (5, 20)),
+    "fast": (6, (1, 4)),
+}
+
+
+@lru_cache
+def parameters(variant: str) -> PilotReactorParameters:
+    """Table 1 as printed, or with β changed so that the reactor rests at the published h0."""
+    printed = PilotReactorParameters()
+    if variant == "printed":
+        return printed
+    if variant != "calibrated":
+        raise ValueError(f"unknown variant {variant!r}; choose from: {', '.join(VARIANTS)}")
+    h0 = float(read_results("pilot-reactor")["h0"]["printed"])
+    excess = printed.cooling(h0, CENTRE) / printed.resting_heating(h0)
+    return replace(printed, beta=printed.beta * excess)
+
+
+@lru_cache
+def reactor(variant: str) -> Plant:
+    return pilot_reactor(parameters(variant))
+
+
+@lru_cache(maxsize=256)
+def _rest(variant: str, valve: float) -> dict[str, float]:
+    return steady_states(valve, parameters(variant))[-1]
+
+
+def rest(variant: str, valve: float = CENTRE) -> dict[str, float]:
+    """The steady state at an opening in %."""
+    return dict(_rest(variant, valve))
+
+
+def respond(variant: str, valve: Array) -> Array:
+    """The temperature under a sequence of openings, from rest at 60 %."""
+    start = rest(variant)
+    state = [start["temperature"], start["concentration"]]
+    rollout = reactor(variant).stepper(DT).mapaccum(len(valve))
+    return np.append(state[0], rollout(state, valve[None], [FEED, 0]).full()[0, :-1])
+
+
+@lru_cache(maxsize=128)
+def record(variant: str, seed: int, purpose: str = "identification") -> tuple[Array, Array]:
+    """Openings and measured temperatures: a memory's length at rest, then the test signal."""
+    random = np.random.default_rng([seed, list(SIGNALS).index(purpose)])
+    signal = pseudo_random_sequence(LEVELS, *SIGNALS[purpose], seed=int(random.integers(2**32)))
+    valve = np.concatenate([np.full(MEMORY, CENTRE), signal])
+    measured = respond(variant, valve) + random.normal(0, NOISE, len(valve))
+    valve.flags.writeable = measured.flags.writeable = False  # the cache shares them
+    return valve, measured
+
+
+@lru_cache(maxsize=256)
+def identified(
+    variant: str,
+    seed: int,
+    quadratic_memory: int = 40,
+    structure: Literal["diagonal", "full"] = "diagonal",
+    regularise: bool = False,
+) -> VolterraModel:
+    """The model fitted to that seed's record. A quadratic memory of 0 gives the linear one.
+
+    Long holds leave most cross terms undetermined, so a full model gets the fast record too.
+    """
+    purposes = ["identification", "fast"] if structure == "full" else ["identification"]
+    records = [record(variant, seed, purpose) for purpose in purposes]
+    return fit_volterra(
+        records, MEMORY, quadratic_memory, structure=structure, regularise=regularise
+    )
+
+
+def mean_squared_error(model: VolterraModel, data: tuple[Array, Array]) -> float:
+    """In K², over the test signal of a `record`."""
+    valve, measured = data
+    return float(np.mean((model.simulate(valve) - measured)[MEMORY:] ** 2))

@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+
+from loopbook import ControlWarning
+from loopbook.studies.pilot_reactor import STUDY
+from loopbook.studies.pilot_reactor.experiments import (
+    Experiment,
+    close_loop,
+    improvement,
+    incurred_cost,
+    summary,
+)
+
+
+def test_the_filter_is_a_sampled_first_order_lag():
+    class Listener:
+        def reset(self, now):
+            self.heard = []
+
+        def step(self, now):
+            self.heard.append(now.future_reference(3)[-1, 0])
+            return now.u
+
+    listener = Listener()
+    run = close_loop(listener, Experiment())
+    rise = np.array(listener.heard) - listener.heard[0]
+    assert rise[14:30] == pytest.approx(5 * (1 - np.exp(-40 * np.arange(16) / 100)), abs=1e-9)
+    assert incurred_cost(run) == pytest.approx(np.sum(rise[:-1] ** 2))  # the reactor never moves
+
+
+def test_the_disturbances_follow_the_papers_schedule():
+    run = STUDY.simulate(test="disturbance", noise=0)
+    minutes = run.time / 60
+    assert run["feed"] == pytest.approx(np.where((minutes >= 20) & (minutes < 80), 0.055, 0.05))
+    assert np.array_equal(run["valve_offset"], 5.0 * (minutes >= 140))
+    assert run["valve"][-1] == pytest.approx(55, abs=0.05)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_volterra_controller_wins_on_its_own_model(seed):
+    runs = [STUDY.simulate(name, plant="volterra", seed=seed) for name in ("linear", "volterra")]
+    assert improvement(*runs) > 0
+    assert incurred_cost(runs[1]) < incurred_cost(runs[0])
+
+
+def test_a_large_step_needs_the_fallback_or_the_qp():
+    with pytest.warns(ControlWarning, match="diverged"):
+        clipped = STUDY.simulate(step=10)
+    constrained = STUDY.simulate("volterra-qp", step=10)
+    assert summary(clipped)["fallbacks"] > 0 == summary(constrained)["fallbacks"]
+    assert clipped["temperature"] == pytest.approx(constrained["temperature"], abs=0.2)
+
+
+def test_the_volterra_plant_cannot_be_disturbed():
+    with pytest.raises(ValueError, match="plant=reactor"):
+        STUDY.simulate(plant="volterra", test="disturbance")
