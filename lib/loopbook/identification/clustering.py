@@ -74,4 +74,4 @@ def _weighted_plane(design: Array, target: Array, weights: Array) -> Array:
     weighted = design.T * weights
     gram = weighted @ design
     gram += 1e-10 * np.trace(gram) / len(gram) * np.eye(len(gram))  # lags may be collinear
-    return np.linalg.solve(gram, weighted @ target)
+    return np.asarray(np.linalg.solve(gram, weighted @ target), dtype=float)

@@ -31,7 +31,7 @@ class Lags:
     def __post_init__(self) -> None:
         for name in ("y", "u"):
             lags = tuple(getattr(self, name))
-            whole = all(isinstance(lag, Integral) and 1 <= lag <= MAX_LAG for lag in lags)
+            whole = all(isinstance(lag, Integral) and 1 <= int(lag) <= MAX_LAG for lag in lags)
             if not whole or len(set(lags)) < len(lags):
                 raise ValueError(
                     f"lags of {name} = {lags} must be distinct whole numbers from 1 to {MAX_LAG}"

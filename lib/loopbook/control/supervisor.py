@@ -1,0 +1,210 @@
+"""An economic supervisor that moves the set-point of an untouched PI loop (Milla, 2004)."""
+
+from dataclasses import dataclass, replace
+
+import casadi as ca
+import numpy as np
+
+from loopbook.control.gradient_projection import Descent, Inequalities, gradient_projection
+from loopbook.control.pid import Pid, PidTuning
+from loopbook.control.qp import DenseQP
+from loopbook.control.supervisor_problem import Objective, ScaledProblem
+from loopbook.control.tuning import MAX_MOVES, Limits, per_channel
+from loopbook.identification.lagged_model import LaggedModel
+from loopbook.numerics import Array, FastFunction
+from loopbook.parameters import Parameters, parameter
+from loopbook.simulation import Move, Observation
+
+_SLACK_WEIGHT = 1e6  # relative to the cost's largest curvature
+_WARNINGS = {
+    "softened": "The output limits could not be met, so they were softened",
+    "not-converged": "The nonlinear solver stopped early, so its latest plan was used",
+    "frozen": "The nonlinear solver found no feasible plan, so the frozen model's was used",
+    "held": "The supervisor found no solution, so the previous set-point was held",
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class SupervisorTuning(Parameters):
+    """Horizons, and how the model predicts.
+
+    ``"frozen"`` keeps the model's present coefficients over the horizon and predicts increments,
+    which gives a QP and integral action; for an ARX model it is exact. ``"nonlinear"`` updates
+    them at every predicted sample and predicts levels, so a model error leaves an offset unless
+    `offset_free` is set.
+    """
+
+    n2: int = parameter(10, "prediction horizon", "samples", low=2, high=MAX_MOVES)
+    nu: int = parameter(
+        MAX_MOVES, "control horizon; at most n2 is used", "samples", low=1, high=MAX_MOVES
+    )
+    prediction: str = parameter("frozen", "how to predict", choices=["frozen", "nonlinear"])
+    offset_free: bool = parameter(False, "add the last one-step error to nonlinear predictions")
+    solver: str = parameter(
+        "projection", "for nonlinear predictions", choices=["projection", "ipopt"]
+    )
+
+
+class Supervisor:
+    """Plans the best inputs, then gives the PI controller the set-point that produces the first.
+
+    The loop has one input and one output, and starts at rest. Each step logs ``set_point`` and
+    reports ``ok``; ``softened`` (no plan met the output limits); ``not-converged`` or ``frozen``
+    (the nonlinear solver fell back on its latest plan or on the QP's); or ``held`` (the previous
+    set-point was kept). Input and rate limits hold in every case.
+
+    Parameters
+    ----------
+    model
+        An identified model from input to output, sampled like the loop.
+    regulator
+        The tuning of the existing PI controller.
+    objective
+        What to minimise, in any units. It must be convex in the moves.
+    tuning, limits
+        Unconstrained by default. Put the actuator's range in `limits`.
+
+    Attributes
+    ----------
+    plan
+        The inputs last planned, shape (nu,).
+    """
+
+    def __init__(
+        self,
+        model: LaggedModel,
+        regulator: PidTuning,
+        objective: Objective,
+        tuning: SupervisorTuning | None = None,
+        limits: Limits | None = None,
+    ) -> None:
+        self._model, self._objective = model, objective
+        self._tuning, limits = tuning or SupervisorTuning(), limits or Limits()
+        self._gain, self._integral_time, derivative_time = (
+            per_channel(name, getattr(regulator, name), 1)[0]
+            for name in ("gain", "integral_time", "derivative_time")
+        )
+        if derivative_time or not self._gain:
+            raise ValueError("the regulator must be PI: a gain other than 0, no derivative_time")
+        self._pi = Pid(regulator, limits)
+        self._n, self._nu = self._tuning.n2, min(self._tuning.nu, self._tuning.n2)
+        u_min, self._u_max, self._du_max, y_min, y_max = (
+            per_channel(name, getattr(limits, name), 1)[0]
+            for name in ("u_min", "u_max", "du_max", "y_min", "y_max")
+        )
+        self._u_min, self._y_range = u_min, (y_min, y_max)
+        self._qp = DenseQP(self._nu, 2 * self._nu + self._n)
+        self._soft_qp = DenseQP(self._nu + self._n, 2 * self._nu + self._n)
+        self.plan: Array = np.empty(0)
+
+    def reset(self, now: Observation) -> None:
+        if (len(now.u), len(now.y)) != (1, 1):
+            raise ValueError(
+                f"the supervisor needs one input and one output, not {len(now.u)} and {len(now.y)}"
+            )
+        length = self._model.lags.memory + 1
+        self._y, self._u = np.full(length, now.y[0]), np.full(length, now.u[0])
+        self._problem = ScaledProblem(
+            self._model,
+            self._objective,
+            (self._n, self._nu),
+            self._tuning.offset_free,
+            (now.y[0], now.u[0]),
+        )
+        self._ipopt: FastFunction | None = None
+        self._set_point, self._error = now.y[0], 0.0
+        self._pi.reset(now)
+
+    def step(self, now: Observation) -> Move:
+        self._y, self._u = np.append(self._y[1:], now.y), np.append(self._u[1:], now.u)
+        moves, status, iterations = self._optimise(now.future_reference(self._n)[:, 0])
+        if moves is not None:
+            self.plan = now.u[0] + np.cumsum(moves)
+            # The PI law is Δu = K (1 + dt/Ti) e(k) − K e(k−1); solve it for e(k).
+            error = (moves[0] / self._gain + self._error) / (1 + now.dt / self._integral_time)
+            self._set_point = now.y[0] + error
+        self._error = self._set_point - now.y[0]
+        u = self._pi.step(replace(now, references=np.array([[self._set_point]])))
+        log = {"set_point": self._set_point}
+        return Move(u, status, iterations, _WARNINGS.get(status, ""), log)
+
+    def _optimise(self, reference: Array) -> tuple[Array | None, str, int]:
+        problem, limits = self._problem, self._inequalities()
+        gradient = problem.gradient(self._y, self._u, reference)[0]
+        free, matrix = problem.frozen(self._y, self._u)
+        matrix = matrix.reshape(-1, self._nu)
+        moves, status = self._solve_frozen(gradient, free, matrix, limits)
+        if moves is None or self._tuning.prediction == "frozen":
+            return moves, status, 1
+        if status == "softened":
+            return moves, status, 1  # the limits are out of reach, and the QP gets nearest to them
+        start = problem.rollout(moves, self._y, self._u)[0]
+        solve = (
+            self._solve_by_ipopt if self._tuning.solver == "ipopt" else self._solve_by_projection
+        )
+        found = solve(gradient, start, limits) if np.isfinite(start).all() else None
+        if found is None or found.z is None:
+            return moves, "frozen", 1
+        return found.z[self._n :], "ok" if found.converged else "not-converged", found.iterations
+
+    def _inequalities(self) -> Inequalities:
+        u, du, counts = self._u[-1], self._du_max, (self._nu, self._nu, self._n)
+        # An input outside its range returns at the rate limit; the PI's own clipping is faster.
+        levels = min(self._u_min - u, du), max(self._u_max - u, -du)
+        outputs = [(limit - self._y[-1]) / self._problem.gain for limit in self._y_range]
+        low, high = (np.repeat(end, counts) for end in zip(levels, (-du, du), outputs, strict=True))
+        return Inequalities(self._problem.rows, low, high)
+
+    def _solve_frozen(
+        self, gradient: Array, free: Array, matrix: Array, limits: Inequalities
+    ) -> tuple[Array | None, str]:
+        weighted = matrix.T @ self._problem.hessian
+        h, g = weighted @ matrix, weighted @ free + matrix.T @ gradient
+        rows, reached = limits.rows @ matrix, limits.rows @ free
+        low, high = limits.low - reached, limits.high - reached
+        if (moves := self._qp.solve(h, g, rows, low, high)) is not None:
+            return moves, "ok"
+        if np.isfinite(self._y_range).any():
+            size = self._nu + self._n
+            soft = _SLACK_WEIGHT * np.eye(size)
+            soft[: self._nu, : self._nu] = h
+            rows = np.hstack([rows, np.eye(len(rows), self._n, k=-2 * self._nu)])
+            z = self._soft_qp.solve(soft, np.pad(g, (0, self._n)), rows, low, high)
+            if z is not None:
+                return z[: self._nu], "softened"
+        return None, "held"
+
+    def _solve_by_projection(self, gradient: Array, start: Array, limits: Inequalities) -> Descent:
+        hessian = self._problem.hessian
+
+        def cost(z: Array) -> tuple[float, Array]:
+            slope = hessian @ z + gradient
+            return float(z @ (slope + gradient)) / 2, slope
+
+        def surface(z: Array) -> tuple[Array, Array]:
+            residuals, jacobian = self._problem.surface(z, self._y, self._u)
+            return residuals, jacobian
+
+        # The added term is zero along the surface, and makes the metric definite across it.
+        normals = surface(start)[1]
+        metric = hessian + normals.T @ normals
+        return gradient_projection(cost, surface, start, metric=metric, inequalities=limits)
+
+    def _solve_by_ipopt(self, gradient: Array, start: Array, limits: Inequalities) -> Descent:
+        if self._ipopt is None:
+            z, slope = ca.SX.sym("z", len(start)), ca.SX.sym("slope", len(start))
+            past = [ca.SX.sym(name, len(self._y)) for name in "yu"]
+            problem = {
+                "x": z,
+                "p": ca.vertcat(slope, *past),
+                "f": ca.bilin(self._problem.hessian, z, z) / 2 + ca.dot(slope, z),
+                "g": ca.vertcat(self._problem.surface.function(z, *past)[0], limits.rows @ z),
+            }
+            quiet = {"print_level": 0, "sb": "yes", "tol": 1e-11, "bound_relax_factor": 0.0}
+            options = {"print_time": False, "show_eval_warnings": False, "ipopt": quiet}
+            self._ipopt = FastFunction(ca.nlpsol("supervisor", "ipopt", problem, options))
+        known = np.concatenate([gradient, self._y, self._u])
+        low, high = (np.pad(end, (self._n, 0)) for end in (limits.low, limits.high))
+        z = self._ipopt(start, known, -np.inf, np.inf, low, high)[0]
+        report = self._ipopt.stats()
+        return Descent(z if report["success"] else None, report["success"], report["iter_count"])

@@ -1,0 +1,16 @@
+"""Fuzzy models and an economic supervisor for a gas turbine: Milla (2004)."""
+
+from loopbook.studies.gas_turbine.claims import claims
+from loopbook.studies.gas_turbine.experiments import SETUPS, summary
+from loopbook.studies.study import Study
+
+STUDY = Study(
+    name="gas-turbine",
+    title="An economic supervisor for a gas turbine",
+    citation="Milla (2004)",
+    chapter=5,
+    page="gas-turbine/4-experiments.ipynb",
+    claims=claims,
+    setups=SETUPS,
+    metrics=summary,
+)

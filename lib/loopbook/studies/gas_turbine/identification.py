@@ -1,0 +1,109 @@
+"""The identification experiments: the Wang series and the turbine."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+
+from loopbook.claims import MIN_SEEDS
+from loopbook.identification.arx import Arx, fit_arix, fit_arx
+from loopbook.identification.regressors import Lags, Records
+from loopbook.identification.takagi_sugeno import choose_rules, fit_takagi_sugeno, sensitivity_index
+from loopbook.identification.validation import prediction_error
+from loopbook.numerics import Array, FastFunction
+from loopbook.plant import vector
+from loopbook.plants.gas_turbine import fuel_to_power
+from loopbook.progress import track
+
+Record = tuple[Array, Array]
+REDUCED = Lags.orders(2, 2)
+# Rule 2 of Table 5.3 has centre 0.627 and width 0.195; a uniform input here has the same.
+DEMAND_RANGE = (0.29, 0.965)
+_TURBINE_SAMPLES = 1500
+
+
+def wang_series(u: Array) -> Array:
+    """The response of (3.48) from rest."""
+    inputs, y = [0.0, 0.0, *u.tolist()], [0.0, 0.0, 0.0]
+    for k in range(len(u)):
+        y3, y2, y1 = y[-3:]
+        y.append((y1 * y2 * y3 * inputs[k] * (y3 - 1) + inputs[k + 1]) / (1 + y3**2 + y2**2))
+    return np.array(y[3:])
+
+
+def wang_records(seed: int, lowest: float = 0.0) -> tuple[Record, Record]:
+    """200 samples to fit and the next 200 to validate, under white input on [`lowest`, 1]."""
+    u = np.random.default_rng(seed).uniform(lowest, 1, 400)
+    return _halves(u, wang_series(u))
+
+
+@cache
+def _turbine_response() -> tuple[FastFunction, FastFunction, Array, Array]:
+    """A whole record in one call, for speed; a test holds it equal to `simulate`."""
+    plant, samples = fuel_to_power(), 2 * _TURBINE_SAMPLES
+    advance, read = plant.stepper(1.0).mapaccum(samples), plant.reader(["power"]).map(samples)
+    start, inlet = vector(plant.states, {}), vector(plant.disturbances, {})
+    return FastFunction(advance), FastFunction(read), start, inlet
+
+
+@cache
+def turbine_records(seed: int) -> tuple[Record, Record]:
+    """1500 samples of fuel demand and power (MW) to fit and the next 1500 to validate."""
+    advance, read, start, inlet = _turbine_response()
+    u = np.random.default_rng(seed).uniform(*DEMAND_RANGE, 2 * _TURBINE_SAMPLES)
+    states = np.column_stack([start, advance(start, u, inlet)[0][:, :-1]])
+    return _halves(u, read(states, u, inlet)[0].ravel())
+
+
+def _halves(u: Array, y: Array) -> tuple[Record, Record]:
+    u.flags.writeable = y.flags.writeable = False  # records are cached and shared
+    half = len(u) // 2
+    return (u[:half], y[:half]), (u[half:], y[half:])
+
+
+@dataclass(frozen=True)
+class Benchmark:
+    """One system with the thesis's three model structures for it."""
+
+    records: Callable[[int], tuple[Record, Record]]
+    linear: Callable[[Records], Arx]
+    full: Lags
+    rules: int
+
+    def fit(self, seed: int) -> dict[str, Any]:
+        """The linear model, and the fuzzy ones with all and with four regressors."""
+        data = [self.records(seed)[0]]
+        return {
+            "linear": self.linear(data),
+            "full": fit_takagi_sugeno(data, self.full, self.rules, seed=seed),
+            "reduced": fit_takagi_sugeno(data, REDUCED, self.rules, seed=seed),
+        }
+
+
+@cache
+def campaign(benchmark: Benchmark) -> dict[str, Array]:
+    """One row per seed of each validation error, the rule count and the sensitivity index."""
+    rows = []
+    for seed in track(range(MIN_SEEDS), "identification, seeds"):
+        (fitting, validation), models = benchmark.records(seed), benchmark.fit(seed)
+        row: dict[str, Any] = {
+            f"{name}-{steps}": prediction_error(model, [validation], steps)
+            for name, model in models.items()
+            for steps in (1, 10)
+        }
+        row["rules"] = choose_rules([fitting], REDUCED, seed=seed)
+        row["sensitivity"] = sensitivity_index(models["full"], [fitting])
+        rows.append(row)
+    return {name: np.array([row[name] for row in rows]) for name in rows[0]}
+
+
+# (3.50) has nine outputs, seven inputs and no constant. It labels the first input u(k−2), but
+# (3.48) responds to u(k−1), without which no model comes near the published error.
+_WANG_LINEAR = partial(fit_arx, lags=Lags.orders(9, 7), offset=False)
+WANG = Benchmark(wang_records, _WANG_LINEAR, Lags.orders(5, 5), 3)
+WANG_SIGNED = Benchmark(partial(wang_records, lowest=-1.0), _WANG_LINEAR, Lags.orders(5, 5), 3)
+TURBINE = Benchmark(
+    turbine_records, partial(fit_arix, lags=Lags.orders(5, 4)), Lags.orders(10, 10), 2
+)
