@@ -1,0 +1,74 @@
+"""Whether a log's instants are evenly spaced, and how far apart."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from loopbook.logs.column import Column
+from loopbook.numerics import Array
+
+JITTER = 0.15  # of the period
+GAP, UNEVEN_GAP = 1.75, 5.0  # in periods, for an even log and an uneven one
+
+
+class Sampling(NamedTuple):
+    """The period in seconds, and whether the rows can be taken as that far apart."""
+
+    period: float
+    even: bool
+
+
+def check_sampling(column: Column, seconds: Array, joined: np.ndarray) -> Sampling:
+    """Refuse time that stands still, runs backwards or jumps.
+
+    `joined` says, for each row but the first, whether it continues the row before.
+    """
+    ends = np.flatnonzero(joined) + 1
+    steps = np.diff(seconds)[joined]
+    if not steps.size:
+        raise ValueError(f"{column.source} has too few rows: a sampling period needs at least two")
+    if (steps <= 0).any():
+        i = int(ends[np.argmax(steps <= 0)])
+        if seconds[i] == seconds[i - 1]:
+            raise column.error(
+                i,
+                f"the time {column.quote(i)} repeats; delete the duplicate row, export the times "
+                "with more digits, or give the sampling period with --dt instead",
+            )
+        raise column.error(
+            i,
+            f"time runs backwards, from {column.quote(i - 1)} to {column.quote(i)}; sort the rows "
+            "oldest first or, if the clock was reset, split the log into two files there",
+        )
+    usual = float(np.quantile(steps, 0.5, method="lower"))
+    ratios = steps / usual
+    # A logger that keeps time loses whole samples; one that drifts is late by any amount.
+    off_beat = np.abs(ratios - np.maximum(np.round(ratios), 1)) > JITTER
+    drifts = off_beat.sum() >= max(5, 0.02 * len(steps))
+    if (gaps := ratios > (UNEVEN_GAP if drifts else GAP)).any():
+        first = int(np.argmax(gaps))
+        count = f" (the first of {gaps.sum()})" if gaps.sum() > 1 else ""
+        raise column.error(
+            int(ends[first]),
+            f"a gap of {steps[first]:.6g} s{count} comes before {column.quote(ends[first])}, where "
+            f"samples are {usual:.6g} s apart; fill in the missing rows, or split the log into "
+            "two files there",
+        )
+    if (crowded := ratios < 1 / (UNEVEN_GAP if drifts else GAP + 0.2)).sum() > 0.02 * len(steps):
+        first = int(np.argmax(crowded))
+        raise column.error(
+            int(ends[first]),
+            f"the sampling period changes: {steps[first]:.6g} s here, but usually {usual:.6g} s; "
+            "export the log at one period",
+        )
+    period = float(steps.mean())
+    lateness = np.cumsum(steps - period) / period
+    slight = not drifts and np.abs(steps / period - 1).max() <= JITTER * 2
+    return Sampling(_round(period, steps), bool(slight or np.ptp(lateness) < 1))
+
+
+def _round(period: float, steps: Array) -> float:
+    """The shortest number that the jitter cannot tell from the mean period."""
+    doubt = min(3 * float(steps.std()) / np.sqrt(len(steps)), 0.005 * period) + 1e-9 * period
+    candidates = (float(f"{period:.{digits}g}") for digits in range(1, 12))
+    return next(value for value in candidates if abs(value - period) <= doubt)

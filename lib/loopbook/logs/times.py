@@ -1,0 +1,174 @@
+"""A time column as seconds, from numbers, clock times or dates."""
+
+import datetime
+import re
+
+import numpy as np
+
+from loopbook.logs.column import Column, is_blank, option
+from loopbook.logs.header import plain
+from loopbook.numerics import Array
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+DAY = 86400.0
+
+_UNITS = {
+    spelling: seconds
+    for seconds, spellings in {
+        1e-9: "ns",
+        1e-6: "us μs",
+        1e-3: "ms msec millis milliseconds milisegundos",
+        1.0: "s sec secs seg second seconds segundo segundos",
+        60.0: "min mins minute minutes minuto minutos",
+        3600.0: "h hr hrs hour hours horas",
+        DAY: "d day days dia dias",
+    }.items()
+    for spelling in spellings.split()
+}
+_MONTH_NAMES = "jan/ene feb mar apr/abr may jun jul aug/ago sep/set oct nov dec/dic"
+_MONTHS = {name: i for i, both in enumerate(_MONTH_NAMES.split(), 1) for name in both.split("/")}
+_STAMP = re.compile(
+    r"(?:(?P<date>.*?\d)(?:T|,?\s+))??"
+    r"(?P<first>\d+):(?P<second>[0-5]\d)(?::(?P<third>[0-5]\d))?(?P<fraction>[.,]\d+)?"
+    r"\s*(?:(?P<half>[ap])\.?\s?m\.?)?"
+    r"\s*(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<zone>\d\d):?(?P<zone_minutes>\d\d)?)?",
+    re.IGNORECASE,
+)
+_COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)[T_ ](\d\d)(\d\d)(\d\d)")
+_GROUPED = re.compile(r"\d{1,3}([ .,']\d{3})+([.,]\d+)?")  # 1.002,5 is a number
+_FORMS = "write seconds, a clock time such as 14:30:05, or a date such as 2024-03-31 14:30:05"
+
+
+def holds_clock_or_date(column: Column) -> bool:
+    sample = [cell.strip() if isinstance(cell, str) else "" for cell in column.cells[:25]]
+    stamps = [":" in t or _COMPACT.match(t) or _day(t, "dmy") or _day(t, "mdy") for t in sample]
+    return 2 * sum(map(bool, stamps)) > len(sample)
+
+
+def scale_to_seconds(column: Column, values: Array) -> Array:
+    """Numbers in the unit that the header gives, as in ``t (min)`` or ``time_ms``."""
+    unit = plain(column.unit).rstrip(".")
+    if unit in _UNITS:
+        return values * _UNITS[unit]
+    if unit not in ("", "1"):
+        raise ValueError(
+            f"{column.where}: {column.unit!r} is not a unit of time that we know; write s, ms, "
+            "min, h or d, or give the sampling period with --dt instead"
+        )
+    ending = plain(re.split(r"[\s_/]+|(?<=[a-z])(?=[A-Z])", column.name)[-1])
+    if ending in _UNITS:
+        return values * _UNITS[ending]
+    step = float(np.median(np.diff(values))) if len(values) > 1 else 1.0
+    for suspect, meaning, unit in (
+        (30_000 < values[0] < 60_000 and step < 0.05, "a spreadsheet's count of days", "d"),
+        (1e12 < values[0] < 3e12, "milliseconds since 1970", "ms"),
+    ):
+        if suspect:
+            raise column.error(
+                0,
+                f"{column.quote(0)} may be seconds or {meaning}; add the unit to the column's "
+                f"name, as in '{column.name} ({unit})' or '{column.name} (s)'",
+            )
+    return values
+
+
+def elapsed_seconds(column: Column, date_order: str | None, notes: list[str]) -> Array:
+    """Clock times or dates, as seconds from the first row."""
+    clock, which = np.zeros(len(column.cells)), np.zeros(len(column.cells), dtype=np.intp)
+    dates: dict[str, int] = {}
+    by_minutes = bool(re.fullmatch(r"m+(in)?:s+.*", plain(column.unit)))
+    short, zoned = [], 0
+    for i, cell in enumerate(column.cells):
+        if is_blank(cell):
+            raise column.error(i, "the time is missing; fill it in, or split the log there")
+        text = str(cell).strip()
+        if ":" not in text and (compact := _COMPACT.fullmatch(text)):
+            text = compact.expand(r"\1-\2-\3 \4:\5:\6")
+        date = text  # a spreadsheet leaves out the time at midnight
+        if len(text) < 80 and (stamp := _STAMP.fullmatch(text)):
+            date, clock[i] = stamp["date"] or "", _clock(column, i, stamp, by_minutes)
+            zoned += bool(stamp["sign"]) or text[-1] in "ZzCcTt"
+            if not (date or stamp["third"] or stamp["fraction"] or stamp["half"] or column.unit):
+                short.append(i)
+        which[i] = dates.setdefault(date, len(dates))
+    if 0 < zoned < len(clock):
+        raise ValueError(f"{column.where}: only some times have a time zone; give all or none")
+    if len(short) == len(clock):
+        remedy = f"name the column '{column.name} (mm:ss)' or '{column.name} (hh:mm)'"
+        if clock.max() > DAY:
+            raise column.error(0, f"{column.quote(0)} may count hours or minutes; {remedy}")
+        notes.append(f"{column.where} was read as hours and minutes; to be sure, {remedy}.")
+    if list(dates) == [""]:
+        return _across_midnight(clock, 3600.0 if _counts_minutes(column, by_minutes) else DAY)
+    days = _days(column, list(dates), which, date_order)
+    return (days - days[0]) * DAY + (clock - clock[0])
+
+
+def _counts_minutes(column: Column, declared: bool) -> bool:
+    return declared or bool(re.fullmatch(r"\d+:\d\d[.,]\d+", str(column.cells[0]).strip()))
+
+
+def _clock(column: Column, index: int, stamp: re.Match[str], by_minutes: bool) -> float:
+    date, first, second, third, fraction, half, sign, zone, zone_minutes = stamp.groups()
+    part = float("." + fraction[1:]) if fraction else 0.0
+    if third is None and not date and (by_minutes or fraction):
+        return int(first) * 60 + int(second) + part
+    hours = int(first)
+    if hours > (12 if half else 24 if date else np.inf):
+        raise column.error(index, f"{column.quote(index)} is not a time of day; {_FORMS}")
+    if half:
+        hours = hours % 12 + (12 if half in "pP" else 0)
+    offset = int(sign + "1") * (int(zone) * 3600 + int(zone_minutes or 0) * 60) if sign else 0
+    return hours * 3600 + int(second) * 60 + int(third or 0) + part - offset
+
+
+def _across_midnight(clock: Array, cycle: float) -> Array:
+    """A fall of most of a cycle is the clock turning over. A smaller one stays, to be reported."""
+    turns = np.cumsum(np.diff(clock, prepend=clock[0]) < -0.7 * cycle)
+    return clock - clock[0] + turns * cycle
+
+
+def _days(column: Column, dates: list[str], which: np.ndarray, order: str | None) -> Array:
+    """Each row's day number. The order matters only if it changes the time between rows."""
+    orders = [order] if order else ["dmy", "mdy"]
+    if not order and re.fullmatch(r"\d\d-\d\d-\d\d", dates[0]):
+        orders.append("ymd")
+    readings = {name: [_day(date, name) for date in dates] for name in orders}
+    valid = {name: np.array(days, float) for name, days in readings.items() if all(days)}
+    if not valid:
+        first = int(np.argmax(which == max(days.index(0) for days in readings.values())))
+        raise column.error(
+            first, f"{column.quote(first)} is not a date written like the others; {_FORMS}"
+        )
+    chosen, *rivals = valid.values()
+    for rival in rivals:
+        if (differs := (chosen - chosen[0] != rival - rival[0])[which]).any():
+            first = int(np.argmax(differs))
+            raise column.error(
+                first,
+                f"{column.quote(first)} is ambiguous: the day or the month may come first; pass "
+                f"{option('date_order', 'dmy')} or --date-order mdy, or write dates as 2024-03-31",
+            )
+    return chosen[which]
+
+
+def _day(date: str, order: str) -> int:
+    """The day's number in the calendar, or 0 if the text is no date in this order."""
+    parts = [part for part in re.findall(r"\d+|[^\W\d]+", date.lower()) if part != "de"]
+    if len(parts) == 4 and parts[0].isalpha():
+        del parts[0]  # the day of the week
+    if len(parts) != 3 or _GROUPED.fullmatch(date):
+        return 0
+    if len(parts[0]) == 4 and parts[0].isdigit():
+        order = "ymd"
+    elif parts[0].isalpha():
+        order = "mdy"
+    elif parts[1].isalpha() and order == "mdy":
+        order = "dmy"
+    fields = dict(zip(order, parts, strict=True))
+    try:
+        year = int(fields["y"]) + (2000 if len(fields["y"]) == 2 else 0)
+        month = _MONTHS.get(fields["m"][:3]) or int(fields["m"])
+        return datetime.date(year, month, int(fields["d"])).toordinal()
+    except (ValueError, OverflowError):
+        return 0
