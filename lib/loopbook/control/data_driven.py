@@ -1,0 +1,161 @@
+"""Two controllers with no model, which blend the inputs of similar moments in a log.
+
+The methods are those of Salvador and co-authors, as García Sánchez (2020) states them.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from loopbook.control.historian import Historian, Selection
+from loopbook.control.tuning import MAX_HORIZON
+from loopbook.control.weights import FLAT, ConvexBlender, Equations, SlackBlender
+from loopbook.numerics import Array
+from loopbook.parameters import Parameters, parameter
+from loopbook.simulation import Move, Observation
+
+RUNGS = ("convex", "soft-reference", "slack", "slack-soft-reference", "nearest")
+_UNCOVERED = "The reference lies outside those in the database and may be unreachable"
+_STALLED = "The solver did not converge on one rung, so a later one was used"
+_NEAREST = "No blend of the candidates gives the state, so the nearest one's input was applied"
+_APPROXIMATE = "No blend of the candidates gives the present exactly, so the closest one was used"
+
+
+@dataclass(frozen=True, kw_only=True)
+class NeighbourTuning(Parameters):
+    """Which rows of the log are candidates."""
+
+    neighbours: int = parameter(1000, "Q: candidates at each step", low=1, high=20_000)
+    horizon: int = parameter(
+        5, "N: length of a candidate", "samples", low=1, high=MAX_HORIZON, aliases=["n", "n2"]
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class DataDrivenTuning(NeighbourTuning):
+    """The candidates, and the prices of relaxing a constraint. Costs are in scaled units."""
+
+    reference_weight: float = parameter(
+        100.0, "δ: on missing the reference", low=1e-3, high=1e6, aliases=["delta"]
+    )
+    slack_weight: float = parameter(
+        1000.0, "α: on weights outside 0 to 1", low=1e-3, high=1e6, aliases=["alpha"]
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class OffsetFreeTuning(NeighbourTuning):
+    """The candidates, and when a constraint counts as redundant."""
+
+    cutoff: float = parameter(
+        FLAT, "least RMS spread of the candidates along a constraint", "scaled", low=1e-12, high=0.1
+    )
+
+
+class DataDrivenMpc:
+    """Apply the cheapest blend of stored trajectories that passes through the present state.
+
+    A candidate's cost J is its squared distance from the present reference over the horizon. Each
+    step tries these problems in turn. Its status, and the signal ``rung``, say which one served.
+
+    1. ``convex``: minimise Σ β J, with β ≥ 0 blending both the state and the reference.
+    2. ``soft-reference``: the same, but missing the reference is only a cost.
+    3. ``slack``: β may leave [0, 1] at a cost, and Σ β² J² replaces Σ β J.
+    4. ``slack-soft-reference``: both relaxations.
+    5. ``nearest``: the nearest candidate's input, with a warning.
+
+    Parameters
+    ----------
+    historian, tuning
+        Raises ValueError if the log has fewer candidates than ``tuning.neighbours``.
+
+    Attributes
+    ----------
+    selection
+        The last step's candidates and weights; None before the first.
+    """
+
+    def __init__(self, historian: Historian, tuning: DataDrivenTuning | None = None) -> None:
+        self._log, self._tuning = historian, tuning or DataDrivenTuning()
+        self._index = historian.index(False, self._tuning.horizon, self._tuning.neighbours)
+        self.selection: Selection | None = None
+
+    def reset(self, now: Observation) -> None:
+        self._states, self.selection = self._log.state_positions(now), None
+        alpha, soft = self._tuning.slack_weight, (len(now.y), self._tuning.reference_weight)
+        self._ladder: list[ConvexBlender | SlackBlender] = [
+            ConvexBlender(),
+            ConvexBlender(*soft),
+            SlackBlender(alpha),
+            SlackBlender(alpha, *soft),
+        ]
+
+    def step(self, now: Observation) -> Move:
+        log, reference = self._log, now.reference / self._log.y_scale
+        present = np.concatenate([now.x[self._states] / log.x_scale, reference])
+        rows, copies = self._index.nearest(present, self._tuning.neighbours)
+        points = log.features(rows, memory=False)
+        future = rows + np.arange(self._tuning.horizon)[:, None]
+        errors = log.y.T.take(future, axis=1) - reference[:, None, None]
+        cost = np.square(errors).sum(axis=(0, 1))
+        iterations, warning = 0, "" if log.covers(reference) else _UNCOVERED
+        for rung, blender in enumerate(self._ladder):  # noqa: B007  (read after the loop)
+            weights, spent, stalled = blender.solve(points, present, cost, copies)
+            iterations, warning = iterations + spent, _STALLED if stalled else warning
+            if weights is not None:
+                break
+        else:
+            rung, weights = len(self._ladder), np.eye(1, len(rows))[0]
+            warning = warning if warning == _STALLED else _NEAREST
+        self.selection = Selection(rows, copies, weights)
+        signals = {"rung": rung + 1, "negative_share": self.selection.negative_share}
+        return Move(_blend(log, self.selection), RUNGS[rung], iterations, warning, signals)
+
+
+class OffsetFree:
+    """Blend stored moments that match the present and also the previous state and input.
+
+    The weights have the least Σ β² and either sign, so they have a closed form. Matching the
+    previous input makes the law incremental, which passes on the integral action of the
+    controllers in the log. Offset is zero if one PI law made the whole log and the constraints
+    can be met. Mixed tunings, or derivative action, leave some.
+
+    Redundant constraints are dropped. If they contradict each other they are met by least
+    squares, and the step reports ``approximate``, with a warning, in place of ``ok``.
+
+    Parameters
+    ----------
+    historian, tuning
+        Raises ValueError if the log has fewer candidates than ``tuning.neighbours``. The horizon
+        only keeps the last rows of a trajectory from being candidates.
+
+    Attributes
+    ----------
+    selection
+        The last step's candidates and weights; None before the first.
+    """
+
+    def __init__(self, historian: Historian, tuning: OffsetFreeTuning | None = None) -> None:
+        self._log, self._tuning = historian, tuning or OffsetFreeTuning()
+        self._index = historian.index(True, self._tuning.horizon, self._tuning.neighbours)
+        self.selection: Selection | None = None
+
+    def reset(self, now: Observation) -> None:
+        self._states, self.selection = self._log.state_positions(now), None
+        self._previous = now.x[self._states] / self._log.x_scale  # as if the plant were at rest
+
+    def step(self, now: Observation) -> Move:
+        log, reference = self._log, now.reference / self._log.y_scale
+        x, y, u = now.x[self._states] / log.x_scale, now.y / log.y_scale, now.u / log.u_scale
+        present, self._previous = np.concatenate([x, y, reference, self._previous, u]), x
+        rows, copies = self._index.nearest(present, self._tuning.neighbours)
+        system = Equations(log.features(rows, memory=True) - present, copies, self._tuning.cutoff)
+        self.selection = Selection(rows, copies, system.smallest_weights())
+        status, warning = ("ok", "") if system.solvable else ("approximate", _APPROXIMATE)
+        warning = warning if log.covers(reference) else _UNCOVERED
+        signals = {"negative_share": self.selection.negative_share}
+        return Move(_blend(log, self.selection), status, 0, warning, signals)
+
+
+def _blend(log: Historian, selection: Selection) -> Array:
+    return selection.weights @ log.u[selection.rows] * log.u_scale

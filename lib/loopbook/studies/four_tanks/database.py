@@ -1,0 +1,219 @@
+"""The simulated historian: the rig run under many random pairs of PID loops."""
+
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from loopbook.control.historian import Historian
+from loopbook.control.pid import PidTuning
+from loopbook.numerics import Array
+from loopbook.parameters import Parameters, parameter
+from loopbook.plant import Plant
+from loopbook.plants.four_tanks import FLOWS, LEVELS, OPENINGS, FourTankParameters, four_tanks
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+DT = 30.0  # s, Table 2-1
+PAIRING = (1, 0)  # qa controls h2, and qb controls h1
+REFERENCES = {"h1": "h1_reference", "h2": "h2_reference"}
+REFERENCE_RANGE, UPPER_RANGE = (0.2, 0.6), (0.2, 1.2)  # m, §3.1
+FIRST_FLOWS = (1.3, 1.9)  # m³/h, §3.3
+PID_RANGES = {"gain": (1.0, 3.5), "integral_time": (300.0, 500.0), "derivative_time": (10.0, 30.0)}
+WINDOW = 100  # samples over which the stopping rule adds the errors
+MAX_SAMPLES = 1000  # ours: a trajectory that never meets the rule ends here
+# The listing divides levels by 1.2 and flows by 3. This ratio picks the same neighbours and
+# leaves the costs in m², as the listing has them.
+SCALES = dict.fromkeys(LEVELS, 1.0) | dict.fromkeys(FLOWS, 3 / 1.2)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recording(Parameters):
+    """How the database is made. A smaller one holds the first trajectories of a larger one."""
+
+    trajectories: int = parameter(100, "size of the database", "", "§3.4", low=1, high=10_000)
+    stop_error: float = parameter(
+        0.35, "sum of both errors over 100 samples that ends a run", "m", "§3.3", low=0.01, high=100
+    )
+    padding: bool = parameter(True, "repeat last rows up to a common length", "", "§4.1")
+    seed: int = parameter(0, "seed of the database and the noise", "", "ours", low=0, high=2**32)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Imperfections(Parameters):
+    """What a real rig adds to the model. The thesis names these effects; the sizes are ours."""
+
+    noise: float = parameter(0.0, "level sensor noise, σ", "m", "ours", low=0, high=0.01)
+    delay: int = parameter(0, "delay of the pumps", "samples", "ours", low=0, high=3)
+    clogging: float = parameter(
+        0.0, "share of the lower outlets lost during the recording", "", "ours", low=0, high=0.2
+    )
+
+    def openings(self, age: ArrayLike) -> Array:
+        """The four outlets, shape (4, ...); `age` runs from 0 to 1 during the recording."""
+        return 1 - np.multiply.outer([self.clogging, self.clogging, 0, 0], age)
+
+
+RIG_LIKE = Imperfections(noise=0.001, delay=1, clogging=0.05)
+
+
+def partner_range(level: ArrayLike, tank: int = 0) -> tuple[Array, Array]:
+    """The least and greatest level of the other lower tank that keep h3 and h4 in range.
+
+    At rest the roots of the upper levels are linear in those of the lower ones.
+    """
+    p = FourTankParameters()
+    roots = p.routing / p.discharge[:, None]
+    upper = roots[2:] @ np.linalg.inv(roots[:2])
+    given = np.multiply.outer(np.sqrt(level), upper[:, tank])
+    ends = np.sort([(np.sqrt(end) - given) / upper[:, 1 - tank] for end in UPPER_RANGE], axis=0)
+    return ends[0].max(axis=-1) ** 2, ends[1].min(axis=-1) ** 2
+
+
+def feasible_references(draws: Array) -> Array:
+    """Turn uniform draws (..., 2) into references: h1 first, then an h2 that suits it."""
+    lowest = max(REFERENCE_RANGE[0], float(partner_range(REFERENCE_RANGE[0], tank=1)[0]))
+    h1 = _between((lowest, REFERENCE_RANGE[1]), draws[..., 0])
+    h2 = _between(np.clip(partner_range(h1), *REFERENCE_RANGE), draws[..., 1])
+    return np.stack([h1, h2], axis=-1)
+
+
+def random_pids(draws: Array) -> dict[str, Array]:
+    """Turn uniform draws (..., 6) into a pair of tunings from Table 3-3, each entry (..., 2)."""
+    return {
+        name: _between(ends, draws[..., 2 * i : 2 * i + 2])
+        for i, (name, ends) in enumerate(PID_RANGES.items())
+    }
+
+
+def _between(ends: ArrayLike, share: Array) -> Array:
+    low, high = np.asarray(ends)
+    return low + (high - low) * share
+
+
+def campaign(recording: Recording) -> tuple[Array, Array, dict[str, Array]]:
+    """Each trajectory's starting flows, references and PID tunings, all of shape (n, 2).
+
+    On the rig a run starts where the one before it stopped. Here it starts at rest on that run's
+    reference, which lets all of them be computed at once.
+    """
+    rng = np.random.default_rng([recording.seed, 2020])
+    first, draws = rng.uniform(*FIRST_FLOWS, 2), rng.random((recording.trajectories, 8))
+    references = feasible_references(draws[:, :2])
+    flows = np.vstack([first, FourTankParameters().steady_flows(references[:-1])])
+    return flows, references, random_pids(draws[:, 2:])
+
+
+def generate(
+    recording: Recording | None = None, imperfections: Imperfections | None = None
+) -> "pd.DataFrame":
+    """A simulated database in the layout of the thesis's Table 4-1.
+
+    Returns
+    -------
+    DataFrame
+        One row per sample: ``trajectory`` (from 1), ``time`` (s), ``h1`` to ``h4`` (m), ``qa``
+        and ``qb`` (m³/h), ``h1_reference`` and ``h2_reference`` (m). With padding, 10,000
+        trajectories take about half a gigabyte.
+    """
+    recording = recording or Recording()
+    return record(recording, imperfections or Imperfections()).to_frame(padding=recording.padding)
+
+
+class Trajectories(NamedTuple):
+    """Levels and flows (6, samples, n), each trajectory's length (n,) and references (n, 2)."""
+
+    samples: Array
+    lengths: NDArray[np.int64]
+    references: Array
+
+    def to_frame(self, count: int | None = None, padding: bool = True) -> "pd.DataFrame":
+        """The first `count` trajectories, or all, as `generate` lays them out."""
+        import pandas as pd
+
+        lengths = self.lengths[:count]
+        stored = np.full_like(lengths, lengths.max()) if padding else lengths
+        run = np.repeat(np.arange(len(lengths)), stored)
+        k = np.arange(len(run)) - np.repeat(np.cumsum(stored) - stored, stored)
+        source = np.minimum(k, lengths[run] - 1) * len(self.lengths) + run
+        values = [signal.take(source) for signal in self.samples]
+        values += [np.repeat(reference, stored) for reference in self.references[:count].T]
+        names = ["trajectory", "time", *LEVELS, *FLOWS, *REFERENCES.values()]
+        return pd.DataFrame(dict(zip(names, [run + 1, k * DT, *values], strict=True)), copy=False)
+
+
+def historian(log: "pd.DataFrame") -> Historian:
+    """A four-tank log with its columns named and the thesis's scaling."""
+    return Historian(
+        log,
+        states=LEVELS,
+        inputs=FLOWS,
+        references=REFERENCES,
+        trajectory="trajectory",
+        scales=SCALES,
+    )
+
+
+def record(recording: Recording, rig: Imperfections) -> Trajectories:
+    """Run every trajectory until it meets the stopping rule.
+
+    This is `simulate` with `Pid`, one column per trajectory; a test holds the two equal.
+    """
+    flows, references, pids = campaign(recording)
+    p, plant, n = FourTankParameters(), four_tanks(), len(flows)
+    paired, rng = list(PAIRING), np.random.default_rng([recording.seed, 2021])
+    opening = rig.openings(np.arange(n) / n)
+    gain, ti, td = (pids[name].T for name in PID_RANGES)
+    lag, zeros = td / PidTuning().derivative_filter, np.zeros((2, n))
+    h = np.minimum(p.steady_levels(flows).T / opening**2, p.height)
+    s = SimpleNamespace(run=np.arange(n), h=h, opening=opening, reference=references.T[paired])
+    s.gain, s.rate, s.kick, s.lag = gain, gain * DT / ti, gain * td, lag
+    s.integral, s.derivative, s.total = flows.T, zeros, np.zeros(n)
+    s.queue = np.tile(flows.T, (rig.delay, 1))
+    samples, errors = np.empty((6, MAX_SAMPLES, n)), np.zeros((WINDOW, n))
+    lengths = np.full(n, MAX_SAMPLES)
+
+    for k in range(MAX_SAMPLES):
+        measured = s.h + rng.normal(0, rig.noise, s.h.shape) if rig.noise else s.h
+        y = measured[paired]
+        error = s.reference - y
+        s.derivative = (s.lag * s.derivative - s.kick * (y - (s.y if k else y))) / (s.lag + DT)
+        s.y, growth = y, s.rate * error
+        wanted = s.gain * error + s.integral + growth + s.derivative
+        u = np.clip(wanted, 0, p.max_flow)
+        undelivered = np.clip(wanted - u, np.minimum(growth, 0), np.maximum(growth, 0))
+        s.integral = s.integral + growth - undelivered
+        samples[:4, k, s.run], samples[4:, k, s.run] = measured, u
+        pending = np.vstack([s.queue, u])
+        s.h, s.queue = _advance(plant, s.h, pending[:2], s.opening), pending[2:]
+
+        size = np.abs(error).sum(axis=0)
+        s.total = s.total + size - errors[k % WINDOW, s.run]
+        errors[k % WINDOW, s.run] = size
+        if k + 1 >= WINDOW and (done := s.total < recording.stop_error).any():
+            lengths[s.run[done]] = k + 1
+            if done.all():
+                break
+            s = SimpleNamespace(**{name: v.compress(~done, -1) for name, v in vars(s).items()})
+    return Trajectories(samples[:, : lengths.max()].copy(), lengths, references)
+
+
+def _advance(plant: Plant, h: Array, flows: Array, opening: Array) -> Array:
+    """One sample of the plant's own Runge-Kutta scheme, for many rigs at once."""
+    held = dict(zip(FLOWS + OPENINGS, [*flows, *opening], strict=True))
+
+    def rates(levels: Array) -> Array:
+        values = SimpleNamespace(**dict(zip(LEVELS, levels, strict=True)), **held)
+        return np.array(list(plant.equations(values).values()))
+
+    step = plant.max_step
+    for _ in range(round(DT / step)):
+        k1 = rates(h)
+        k2 = rates(h + step / 2 * k1)
+        k3 = rates(h + step / 2 * k2)
+        k4 = rates(h + step * k3)
+        h = np.clip(h + step / 6 * (k1 + 2 * (k2 + k3) + k4), 0, plant.states[0].high)
+    return h

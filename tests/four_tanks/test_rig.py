@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+
+import control as ct
+from loopbook import Scenario, simulate
+from loopbook.identification.first_order import FirstOrderDelay, fit_first_order_delay
+from loopbook.plants.four_tanks import LEVELS, FourTankParameters, four_tanks
+from loopbook.studies.four_tanks import analysis
+
+
+def test_a_tank_drains_as_torricelli_says_and_then_stays_empty():
+    run = simulate(four_tanks(), {"qa": 0, "qb": 0}, Scenario(dt=5, steps=200))
+    root = np.sqrt(0.6213) - 0.8646e-4 * np.sqrt(2 * 9.8) / (2 * 0.03) * run.time
+    assert run["h3"] == pytest.approx(np.maximum(root, 0) ** 2, abs=1e-4)
+    assert [run[h][-1] for h in LEVELS] == [0, 0, 0, 0]
+
+
+def test_an_overflowing_tank_passes_on_only_what_its_outlet_carries():
+    run = simulate(four_tanks(), {"qa": 3, "qb": 0}, Scenario(dt=30, steps=200))
+    assert run["h4"][-1] == run["h4"].max() == 1.4
+    assert run["h2"][-1] == pytest.approx(1.4 * (0.8467 / 1.5645) ** 2)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_closed_forms_agree_with_general_methods(seed):
+    rng = np.random.default_rng(seed)
+    (split_a, split_b), flows = rng.uniform(0.2, 0.8, 2), rng.uniform(1, 1.4, 2)
+    p = FourTankParameters(split_a=split_a, split_b=split_b)
+    rest = four_tanks(p).steady_state(qa=flows[0], qb=flows[1])
+    assert p.steady_levels(flows) == pytest.approx([rest[h] for h in LEVELS])
+    assert p.steady_flows([rest["h1"], rest["h2"]]) == pytest.approx(flows)
+
+    system = ct.ss(*four_tanks(p).linearise(rest))
+    zeros = analysis.transmission_zeros(system.A, system.B)
+    assert zeros == pytest.approx(np.sort(system.zeros().real))
+    assert (zeros[1] > 0) == (split_a + split_b < 1)
+    rga = analysis.relative_gains(analysis.static_gain(system.A, system.B))
+    assert rga[0, 0] == pytest.approx(split_a * split_b / (split_a + split_b - 1))
+    for tank, pump in np.ndindex(2, 2):
+        denominator = analysis.denominator(system.A, system.B, tank, pump)
+        assert 1 / np.polyval(denominator, 0.01j) == pytest.approx(system(0.01j)[tank, pump])
+
+
+def test_least_squares_recovers_the_outlets():
+    for noise, tolerance in ((0, 1e-12), (0.005, 3e-3)):
+        fitted = analysis.fit_outlets(*analysis.steady_experiments(0, noise))
+        assert fitted == pytest.approx([1.2873, 1.5645, 0.8646, 0.8467], rel=tolerance)
+
+
+@pytest.mark.parametrize(("gain", "lag", "delay"), [(2, 50, 13), (-3e4, 8, 70), (1e-5, 90, 0)])
+def test_the_fit_recovers_a_lag_with_delay(gain, lag, delay):
+    time = np.arange(0, 400, 4.0)
+    y = 5 - 0.5 * gain * np.where(time > delay, 1 - np.exp((delay - time) / lag), 0)
+    fit = fit_first_order_delay(time + 1000, y, step=-0.5)
+    assert (fit.gain, fit.time_constant) == pytest.approx((gain, lag), rel=1e-4)
+    assert fit.delay == pytest.approx(delay, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: fit_first_order_delay([0, 1], [0, 1]), "at least 4"),
+        (lambda: fit_first_order_delay(range(4), [0, np.nan, 1, 1]), "finite"),
+        (lambda: fit_first_order_delay(range(4), [1] * 4), "away from its start"),
+        (FirstOrderDelay(1, 10, 0).ziegler_nichols, "without dead time"),
+        (lambda: FourTankParameters(split_a=0.6).steady_flows([0.4, 0.4]), "independently"),
+    ],
+)
+def test_bad_input_is_explained(call, message):
+    with pytest.raises(ValueError, match=message):
+        call()
