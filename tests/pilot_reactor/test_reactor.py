@@ -50,7 +50,7 @@ def test_bracketing_finds_the_one_equilibrium(valve):
 
 
 def test_bracketing_finds_three_equilibria_where_there_are_three():
-    assert len(steady_states(40, PilotReactorParameters(k0=1e16))) == 3
+    assert len(steady_states(40, PilotReactorParameters(k0=5e15))) == 3
 
 
 def test_the_calibration_changes_beta_alone_and_rests_at_h0():
