@@ -1,0 +1,58 @@
+"""Controllers written as equations, so that they can be batched and differentiated."""
+
+from abc import ABC, abstractmethod
+
+import casadi as ca
+import numpy as np
+
+from loopbook.batch import Symbols
+from loopbook.numerics import Array, Expression, FastFunction
+from loopbook.simulation import Observation
+
+
+class Law(ABC):
+    """Base of the explicit controllers. One `equations` serves `simulate` and `simulate_batch`.
+
+    Attributes
+    ----------
+    memory
+        What the law remembers at the start of a run, shape (n,). Empty by default.
+    """
+
+    memory: Array = np.zeros(0)
+
+    @abstractmethod
+    def equations(self, memory: Expression, now: Symbols) -> tuple[Expression, Expression]:
+        """The input before saturation and the next memory, as CasADi columns."""
+
+    def reset(self, now: Observation) -> None:
+        values = (self.memory, now.y, now.x, now.u, now.reference)
+        memory, y, x, u, reference = symbols = [ca.SX.sym("v", len(value)) for value in values]
+        wanted, remembered = self.equations(memory, Symbols(y, x, u, reference, now.dt))
+        both = ca.densify(ca.vertcat(wanted, remembered))
+        self._evaluate = FastFunction(ca.Function("law", symbols, [both]))
+        self._inputs, self._remembered = wanted.numel(), self.memory
+
+    def step(self, now: Observation) -> Array:
+        both = self._evaluate(self._remembered, now.y, now.x, now.u, now.reference)[0]
+        self._remembered = both[self._inputs :]
+        return both[: self._inputs]
+
+
+class Switch(Law):
+    """Hand over from `first` to `second` at `time` seconds. The second starts afresh then."""
+
+    def __init__(self, first: Law, second: Law, time: float) -> None:
+        if not time >= 0:
+            raise ValueError(f"time = {time} is not allowed: it must be at least 0 s")
+        self._first, self._second, self._time = first, second, time
+        self.memory = np.concatenate([[0.0], first.memory, second.memory])
+
+    def equations(self, memory: Expression, now: Symbols) -> tuple[Expression, Expression]:
+        cuts = [0, 1, 1 + len(self._first.memory), len(self.memory)]
+        k, of_first, of_second = ca.vertsplit(memory, cuts)
+        u_first, next_first = self._first.equations(of_first, now)
+        u_second, next_second = self._second.equations(of_second, now)
+        early = k < self._time / now.dt - 1e-9
+        waiting = ca.if_else(early, of_second, next_second)
+        return ca.if_else(early, u_first, u_second), ca.vertcat(k + 1, next_first, waiting)

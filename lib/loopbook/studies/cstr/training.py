@@ -1,0 +1,88 @@
+"""Our training of the thesis's three networks, and the runs kept back to test it."""
+
+from dataclasses import dataclass, replace
+from itertools import product
+
+import numpy as np
+
+from loopbook.control.neural import Network, NeuralController
+from loopbook.control.neural_training import Training, TrainingLoop, train_dynamic, train_pattern
+from loopbook.metrics import rmse
+from loopbook.numerics import Array
+from loopbook.parameters import Parameters, parameter
+from loopbook.published import DATA
+from loopbook.studies.cstr.campaign import run_cases, targets_of
+from loopbook.studies.cstr.cases import Case, reactor, scenario
+from loopbook.studies.cstr.controllers import NETWORKS, printed_network
+
+# The two sets share no reference and no start.
+TRAINING = [
+    Case(reference=reference, start=start)
+    for reference, starts in {1: (2, 17), 3: (9, 13), 5: (4, 19)}.items()
+    for start in starts
+]
+HELD_OUT = [Case(reference=r, start=s) for r, s in product((2, 4), (1, 8, 15))]
+# From each of Tables 3.1 to 3.3: the size that it prefers, one that it says does not control
+# well, and the first that it says does not train.
+SIZES = {"static": (3, 7, 20), "modified": (9, 12, 20), "dynamic": (3, 7, 18)}
+SEEDS = range(5)
+MOVE_WEIGHT = 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe(Parameters):
+    """One training run. The dynamic network learns by DBP, and the others by pattern training."""
+
+    kind: str = parameter("dynamic", "which network", choices=NETWORKS)
+    neurons: int = parameter(3, "hidden neurons", "", "Tables 3.1 to 3.3", low=1, high=50)
+    iterations: int = parameter(40, "passes over the training runs", "", "ours", low=1, high=10_000)
+    seed: int = parameter(0, "seed of the first weights", "", "ours", low=0, high=2**32)
+
+
+def random_network(recipe: Recipe) -> Network:
+    """Gaussian weights of standard deviation 0.5, with the thesis's scaling."""
+    like, neurons = printed_network(recipe.kind), recipe.neurons
+    stream = np.random.default_rng(recipe.seed)
+    v, w = stream.normal(0, 0.5, (len(like.v), neurons)), stream.normal(0, 0.5, (neurons, 3))
+    return replace(like, v=v, w=w, centre=np.zeros(neurons), width=np.ones(neurons))
+
+
+def loop_of(network: Network, cases: list[Case], move_weight: float = 0.0) -> TrainingLoop:
+    return TrainingLoop(reactor(), network, [scenario(case) for case in cases], move_weight)
+
+
+def cost(network: Network, cases: list[Case]) -> float:
+    """The mean squared error on the DBP network's scale, so that all three kinds compare."""
+    rescale = printed_network("dynamic").error_scale[0] / network.error_scale[0]
+    return float(loop_of(network, cases).cost(network.weights) * rescale**2)
+
+
+def train(recipe: Recipe | None = None, first: Network | None = None) -> Training:
+    """Train on `TRAINING`, from random weights or from `first`."""
+    recipe = recipe or Recipe()
+    network = first or random_network(recipe)
+    if recipe.kind == "dynamic":
+        return train_dynamic(loop_of(network, TRAINING, MOVE_WEIGHT), recipe.iterations)
+    return train_pattern(loop_of(network, TRAINING), recipe.iterations)
+
+
+def trained_network(kind: str = "dynamic", neurons: int = 3, seed: int = 0) -> Network:
+    """What ``loopbook train KIND --neurons N --seed S`` saved, for `SIZES` and `SEEDS`."""
+    return Network.load(DATA / "cstr" / "trained" / f"{kind}-{neurons}-{seed}.json")
+
+
+def held_out_offsets(kind: str, neurons: int) -> Array:
+    """For each seed's saved network, the RMS scaled error at 300 s over the held-out runs."""
+    scale, offsets = printed_network("dynamic").error_scale, []
+    for seed in SEEDS:
+        outputs = run_cases(NeuralController(trained_network(kind, neurons, seed)), HELD_OUT)
+        offsets.append(rmse((outputs[..., -1] - targets_of(HELD_OUT)) * scale))
+    return np.array(offsets)
+
+
+def errors_left(kind: str, neurons: int) -> Array:
+    """For each seed, the saved network's training error over that of its first weights."""
+    firsts = [random_network(Recipe(kind=kind, neurons=neurons, seed=seed)) for seed in SEEDS]
+    loop = loop_of(firsts[0], TRAINING)
+    after = [loop.cost(trained_network(kind, neurons, seed).weights) for seed in SEEDS]
+    return np.array(after) / [loop.cost(first.weights) for first in firsts]

@@ -1,0 +1,96 @@
+"""The CSTR's large tables: as pictures of published against computed, and in full."""
+
+from collections.abc import Collection, Mapping
+
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+
+from loopbook.claims import Claim, format_computed
+from loopbook.studies.cstr.controllers import LABELS
+from loopbook.studies.cstr.tables import OUTPUT_LABELS, Cell
+from loopbook.views.figures import legend
+from loopbook.views.style import COLOURS, REFERENCE, WIDTH
+from loopbook.views.text import Markdown, markdown_table
+
+_MARKERS = "os^vD"
+_NEVF = 340  # s; where "does not settle" is drawn
+
+
+def _square_panels(titles: Collection[str]) -> list[Axes]:
+    size = (WIDTH, 1.2 + 5.6 / len(titles))
+    _, axes = plt.subplots(1, len(titles), figsize=size)
+    for ax, title in zip(axes, titles, strict=True):
+        ax.set(title=title, box_aspect=1)
+    return list(axes)
+
+
+def _scatter(
+    ax: Axes, points: Mapping[Cell, tuple[float, float]], span: tuple[float, float]
+) -> None:
+    ax.plot(span, span, label="equal", **REFERENCE)
+    for (name, label), colour, marker in zip(LABELS.items(), COLOURS, _MARKERS, strict=False):
+        own = np.array([point for cell, point in points.items() if cell.controller == name])
+        ax.plot(*own.T, marker, color=colour, label=label, markersize=4.5, alpha=0.7, mew=0)
+
+
+def plot_errors(results: Mapping[Cell, Claim], sources: Collection[str]) -> None:
+    """The error cells of some tables. Errors below the axes' range are drawn at its edge."""
+    axes = _square_panels(("Concentrations", "Temperature"))
+    for ax, unit, span in zip(axes, ("mol/L", "K"), ((1e-4, 0.3), (0.02, 12)), strict=True):
+        points = {
+            cell: (max(cell.ends[0], span[0]), max(float(np.mean(claim.computed or 0)), span[0]))
+            for cell, claim in results.items()
+            if cell.source in sources
+            and cell.measure == "error"
+            and (cell.output == "temperature") == (unit == "K")
+        }
+        _scatter(ax, points, span)
+        ax.set(xscale="log", xlabel=f"Published error ({unit})")
+        ax.set(yscale="log", ylabel=f"Computed error ({unit})")
+    legend(columns=3)
+
+
+def plot_times(results: Mapping[Cell, Claim], sources: Collection[str]) -> None:
+    """The settling times of some tables, with NEVF past the end of the run."""
+    axes = _square_panels(OUTPUT_LABELS.values())
+    ticks = ([0, 100, 200, _NEVF], ["0", "100", "200", "NEVF"])
+    for ax, output in zip(axes, OUTPUT_LABELS, strict=True):
+        points = {
+            cell: (_position(claim.published), _position(claim.computed))
+            for cell, claim in results.items()
+            if cell.source in sources and (cell.measure, cell.output) == ("time", output)
+        }
+        _scatter(ax, points, (0, _NEVF + 15))
+        ax.set_xticks(*ticks)
+        ax.set_yticks(*ticks)
+        ax.set_xlabel("Published (s)")
+        ax.label_outer()
+    axes[0].set_ylabel("Computed (s)")
+    legend(columns=3)
+
+
+def _position(time: float | tuple[float, float] | None) -> float:
+    return _NEVF if time is None else float(np.mean(time))
+
+
+def full_tables(results: Mapping[Cell, Claim], sources: Collection[str]) -> Markdown:
+    """Each table in full: published, then computed, in bold and marked where they differ."""
+    parts = []
+    for source in sources:
+        rows: dict[tuple[str, ...], list[str]] = {}
+        for cell, claim in results.items():
+            if cell.source == source:
+                key = (
+                    LABELS[cell.controller],
+                    str(cell.reference or "all"),
+                    OUTPUT_LABELS[cell.output],
+                )
+                ours = format_computed(claim) or "NEVF"
+                ours = f"**{ours} ✗**" if claim.verdict == "differs" else ours
+                rows.setdefault(key, []).extend([cell.printed, ours])
+                last = cell.measure
+        header = ["controller", "reference", "output", "time (s)", "computed", last, "computed"]
+        body = [[*key, *values] for key, values in rows.items()]
+        parts += [f"**{source}**", markdown_table(header, body, [False] * 3 + [True] * 4)]
+    return Markdown("\n\n".join(parts))
