@@ -6,11 +6,19 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 export PYTHONPATH := $(CURDIR)/tools
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: book test test-install lint lab refresh pin clean
+.PHONY: book coursework grade test test-install lint lab refresh pin clean
 
 book: $(INSTALLED)
 	rm -rf _build/html _build/.doctrees
 	$(BIN)/jupyter-book build . --warningiserror --keep-going
+
+coursework: $(INSTALLED)
+	rm -rf _build/coursework _build/solutions
+	$(BIN)/python -m booktools.coursework release
+
+grade: $(INSTALLED)
+	$(if $(and $(ASSIGNMENT),$(SUBMISSIONS)),,$(error Usage: make grade ASSIGNMENT=evaporator SUBMISSIONS=folder))
+	$(BIN)/python -m booktools.coursework grade "$(ASSIGNMENT)" "$(SUBMISSIONS)"
 
 test: $(INSTALLED)
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadscope

@@ -20,6 +20,7 @@ sphinx:
   extra_extensions: [sphinx_exercise, sphinx-mathjax-offline, sphinx.ext.autodoc, sphinx.ext.napoleon]
   local_extensions:
     booktools.cells: tools
+    booktools.coursework.links: tools
     booktools.explorers: tools
     booktools.launch: tools
   config:

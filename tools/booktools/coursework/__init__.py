@@ -1,0 +1,1 @@
+"""Release and grade the assignments in ``coursework/``, which are nbgrader source notebooks."""
