@@ -1,0 +1,185 @@
+"""Choosing each family's structure by cross-validation inside the fitting data."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple, Protocol
+
+import numpy as np
+
+from loopbook.identification.arx import Arx, fit_arx
+from loopbook.identification.first_look import first_order, one_step_delay, smooth
+from loopbook.identification.refinement import refine
+from loopbook.identification.regressors import Lags
+from loopbook.identification.saturation import Stops, find_stops, with_stops
+from loopbook.identification.scoring import (
+    Model,
+    Stretch,
+    counted_samples,
+    free_run_error,
+    one_step_error,
+    output_range,
+    pieces,
+    size,
+)
+from loopbook.identification.takagi_sugeno import TakagiSugeno, fit_takagi_sugeno
+from loopbook.identification.volterra import fit_volterra
+from loopbook.progress import track
+
+BLOCKS, FOLDS = 15, 3
+LONG_LOG = 15_000  # samples beyond which one fold, and fewer iterations, must do
+MARGIN = 0.03  # by which a larger model must beat a smaller one
+ORDERS, RULES = (1, 2, 3, 4), (2, 4, 6)
+MAX_VOLTERRA_MEMORY = 250
+
+
+class Choice(NamedTuple):
+    """A family's model, fitted to all the fitting data, and its cross-validated free-run error."""
+
+    model: Model
+    error: float
+
+
+class _Structure(Protocol):
+    def fit(self, data: Sequence[Stretch]) -> Model: ...
+
+
+@dataclass(frozen=True)
+class _Lagged:
+    """ARX with one rule, Takagi-Sugeno with more. `pole` is roughly the plant's slowest."""
+
+    lags: Lags
+    pole: float
+    stops: Stops
+    rules: int = 1
+
+    def fit(self, data: Sequence[Stretch]) -> Model:
+        records = pieces(data, self.lags.memory)
+        # Sensor noise biases least squares towards fast poles; filtering both signals undoes that.
+        filtered = [(smooth(u, self.pole**3), smooth(y, self.pole**3)) for u, y in records]
+        iterations = 15 if sum(len(stretch.y) for stretch in data) > LONG_LOG else 40
+        starts = [fit_arx(pairs, self.lags) for pairs in (records, filtered)]
+        arx = refine(starts, data, self.stops, iterations)
+        if self.rules == 1:
+            return with_stops(arx, self.stops)
+        fuzzy = replace(
+            _clustered(self.lags, self.rules, data),
+            slopes=np.tile(arx.coefficients, (self.rules, 1)),
+            offsets=np.full(self.rules, arx.offset),
+        )
+        return with_stops(refine([fuzzy], data, self.stops, iterations), self.stops)
+
+
+@dataclass(frozen=True)
+class _Kernels:
+    linear: int
+    quadratic: int = 0
+    form: Literal["diagonal", "full"] = "diagonal"
+
+    def fit(self, data: Sequence[Stretch]) -> Model:
+        records = pieces(data, self.linear)
+        return fit_volterra(
+            records, self.linear, self.quadratic, structure=self.form, regularise=True
+        )
+
+
+class _CrossValidation:
+    """The counted samples in consecutive blocks, of which each fold holds out every third."""
+
+    def __init__(self, data: Sequence[Stretch]) -> None:
+        self._data = data
+        self._folds: list[tuple[list[Stretch], list[Stretch]]] = []
+        self._errors: dict[_Structure, float] = {}
+        ends = np.cumsum([0, *(stretch.counted.sum() for stretch in data)])
+        ranks = [end + np.cumsum(s.counted) - 1 for s, end in zip(data, ends, strict=False)]
+        for fold in (1, 0, 2):
+            held = [rank * BLOCKS // ends[-1] % FOLDS == fold for rank in ranks]
+            fit = [s._replace(counted=s.counted & ~h) for s, h in zip(data, held, strict=True)]
+            test = [s._replace(counted=s.counted & h) for s, h in zip(data, held, strict=True)]
+            if input_moves(fit) and not (self._folds and ends[-1] > LONG_LOG):
+                self._folds.append((fit, test))
+
+    def error(self, structure: _Structure) -> float:
+        if structure not in self._errors:
+            try:
+                errors = [free_run_error(structure.fit(fit), test) for fit, test in self._folds]
+            except ValueError:  # the data are too few or too regular for this structure
+                errors = [math.inf]
+            self._errors[structure] = size(np.array(errors))
+        return self._errors[structure]
+
+    def pick(self, structures: Sequence[_Structure], label: str) -> int:
+        return simplest_good([self.error(s) for s in track(structures, label)], self._data)
+
+    def choice(self, structure: _Structure) -> Choice:
+        return Choice(structure.fit(self._data), self.error(structure))
+
+
+def choose_models(data: Sequence[Stretch]) -> dict[str, Choice]:
+    """The best ARX, Takagi-Sugeno and Volterra models, in that order."""
+    judge, (u, y) = _CrossValidation(data), counted_samples(data)
+    (pole, lag_delay), sharp_delay = first_order(data), one_step_delay(data)
+    delays = sorted({1, sharp_delay, (lag_delay + 1) // 2, lag_delay})
+    linear = [
+        _Lagged(Lags.orders(order, order, delay), pole, stops)
+        for stops in dict.fromkeys([Stops(), find_stops(u, y)])
+        for order in ORDERS
+        for delay in delays
+    ]
+    arx = linear[judge.pick(linear, "ARX structures")]
+    if judge.error(arx) > 0.5 * y.std() and (unstable := _unstable_fit(data, sharp_delay)):
+        fits = [Choice(model, math.inf) for model in (unstable, _clustered(unstable.lags, 2, data))]
+    else:
+        fits = [judge.choice(arx), judge.choice(_fuzzy_structure(arx, judge))]
+    kernels = _volterra_structures(data, pole, lag_delay)
+    fits.append(judge.choice(kernels[judge.pick(kernels, "Volterra memories")]))
+    return dict(zip(("arx", "takagi-sugeno", "volterra"), fits, strict=True))
+
+
+def simplest_good(errors: Sequence[float], data: Sequence[Stretch]) -> int:
+    """The first error within the margin of the least. Differences in rounding do not count."""
+    enough = min(errors) * (1 + MARGIN) + 1e-7 * output_range(data)
+    return next(i for i, error in enumerate(errors) if error <= enough)
+
+
+def input_moves(data: Sequence[Stretch]) -> bool:
+    inputs = [u[:-1] for u, _ in pieces(data, 1)]
+    return bool(inputs) and bool(np.ptp(np.concatenate(inputs)))
+
+
+def _fuzzy_structure(arx: _Lagged, judge: _CrossValidation) -> _Lagged:
+    """The regressors with two rules, then more rules for as long as they pay."""
+    order, delay = min(len(arx.lags.y), 3), arx.lags.u[0]
+    shapes = sorted({(1, delay), (2, 1), (2, delay), (order, delay)})
+    options = [replace(arx, lags=Lags.orders(n, n, d), rules=RULES[0]) for n, d in shapes]
+    best = options[judge.pick(options, "Takagi-Sugeno regressors")]
+    for rules in RULES[1:]:
+        if not judge.pick([best, larger := replace(best, rules=rules)], f"{rules} rules"):
+            break
+        best = larger
+    return best
+
+
+def _clustered(lags: Lags, rules: int, data: Sequence[Stretch]) -> TakagiSugeno:
+    return fit_takagi_sugeno(pieces(data, lags.memory), lags, rules, iterations=0)
+
+
+def _volterra_structures(data: Sequence[Stretch], pole: float, delay: int) -> list[_Kernels]:
+    """Memories around the time that the first-order model takes to settle."""
+    longest = max(2, min(MAX_VOLTERRA_MEMORY, max(int(s.counted.sum()) for s in data) // 5))
+    spans = (delay + max(2 * times, round(times / -math.log(pole))) for times in (2, 4, 8))
+    memories = sorted({min(span, longest) for span in spans})
+    u = np.concatenate([u[:-1] for u, _ in pieces(data, memories[0])])
+    linear = [_Kernels(memory) for memory in memories]
+    if len(np.unique(u)) <= 2:  # the square of such an input is a linear function of it
+        return linear
+    diagonal = [_Kernels(memory, min(memory, 100)) for memory in memories]
+    return [*linear, *diagonal, _Kernels(memories[-1], min(memories[-1], 12), "full")]
+
+
+def _unstable_fit(data: Sequence[Stretch], delay: int) -> Arx | None:
+    """The least-squares model, if it diverges: the mark of an unstable plant under feedback."""
+    structures = [Lags.orders(order, order, delay) for order in ORDERS[:3]]
+    models = [fit_arx(pieces(data, lags.memory), lags) for lags in structures]
+    model = models[simplest_good([one_step_error(model, data) for model in models], data)]
+    return model if free_run_error(model, data) == math.inf else None

@@ -1,0 +1,98 @@
+"""How identified models did on the held-out data."""
+
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import matplotlib.pyplot as plt
+import numpy as np
+from matplotlib.axes import Axes
+
+from loopbook.identification.workflow import Identification
+from loopbook.numerics import Array
+from loopbook.plant import Variable
+from loopbook.views.figures import legend
+from loopbook.views.style import COLOURS, LIMIT, STYLE, WIDTH
+
+_MOST_POINTS = 4000
+_LAGS = 40
+_DASHES = ("-", (0, (5, 1.2)), "-.")
+
+
+def plot_residuals(result: Identification) -> list[Axes]:
+    """Free runs and their residuals over time, and two correlations of the one-step residuals.
+
+    Several logs are drawn end to end. A model that diverged is named, and its free run left out.
+    """
+    layout = [["y", "y"], ["error", "error"], ["u", "u"], ["auto", "cross"]]
+    figure = plt.figure(figsize=(WIDTH, 8))
+    axes = figure.subplot_mosaic(layout, height_ratios=[3, 2, 1.5, 2])  # type: ignore[arg-type]
+    source, output = result.model.input, result.model.output
+    time = np.arange(len(result.y), dtype=float) * result.model.dt
+    axes["y"].plot(*_outline(time, result.y), color="#AAAAAA", linewidth=2.4, label="measured")
+    axes["u"].plot(*_outline(time, result.u), color="#222222", drawstyle="steps-post", lw=1)
+    lags = np.arange(1, min(_LAGS, len(time) // 3) + 1)
+    for (name, candidate), colour, dashes in zip(
+        result.models.items(), COLOURS, _DASHES, strict=False
+    ):
+        style: dict[str, Any] = {"color": colour, "linestyle": dashes, "linewidth": 1.2}
+        label = name + (" (best)" if name == result.best else "")
+        if candidate.diverged:
+            axes["y"].plot([], [], label=f"{label}: diverged", **style)
+        else:
+            axes["y"].plot(*_outline(time, candidate.free_run), label=label, **style)
+            axes["error"].plot(*_outline(time, result.y - candidate.free_run), **style)
+        residual = result.y - candidate.one_step
+        axes["auto"].plot(lags, _correlation(residual, residual, lags), **style)
+        axes["cross"].plot(lags, _correlation(residual, result.u, lags), **style)
+
+    for key, label in (
+        ("y", _label(output)),
+        ("error", _label(output, "Residual")),
+        ("u", _label(source)),
+    ):
+        axes[key].set(ylabel=label, xlim=(time[0], time[-1]))
+        axes[key].tick_params(labelbottom=key == "u")
+        for start in time[1:][np.diff(result.record) > 0]:
+            axes[key].axvline(start, **LIMIT)
+    axes["u"].set_xlabel("Held-out time (s)")
+    for key, other in (("auto", "its own past"), ("cross", "past inputs")):
+        axes[key].set(xlabel="Lag (samples)", ylim=(-1, 1), title=f"One-step residual and {other}")
+        band = 1.96 / np.sqrt(len(time))
+        axes[key].axhspan(-band, band, color="#DDDDDD", label="95 % band of white noise")
+    axes["auto"].set_ylabel("Correlation")
+    figure.align_ylabels()
+    legend(figure, columns=3)
+    return list(axes.values())
+
+
+def save_residuals(result: Identification, path: Path) -> None:
+    """Write the figure to a file, with no window."""
+    plt.switch_backend("agg")
+    with mpl.rc_context(STYLE):
+        plot_residuals(result)
+        plt.savefig(path)
+        plt.close()
+
+
+def _label(variable: Variable, name: str = "") -> str:
+    unit = variable.unit.replace("$", r"\$")
+    return (name or variable.name.replace("_", " ")) + (f" ({unit})" if unit else "")
+
+
+def _outline(time: Array, values: Array) -> tuple[Array, Array]:
+    """The lowest and highest point of each short span, so that thinning hides no spike."""
+    span = 2 * len(values) // _MOST_POINTS
+    if span <= 2:
+        return time, values
+    spans = np.pad(values, (0, -len(values) % span), mode="edge").reshape(-1, span)
+    firsts = np.arange(len(spans)) * span
+    kept = np.union1d(firsts + spans.argmin(axis=1), firsts + spans.argmax(axis=1))
+    return time[kept], values[kept]
+
+
+def _correlation(later: Array, earlier: Array, lags: np.ndarray) -> Array:
+    if not (np.isfinite(later).all() and np.ptp(later) and np.ptp(earlier)):
+        return np.full(len(lags), np.nan)
+    a, b = ((signal - signal.mean()) / signal.std() for signal in (later, earlier))
+    return np.array([a[lag:] @ b[:-lag] for lag in lags]) / len(a)
