@@ -122,3 +122,10 @@ def test_unsuitable_models_and_tunings_are_refused():
         VolterraSqp(LINEAR, MpcTuning(feedback="state"))
     with pytest.raises(ValueError, match="no linear effect"):
         VolterraMpc(VolterraModel(0, [0, 0, 1.0]), VolterraTuning(n2=2))
+
+
+def test_the_fallback_prefers_a_plan_that_meets_the_output_limit():
+    tuning = VolterraTuning(**COST, constraints="qp", max_iterations=2, tolerance=1e-12)
+    with pytest.warns(ControlWarning, match="reached its limit"):
+        run = track(VolterraMpc(DIAGONAL, tuning, Limits(y_max=10.9)), size=3)
+    assert run["y"][:15].max() < 10.91

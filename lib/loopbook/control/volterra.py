@@ -98,10 +98,11 @@ class VolterraProblem:
         return self.prediction.f(plan, self.past)[self.window]
 
     def cost(self, plan: Array) -> float:
-        """Σ q (r − y)² + Σ λ Δv² for a normalised plan."""
-        error = self.reference - self.free - self.g @ plan - self.f(plan)
-        moves = self.difference @ (plan - self.previous)
-        return float(self.q * error @ error + self.lam * moves @ moves)
+        """Σ q (r − y)² + Σ λ Δv² for a normalised plan, plus a heavy price on output limits."""
+        y = self.free + self.g @ plan + self.f(plan)
+        excess = y - np.clip(y, self.bounds.y_min, self.bounds.y_max)
+        errors = np.sum((self.reference - y) ** 2) + SLACK_WEIGHT * excess @ excess
+        return float(self.q * errors + self.lam * np.sum(np.diff(plan, prepend=self.previous) ** 2))
 
     def allowed(self, plan: Array) -> Array:
         """The normalised plan with each input clipped, in turn, to the level and rate limits."""
@@ -139,7 +140,7 @@ class VolterraMpc:
     Each step reports ``ok``; ``softened`` (no plan met the output limits); or ``diverged`` or
     ``not-converged``. In the last two cases every iterate is clipped to the input limits, and the
     cheapest of them is used, or the input is held if that is cheaper still. Input and rate limits
-    hold in every case. Clipping cannot honour output limits and ignores them.
+    hold in every case. Clipping cannot honour output limits; only that fallback weighs them.
 
     Parameters
     ----------
