@@ -49,9 +49,10 @@ class Supervisor:
     """Plans the best inputs, then gives the PI controller the set-point that produces the first.
 
     The loop has one input and one output, and starts at rest. Each step logs ``set_point`` and
-    reports ``ok``; ``softened`` (no plan met the output limits); ``not-converged`` or ``frozen``
-    (the nonlinear solver fell back on its latest plan or on the QP's); or ``held`` (the previous
-    set-point was kept). Input and rate limits hold in every case.
+    reports ``ok``; ``softened`` (no plan met the output limits, so the frozen model's violation
+    was minimised); ``not-converged`` or ``frozen`` (the nonlinear solver fell back on its latest
+    plan or on the QP's); or ``held`` (the previous set-point was kept). Input and rate limits
+    hold in every case.
 
     Parameters
     ----------

@@ -51,7 +51,7 @@ def _set_point(results: Results) -> list[Claim]:
             "reconstructed",
             "closed-form",
             "By (5.40) with the text's Cr. Its static gain is not given, so we take the linear "
-            "model's, 55.1 MW per unit.",
+            "model's, 55.1 MW per unit. A gain near 45 would give the published value.",
         ),
         claim(
             results["set-point"],

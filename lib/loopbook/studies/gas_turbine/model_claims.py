@@ -100,7 +100,7 @@ def plant_claims(results: Results) -> list[Claim]:
 
 
 def identification_claims(results: Results) -> list[Claim]:
-    unstated = "The input is not stated; ours is white and uniform on"
+    unstated = "The text available to us does not state the input; ours is white and uniform on"
     simulated = "On our physical model, under white uniform fuel demand, without noise."
     linear, fuzzy = (float(results[f"turbine-{k}-10"]["printed"]) for k in ("linear", "reduced"))
     return [
