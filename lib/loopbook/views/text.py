@@ -62,4 +62,7 @@ def _looks_numeric(value: Any) -> bool:
 def _cell(value: Any, spec: str) -> str:
     if isinstance(value, Integral) or not isinstance(value, Real):
         return "–" if value is None else escape(str(value))
-    return "–" if value != value else format(float(value), "z" + spec).replace("inf", "∞")
+    if value != value:
+        return "–"
+    no_negative_zero = re.sub(r"^[-+]?", r"\g<0>z", spec)
+    return format(float(value), no_negative_zero).replace("inf", "∞")
