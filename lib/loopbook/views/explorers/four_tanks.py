@@ -11,6 +11,7 @@ from loopbook.control.data_driven import (
     OffsetFreeTuning,
 )
 from loopbook.control.historian import Selection
+from loopbook.numerics import Array
 from loopbook.run import Run
 from loopbook.simulation import Move, Observation
 from loopbook.studies.four_tanks.database import DT, Recording
@@ -54,7 +55,7 @@ def _run(algorithm: str, size: int, q: int, n: int, reference: str) -> tuple[Run
     return close_loop(recorder, Experiment(h1_reference=h1, h2_reference=h2)), recorder.selections
 
 
-def _neighbours(selection: Selection, levels: np.ndarray) -> list[Curve]:
+def _neighbours(selection: Selection, levels: Array, present: Array) -> list[Curve]:
     """Markers whose area shows the weight. Each kind is thinned out evenly, if need be."""
     weights = selection.weights
     sizes = 2 + 14 * np.sqrt(np.abs(weights) / np.abs(weights).max())
@@ -67,7 +68,7 @@ def _neighbours(selection: Selection, levels: np.ndarray) -> list[Curve]:
     for label, chosen in kinds.items():
         shown = np.flatnonzero(chosen)
         shown = shown[np.argsort(-sizes[shown], kind="stable")][:: 1 + len(shown) // _DRAWN]
-        h1, h2 = levels[selection.rows[shown], :2].T
+        h1, h2 = 100 * (levels[selection.rows[shown], :2] - present).T
         curves.append(Curve(2, label, h1, h2, "points", sizes[shown]))
     return curves
 
@@ -83,8 +84,9 @@ def _compute(algorithm: str, size: int, q: int, n: int, reference: str, minute: 
             Curve(0, "reference", minutes[[0, -1]], run[f"{tank}_reference"][:2], "reference"),
             Curve(1, label, minutes, run[pump], "steps"),
         ]
-    curves += _neighbours(selections[k], stored(Recording(trajectories=size)).x)
-    curves.append(Curve(2, "the present", run["h1"][[k]], run["h2"][[k]], "points", [7]))
+    present = np.array([run["h1"][k], run["h2"][k]])
+    curves += _neighbours(selections[k], stored(Recording(trajectories=size)).x, present)
+    curves.append(Curve(2, "the present", [0], [0], "points", [7]))
     metrics = {
         "Offset": f"{measures['offset_mm']:.1f} mm",
         "RMS move": f"{measures['rms_move']:.3f} m³/h",
@@ -106,7 +108,7 @@ EXPLORER = Explorer(
     panels=[
         Panel("Time (min)", "Level (m)", (0, 90), (0.25, 0.65)),
         Panel("Time (min)", "Flow (m³/h)", (0, 90), (0.4, 2.4)),
-        Panel("Stored h1 (m)", "Stored h2 (m)", (0.25, 0.65), (0.25, 0.65)),
+        Panel("Stored h1 − present h1 (cm)", "Same for h2 (cm)", (-10, 10), (-8, 8)),
     ],
     compute=_compute,
     description="Both lower levels fall slowly from 0.5 m towards their references. A third panel "
