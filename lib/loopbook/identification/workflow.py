@@ -154,7 +154,7 @@ def identify(
     reading = {"decimal": decimal, "date_order": date_order, "encoding": encoding, "sheet": sheet}
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", LogWarning)
-        every = track([*sources, *tests], "logs")
+        every = [*sources, *tests]
         loaded = [experiments.load(s, names, time, dt or 1.0, reading) for s in every]
     notes += [str(warning.message) for warning in caught]
     fitting = loaded[: len(sources)]

@@ -173,6 +173,8 @@ def _header(grid: Grid, rows: list[Row], index: int) -> Header:
         words = [text for text in below if text and text != "1"]
         if not words or any(is_value(text) or _NO_READING.fullmatch(text) for text in words):
             break
+        if "1" in below and not all(map(_UNIT.fullmatch, words)):  # 1 is a unit only among units
+            break
         last_row = row
         aligned = len(below) == len(names) or not grid.separator.endswith(SPACES)
         if aligned and not all(re.fullmatch(r"[-=_+]+", text) for text in words):

@@ -52,7 +52,7 @@ def check_sampling(column: Column, seconds: Array, joined: np.ndarray) -> Sampli
             int(ends[first]),
             f"a gap of {steps[first]:.6g} s{count} comes before {column.quote(ends[first])}, where "
             f"samples are {usual:.6g} s apart; fill in the missing rows, or split the log into "
-            "two files there",
+            "two files there; if no row is missing, give the sampling period with --dt instead",
         )
     if (crowded := ratios < 1 / (UNEVEN_GAP if drifts else GAP + 0.2)).sum() > 0.02 * len(steps):
         first = int(np.argmax(crowded))

@@ -1,0 +1,14 @@
+"""The log that ships with the book."""
+
+from pathlib import Path
+
+from loopbook.published import DATA
+
+
+def example_log() -> Path:
+    """The path of a simulated step test on a conical tank, saved as Spanish-language Excel would.
+
+    Its columns are ``Hora`` (clock times, 10 s apart), ``Bomba`` (the pump, %) and ``Nivel``
+    (the level, cm).
+    """
+    return DATA / "your-own" / "simulated_tank.csv"
