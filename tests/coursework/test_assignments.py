@@ -64,7 +64,7 @@ SLIPS = {
         ("weights", "-0.5 *", "-1 *", "the wrong margin"),
         ("weights", " / strengths.sum(axis=1, keepdims=True)", "", "add up to"),
         ("weights", "return ", "return 0 * strengths + 1 / len(centres)  # ", "the heaviest rule"),
-        ("consequents", "[x, np.ones(len(x))]", "[np.ones(len(x)), x]", "offset last"),
+        ("consequents", "[phi, np.ones(len(phi))]", "[np.ones(len(phi)), phi]", "offset last"),
         ("consequents", "design, y,", "design, np.roll(y, 1),", "misses by"),
     ],
 }
@@ -75,7 +75,7 @@ HALF_RIGHT = [
     (
         "four-tanks",
         "np.linalg.lstsq(A, b, rcond=1e-10)[0]",
-        "A.T @ np.linalg.solve(A @ A.T, b)",
+        "A.T @ np.linalg.inv(A @ A.T) @ b",
         "redundant-weights",
     ),
 ]

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import sys
 import unicodedata
 from functools import partial
 
@@ -104,6 +105,15 @@ def test_the_whole_notebook_has_a_time_limit(toy, hand_in, tmp_path):
     path = hand_in(toy, tmp_path / "ana.ipynb", {"double-answer": "import time\ntime.sleep(600)"})
     result = marked(toy, path, partial(kernel, TimeLimits(submission=1)))
     assert result.total == 0 and "ran for over 1 s" in result.marks["own"].reason
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="these limits are set on Linux only")
+def test_memory_and_files_are_limited():
+    with kernel(TimeLimits()) as execute:
+        # Both only reserve space, so they would cost nothing even without the limits.
+        assert "memory" in execute("import mmap; mmap.mmap(-1, 3 * 10**9, mmap.MAP_PRIVATE)")
+        assert "too large" in execute("open('big', 'wb').truncate(2 * 10**8)")
+        assert execute("raise NotImplementedError()") == "not attempted"
 
 
 def test_editing_or_deleting_tests_earns_nothing(toy, hand_in, tmp_path):

@@ -29,6 +29,7 @@ def student_copy(assignment: Assignment) -> NotebookNode:
         except RuntimeError as error:
             raise ValueError(f"{assignment.name}: {error}") from None
     for cell in notebook.cells:
+        cell.source = cell.source.rstrip()
         if grade_id(cell) == IDENTIFIER:
             cell.source = 'STUDENT = ""  # the identifier that your teacher gave you'
     return preprocessors.ComputeChecksums().preprocess(notebook, {})[0]
