@@ -35,12 +35,12 @@ def fit_outlets(flows: Array, levels: Array) -> Array:
 
 def static_gain(a: Array, b: Array) -> Array:
     """From the flows (columns) to the lower levels (rows), in m per m³/h."""
-    return -np.linalg.solve(a, b)[:2]
+    return np.asarray(-np.linalg.solve(a, b)[:2], float)
 
 
 def relative_gains(gain: Array) -> Array:
     """Bristol's relative gain array."""
-    return np.asarray(gain * np.linalg.inv(gain).T, float)
+    return gain * np.linalg.inv(gain).T
 
 
 def transmission_zeros(a: Array, b: Array) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from loopbook.control.pid import Pid
-from loopbook.plants.four_tanks import FourTankParameters, four_tanks
+from loopbook.plants.four_tanks import LEVELS, FourTankParameters, four_tanks
 from loopbook.scenario import Scenario
 from loopbook.simulation import simulate
 from loopbook.studies.four_tanks.analysis import relative_gains, static_gain, transmission_zeros
@@ -17,8 +17,9 @@ _SPLITS = tuple(i / 10 for i in range(2, 9))
 
 
 def _compute(split_a: float, split_b: float, pairing: str) -> View:
-    plant = four_tanks(FourTankParameters(split_a=split_a, split_b=split_b))
-    rest = plant.steady_state(qa=_FLOW, qb=_FLOW)
+    p = FourTankParameters(split_a=split_a, split_b=split_b)
+    plant, levels = four_tanks(p), p.steady_levels([_FLOW, _FLOW])
+    rest = dict(zip(LEVELS, levels, strict=True), qa=_FLOW, qb=_FLOW)
     a, b, _, _ = plant.linearise(rest)
     zeros, poles = transmission_zeros(a, b), np.diag(a)
     scenario = Scenario(dt=DT, steps=240, start=rest, reference={"h1": rest["h1"] + _STEP})
