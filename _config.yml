@@ -23,6 +23,7 @@ sphinx:
     booktools.coursework.links: tools
     booktools.explorers: tools
     booktools.launch: tools
+    booktools.parallel: tools
   config:
     html_static_path: [book/_static]
     html_css_files: [book.css]

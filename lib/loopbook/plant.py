@@ -130,6 +130,15 @@ class Plant:
 
     def stepper(self, dt: float) -> ca.Function:
         """CasADi function (x, u, d) → the state `dt` seconds later, with u and d held."""
+        if dt not in self._steppers:
+            self._steppers[dt] = self._build_stepper(dt)
+        return self._steppers[dt]
+
+    @cached_property
+    def _steppers(self) -> dict[float, ca.Function]:
+        return {}
+
+    def _build_stepper(self, dt: float) -> ca.Function:
         if self.sample_time is not None and not math.isclose(dt, self.sample_time):
             raise ValueError(f"dt = {dt} s, but this plant is sampled every {self.sample_time} s")
         if self.sample_time is None and self.integrator == "stiff":

@@ -24,6 +24,7 @@ def test_nbval_checks_every_cell_but_the_explorers(notebook):
             assert cell.execution_count is not None
             assert not [tag for tag in tags(cell) if "nbval" in tag or "skip" in tag]
             assert "NBVAL" not in cell.source
+            assert not cell.source.endswith(";"), "nbval ignores it; assign the result instead"
 
 
 def test_every_figure_has_a_caption_and_alt_text(notebook):

@@ -124,3 +124,11 @@ def test_the_iteration_limit_is_reported():
     with pytest.warns(ControlWarning, match="iteration limit"):
         run = simulate(lag(), Nepsac(lag(), tuning), Scenario(dt=1, steps=1, reference={"y": 1}))
     assert (run.status[0], run.iterations[0]) == ("not-converged", 3)
+
+
+def test_nmpc_steers_away_when_holding_the_input_would_break_the_model():
+    draining = replace(lag(), equations=lambda v: {"y": v.u - ca.sqrt(v.y)})
+    scenario = Scenario(dt=1, steps=20, start={"y": 1, "u": -0.2}, reference={"y": 1})
+    run = simulate(draining, Nmpc(draining, NepsacTuning(move_weight=0.01)), scenario)
+    assert set(run.status) == {"ok"}
+    assert run["y"][-1] == pytest.approx(1, abs=1e-3)

@@ -58,6 +58,10 @@ class InternalModel:
             return
         gain = 1 - self._tuning.disturbance_filter
         self.x = self._advance(self.x, now.u, self.d)[0]
+        if not np.isfinite(self.x).all():  # a diverged model would never recover by itself
+            self.reset(now)
+            self._fresh = False
+            return
         if self._tuning.feedback == "state":
             self.drift = self.drift + gain * (now.x - self.x - self.drift)
             self.x = now.x.copy()

@@ -6,16 +6,15 @@ import casadi as ca
 import numpy as np
 
 from loopbook.control.internal_model import InternalModel
-from loopbook.control.qp import DenseQP
+from loopbook.control.qp import SLACK_WEIGHT, SOFTENED, SoftenedQP
 from loopbook.control.tuning import Bounds, Limits, MpcTuning, per_channel
 from loopbook.numerics import Array, FastFunction
 from loopbook.parameters import parameter
 from loopbook.plant import Plant
 from loopbook.simulation import Move, Observation
 
-_SLACK_WEIGHT = 1e6  # relative to the largest output weight
 _WARNINGS = {
-    "softened": "The output limits could not be met, so they were softened",
+    "softened": SOFTENED,
     "not-converged": "NEPSAC reached its iteration limit, so its latest plan was used",
     "held": "NEPSAC found no finite solution, so the previous input was held",
 }
@@ -90,8 +89,8 @@ class Nepsac:
         self._rows = np.vstack(
             [np.eye(size), self._difference, np.zeros((self._output_rows, size))]
         )
-        self._qp = DenseQP(size, len(self._rows))
-        self._soft_qp = DenseQP(size + self._output_rows, len(self._rows))
+        price = SLACK_WEIGHT * self._q.max()
+        self._qp = SoftenedQP(size, len(self._rows), self._output_rows, price)
         self.plan: Array = np.empty((0, inputs))
 
     def reset(self, now: Observation) -> None:
@@ -146,22 +145,7 @@ class Nepsac:
         self._rows[2 * len(base) :] = g[:outputs]
         at_base = np.concatenate([base, moves, y_base[:outputs]])
         low, high = self._low - at_base, self._high - at_base
-        correction = self._qp.solve(hessian, gradient, self._rows, low, high)
-        if correction is not None or not outputs:
-            return correction, "ok"
-        return self._softened(hessian, gradient, low, high), "softened"
-
-    def _softened(self, hessian: Array, gradient: Array, low: Array, high: Array) -> Array | None:
-        """Give each predicted output a heavily weighted slack."""
-        size, slacks = len(gradient), self._output_rows
-        # The slack's weight goes into its unit, which keeps the Hessian well scaled.
-        curvature = hessian.diagonal().max()
-        unit = np.sqrt(curvature / (_SLACK_WEIGHT * self._q.max()))
-        extended = curvature * np.eye(size + slacks)
-        extended[:size, :size] = hessian
-        rows = np.hstack([self._rows, unit * np.eye(len(self._rows), slacks, k=-2 * size)])
-        solution = self._soft_qp.solve(extended, np.pad(gradient, (0, slacks)), rows, low, high)
-        return None if solution is None else solution[:size]
+        return self._qp.solve(hessian, gradient, self._rows, low, high)
 
 
 def _predictor(internal: InternalModel, tuning: MpcTuning) -> FastFunction:

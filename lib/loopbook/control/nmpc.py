@@ -6,6 +6,7 @@ import casadi as ca
 import numpy as np
 
 from loopbook.control.internal_model import InternalModel
+from loopbook.control.qp import SOFTENED
 from loopbook.control.tuning import Bounds, Limits, MpcTuning, per_channel
 from loopbook.numerics import Array, FastFunction
 from loopbook.plant import Plant
@@ -21,7 +22,7 @@ _SOLVER_OPTIONS: dict[str, dict[str, Any]] = {
     "ipopt": {"ipopt": {"print_level": 0, "sb": "yes", "tol": 1e-9, "max_iter": 300}},
 }
 _WARNINGS = {
-    "softened": "The output limits could not be met, so they were softened",
+    "softened": SOFTENED,
     "held": "The NMPC solver failed, so the previous input was held",
 }
 
@@ -80,11 +81,13 @@ class Nmpc:
                 now.future_reference(self._tuning.n2).ravel(),
             ]
         )
-        # The free response is a cheap check that the solvers will start from finite numbers.
         resting = self._free_response(known)[0]
         attempts = [("fatrop", resting if self._guess is None else self._guess), ("ipopt", resting)]
+        if not np.isfinite(resting).all():
+            # Holding the input would blow the model up. Only IPOPT copes with meeting a NaN.
+            attempts = [("ipopt", self._standstill(known)[0])]
         self._guess, iterations = None, 0
-        for name, guess in attempts if np.isfinite(resting).all() else []:
+        for name, guess in attempts:
             solver = self._solver(name)
             solution = solver(guess, known, -np.inf, np.inf, self._low, self._high)[0]
             report = solver.stats()
@@ -167,5 +170,8 @@ class Nmpc:
         constraints = ca.vertcat(*(row[1] for row in rows))[active.tolist()]
         self._problem = {"x": z, "p": known, "f": cost, "g": constraints}
         self._free_response = FastFunction(ca.Function("free", [known], [ca.vertcat(*resting)]))
+        standstill = ca.substitute(z, ca.vertcat(*stages), ca.repmat(start, len(stages)))
+        standstill = ca.Function("still", [known, z], [standstill])(known, 0)
+        self._standstill = FastFunction(ca.Function("still", [known], [ca.densify(standstill)]))
         unpacked = [ca.vertcat(*plan), ca.mmax(ca.vertcat(0, *slacks))]
         self._unpack = FastFunction(ca.Function("unpack", [z], unpacked))

@@ -5,6 +5,9 @@ import numpy as np
 
 from loopbook.numerics import Array, FastFunction
 
+SLACK_WEIGHT = 1e6  # the price of missing an output limit, relative to the output's weight
+SOFTENED = "The output limits could not be met, so they were softened"
+
 
 class DenseQP:
     """Minimise ½ zᵀHz + gᵀz subject to low ≤ Az ≤ high, for positive definite H."""
@@ -27,3 +30,32 @@ class DenseQP:
             h, a = h[:, 0], a[:, 0]
         z = self._solver(h / scale, g / scale, a, low, high, -np.inf, np.inf)[0]
         return z if self._solver.stats()["success"] and np.isfinite(z).all() else None
+
+
+class SoftenedQP:
+    """A `DenseQP` whose last `soft` constraints give way, at a price, when they cannot be met.
+
+    Each violation then adds `price` times its square to zᵀHz.
+    """
+
+    def __init__(self, variables: int, constraints: int, soft: int, price: float) -> None:
+        self._soft, self._price = soft, price
+        self._strict = DenseQP(variables, constraints)
+        self._relaxed = DenseQP(variables + soft, constraints)
+
+    def solve(
+        self, h: Array, g: Array, a: Array, low: Array, high: Array
+    ) -> tuple[Array | None, str]:
+        """The minimiser or None, and ``"ok"`` or ``"softened"``."""
+        z = self._strict.solve(h, g, a, low, high)
+        if z is not None or not self._soft:
+            return z, "ok"
+        # The price goes into the slacks' unit, which keeps the Hessian well scaled.
+        size, curvature = len(g), h.diagonal().max()
+        extended = curvature * np.eye(size + self._soft)
+        extended[:size, :size] = h
+        slacks = np.sqrt(curvature / self._price) * np.eye(len(a), self._soft, self._soft - len(a))
+        z = self._relaxed.solve(
+            extended, np.pad(g, (0, self._soft)), np.hstack([a, slacks]), low, high
+        )
+        return None if z is None else z[:size], "softened"

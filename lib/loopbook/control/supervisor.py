@@ -7,7 +7,7 @@ import numpy as np
 
 from loopbook.control.gradient_projection import Descent, Inequalities, gradient_projection
 from loopbook.control.pid import Pid, PidTuning
-from loopbook.control.qp import DenseQP
+from loopbook.control.qp import SLACK_WEIGHT, SOFTENED, SoftenedQP
 from loopbook.control.supervisor_problem import Objective, ScaledProblem
 from loopbook.control.tuning import MAX_MOVES, Limits, per_channel
 from loopbook.identification.lagged_model import LaggedModel
@@ -15,9 +15,8 @@ from loopbook.numerics import Array, FastFunction
 from loopbook.parameters import Parameters, parameter
 from loopbook.simulation import Move, Observation
 
-_SLACK_WEIGHT = 1e6  # relative to the cost's largest curvature
 _WARNINGS = {
-    "softened": "The output limits could not be met, so they were softened",
+    "softened": SOFTENED,
     "not-converged": "The nonlinear solver stopped early, so its latest plan was used",
     "frozen": "The nonlinear solver found no feasible plan, so the frozen model's was used",
     "held": "The supervisor found no solution, so the previous set-point was held",
@@ -94,8 +93,8 @@ class Supervisor:
             for name in ("u_min", "u_max", "du_max", "y_min", "y_max")
         )
         self._u_min, self._y_range = u_min, (y_min, y_max)
-        self._qp = DenseQP(self._nu, 2 * self._nu + self._n)
-        self._soft_qp = DenseQP(self._nu + self._n, 2 * self._nu + self._n)
+        soft = self._n if np.isfinite(self._y_range).any() else 0
+        self._qp = SoftenedQP(self._nu, 2 * self._nu + self._n, soft, SLACK_WEIGHT)
         self.plan: Array = np.empty(0)
 
     def reset(self, now: Observation) -> None:
@@ -163,17 +162,8 @@ class Supervisor:
         h, g = weighted @ matrix, weighted @ free + matrix.T @ gradient
         rows, reached = limits.rows @ matrix, limits.rows @ free
         low, high = limits.low - reached, limits.high - reached
-        if (moves := self._qp.solve(h, g, rows, low, high)) is not None:
-            return moves, "ok"
-        if np.isfinite(self._y_range).any():
-            size = self._nu + self._n
-            soft = _SLACK_WEIGHT * np.eye(size)
-            soft[: self._nu, : self._nu] = h
-            rows = np.hstack([rows, np.eye(len(rows), self._n, k=-2 * self._nu)])
-            z = self._soft_qp.solve(soft, np.pad(g, (0, self._n)), rows, low, high)
-            if z is not None:
-                return z[: self._nu], "softened"
-        return None, "held"
+        moves, status = self._qp.solve(h, g, rows, low, high)
+        return moves, "held" if moves is None else status
 
     def _solve_by_projection(self, gradient: Array, start: Array, limits: Inequalities) -> Descent:
         hessian = self._problem.hessian

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from loopbook.control.qp import DenseQP
+from loopbook.control.qp import SLACK_WEIGHT, SOFTENED, SoftenedQP
 from loopbook.control.tuning import Bounds, Limits, MpcTuning, per_channel
 from loopbook.control.volterra_prediction import VolterraPrediction
 from loopbook.identification.volterra import VolterraModel
@@ -14,10 +14,9 @@ from loopbook.parameters import parameter
 from loopbook.plant import Plant
 from loopbook.simulation import Move, Observation
 
-SLACK_WEIGHT = 1e6  # relative to the output weight
 _RUNAWAY = 1e3  # times the first iterate's size, or the model's input range if that is larger
 WARNINGS = {
-    "softened": "The output limits could not be met, so they were softened",
+    "softened": SOFTENED,
     "diverged": "The iteration diverged, so the best allowed plan that it had met was used",
     "not-converged": "The iteration reached its limit, so the best allowed plan that it had met "
     "was used",
@@ -177,8 +176,8 @@ class VolterraMpc:
         if tuning.constraints == "qp":
             self._outputs = len(g_moves) if problem.bounds.limits_outputs else 0
             self._rows = np.vstack([self._sum, np.eye(tuning.nu), g_moves[: self._outputs]])
-            self._qp = DenseQP(tuning.nu, len(self._rows))
-            self._soft_qp = DenseQP(tuning.nu + self._outputs, len(self._rows))
+            price = SLACK_WEIGHT * problem.q
+            self._qp = SoftenedQP(tuning.nu, len(self._rows), self._outputs, price)
         self.plan: Array = np.empty((0, 1))
 
     def reset(self, now: Observation) -> None:
@@ -220,17 +219,7 @@ class VolterraMpc:
         at_rest[:nu], at_rest[2 * nu :] = problem.previous, frozen[: self._outputs]
         low, high = (limit - at_rest for limit in self._limits)
         gradient = -self._weighted @ error
-        moves = self._qp.solve(self._hessian, gradient, self._rows, low, high)
-        if moves is not None or not self._outputs:
-            return moves, "ok"
-        # One slack per predicted output, with its weight put into its unit to keep the QP scaled.
-        curvature = self._hessian.diagonal().max()
-        hessian = curvature * np.eye(nu + self._outputs)
-        hessian[:nu, :nu] = self._hessian
-        unit = np.sqrt(curvature / (SLACK_WEIGHT * problem.q))
-        rows = np.hstack([self._rows, unit * np.eye(len(low), self._outputs, k=-2 * nu)])
-        both = self._soft_qp.solve(hessian, np.pad(gradient, (0, self._outputs)), rows, low, high)
-        return None if both is None else both[:nu], "softened"
+        return self._qp.solve(self._hessian, gradient, self._rows, low, high)
 
 
 @cache

@@ -5,8 +5,9 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from loopbook.control.qp import SLACK_WEIGHT
 from loopbook.control.tuning import Limits, MpcTuning
-from loopbook.control.volterra import SLACK_WEIGHT, WARNINGS, VolterraProblem
+from loopbook.control.volterra import WARNINGS, VolterraProblem
 from loopbook.identification.volterra import VolterraModel
 from loopbook.numerics import Array, FastFunction
 from loopbook.simulation import Move, Observation
