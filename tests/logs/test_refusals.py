@@ -34,6 +34,7 @@ DAMAGE = {
     "overflow": (with_row_6("4,1e999,1\n"), "row 6, column 'u'"),
     "underscore": (with_row_6("4,1_0,1\n"), "row 6, column 'u'"),
     "first row bad": (GOOD.replace("0,0.5,0.25", "#N/A,#N/A,#N/A"), "row 2, column 'u'"),
+    "first row with units": (GOOD.replace("0,0.5,0.25", "0 s,2V,3V"), "row 2, column 'u'"),
     "short row": (with_row_6("4,4.25\n"), "row 6 has only 2 of the 3"),
     "bare decimal comma": (with_row_6("4,1,5,4.25\n"), "row 6 has 4 cells.*semicolons"),
     "shifted by spaces": ("t u y z\n0 1 2 3\n1 2 3\n2 1 2 3\n", "row 3 has only 3 of the 4"),

@@ -37,7 +37,7 @@ def collect(header: Header, positions: Sequence[int]) -> list[Column]:
         last = cells
     if not rows:
         raise ValueError(f"{grid.source} has too few rows: there is no sample below the names")
-    for cell in last:
+    for cell in [cell for cell in last if not is_blank(cell)][:1]:
         if isinstance(cell, str) and _SUMMARY.fullmatch(plain(cell)):
             raise ValueError(
                 f"{grid.source}, row {rows[-1]}: {quote(cell)} marks a summary, not a sample; "

@@ -21,7 +21,9 @@ _UNIT = re.compile(
     r"|[(\[].*[)\]]|.*[%°º/:].*|-|1|[mk]?[smgavwl]|[hck]|min|sec|seg|bar|[km]?pa|rpm|hz|psi|cm",
     re.IGNORECASE,
 )
-_NO_READING = re.compile(r"#.*|n/?[ad]|nan|null|none|bad.*|err.*|\?+|[-+]?inf", re.IGNORECASE)
+_DAMAGED_SAMPLE = re.compile(
+    r"#.*|n/?[ad]|nan|null|none|bad.*|err.*|\?+|[-+]?inf|[-+<>]?\d[\d.,]*\s*[^/\d]*", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +81,8 @@ def find_header(grids: Sequence[Grid], wanted: Sequence[str], complete: bool) ->
         raise ValueError(
             f"{grids[0].source}: found no row of column names followed by numbers in the first "
             f"{SEARCHED_ROWS} rows; put the names above the samples, one per column, separated "
-            "like them by commas, semicolons, tabs or spaces"
+            "like them by commas, semicolons, tabs or spaces. If a spreadsheet shows everything "
+            "in one column, divide it with Text to Columns"
         )
     if workbook and len(found) > 1:
         raise ValueError(
@@ -132,7 +135,7 @@ def _by_names(grid: Grid, rows: list[Row], wanted: Sequence[str]) -> Header | No
         if found is not None and is_value(cells[0]) and sum(map(is_value, cells)) >= len(wanted):
             break
         names = _names(grid, cells)
-        if all(_matches(names, name) for name in wanted):
+        if all(_matches(names, name) for name in wanted) and not all(map(is_value, cells)):
             found = i  # a title may mention the names too, so the last such row counts
     return None if found is None else _header(grid, rows, found)
 
@@ -171,7 +174,7 @@ def _header(grid: Grid, rows: list[Row], index: int) -> Header:
     for row, cells in rows[index + 1 : index + 3]:
         below = _names(grid, cells)
         words = [text for text in below if text and text != "1"]
-        if not words or any(is_value(text) or _NO_READING.fullmatch(text) for text in words):
+        if not words or any(is_value(text) or _DAMAGED_SAMPLE.fullmatch(text) for text in words):
             break
         if "1" in below and not all(map(_UNIT.fullmatch, words)):  # 1 is a unit only among units
             break

@@ -45,7 +45,7 @@ def _compute(n2: int, nu: int, lam: float) -> View:
 
 EXPLORER = Explorer(
     controls=[
-        Control("n2", "Prediction horizon N2", (3, 6, 12, 24, 48), 12),
+        Control("n2", "Prediction horizon N2", range(3, 49), 12, page=(3, 6, 12, 24, 48)),
         Control("nu", "Control horizon Nu", (1, 2, 3), 2),
         Control("lam", "Weight λ", (0.001, 0.01, 0.1, 1, 10), 0.1),
     ],
