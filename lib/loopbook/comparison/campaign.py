@@ -1,0 +1,183 @@
+"""Tuning and scoring as lists of small jobs, which any executor can run."""
+
+from collections.abc import Iterable, Sequence
+from concurrent.futures import Executor
+from dataclasses import asdict, dataclass
+from itertools import product
+from numbers import Integral
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from loopbook.comparison.learning import SAMPLES
+from loopbook.comparison.loops import LOOPS
+from loopbook.comparison.methods import METHODS
+from loopbook.comparison.protocol import (
+    MEASURES,
+    SCORING_SEEDS,
+    TUNING_SEEDS,
+    close_loop,
+    measures,
+    scenario,
+)
+from loopbook.plant import require_known
+from loopbook.progress import track
+from loopbook.run import Run
+from loopbook.simulation import Controller
+
+MIN_SAMPLES, MAX_SAMPLES = 10, 100_000
+KNOBS = ["knob_1", "knob_2"]
+_JOB = ["loop", "method", *KNOBS, "seed", "samples"]
+
+
+@dataclass(frozen=True)
+class Job:
+    """One closed-loop run, described by names and numbers so that it can travel to any worker.
+
+    Attributes
+    ----------
+    loop, method
+        Keys of `LOOPS` and `METHODS`.
+    knob_1, knob_2
+        The method's setting, in the order of its grid.
+    seed
+        Draws the scenario, the noise, and any data that the method learns from.
+    samples
+        The length of those data, 10 to 100,000. Methods that need none ignore it.
+    """
+
+    loop: str
+    method: str
+    knob_1: float
+    knob_2: float
+    seed: int
+    samples: int = SAMPLES
+
+    def __post_init__(self) -> None:
+        require_known([self.loop], list(LOOPS), "loop")
+        require_known([self.method], list(METHODS), "method")
+        _require_whole("seed", [self.seed], 0, 2**32)
+        _require_whole("samples", [self.samples], MIN_SAMPLES, MAX_SAMPLES)
+
+    def controller(self) -> Controller:
+        """A new one at each call, since a controller must not be shared between threads."""
+        setting = (self.knob_1, self.knob_2)
+        return METHODS[self.method].build(LOOPS[self.loop], setting, self.seed, self.samples)
+
+    def run(self, controller: Controller | None = None) -> Run:
+        """The job's scenario, under its own controller or under another."""
+        loop = LOOPS[self.loop]
+        return close_loop(loop, controller or self.controller(), scenario(loop, self.seed))
+
+
+def _row(job: Job) -> dict[str, Any]:
+    try:
+        controller = job.controller()
+    except ValueError as refusal:
+        return asdict(job) | {"refusal": str(refusal)}
+    return asdict(job) | measures(LOOPS[job.loop], job.run(controller)) | {"refusal": ""}
+
+
+def run_jobs(
+    jobs: Sequence[Job], executor: Executor | None = None, description: str = "runs"
+) -> pd.DataFrame:
+    """Run jobs one after another, or on any `concurrent.futures` executor.
+
+    Returns
+    -------
+    DataFrame
+        One row per job, in their order, and the same on every executor: the job's fields and its
+        `measures`. If the controller cannot be built, as with too little data, the measures are
+        NaN and the column ``refusal`` says why.
+    """
+    rows = executor.map(_row, jobs) if executor and jobs else map(_row, jobs)
+    table = pd.DataFrame(track(rows, description, len(jobs)), columns=[*_JOB, *MEASURES, "refusal"])
+    return table.astype(dict.fromkeys([*KNOBS, *MEASURES], float))
+
+
+def jobs_of(rows: pd.DataFrame) -> list[Job]:
+    """The jobs that made these rows of a result."""
+    return [Job(*fields) for fields in rows[_JOB].itertuples(index=False)]
+
+
+def winners(tuning: pd.DataFrame) -> pd.DataFrame:
+    """The setting with the least mean score, indexed by loop and method.
+
+    A setting that was refused on any seed loses to every one that was not.
+    """
+    scores = tuning.assign(score=tuning["score"].fillna(float("inf")))
+    means = scores.groupby(["loop", "method", *KNOBS], sort=False)["score"].mean().reset_index()
+    best = means.groupby(["loop", "method"], sort=False)["score"].idxmin()
+    return means.loc[best].set_index(["loop", "method"])
+
+
+class Results(NamedTuple):
+    """Tables from `run_jobs`: every tuning run, and every scored run of the winners."""
+
+    tuning: pd.DataFrame
+    scores: pd.DataFrame
+
+
+@dataclass(frozen=True, kw_only=True)
+class Campaign:
+    """Tune each method on each loop, then score the winners on other seeds.
+
+    Parameters
+    ----------
+    loops, methods
+        Keys of `LOOPS` and `METHODS`; all by default.
+    tuning_seeds, scoring_seeds
+        They may not overlap.
+    shorter
+        Further lengths of data, in samples, with which to score the methods that learn.
+    """
+
+    loops: Sequence[str] = tuple(LOOPS)
+    methods: Sequence[str] = tuple(METHODS)
+    tuning_seeds: Sequence[int] = TUNING_SEEDS
+    scoring_seeds: Sequence[int] = SCORING_SEEDS
+    shorter: Sequence[int] = (50, 100, 250)
+
+    def __post_init__(self) -> None:
+        for name in ("loops", "methods", "tuning_seeds", "scoring_seeds"):
+            values = getattr(self, name)
+            if isinstance(values, str) or not len(values) or len(set(values)) < len(values):
+                raise ValueError(f"{name} = {values!r} must be a list, not empty, with no repeats")
+        require_known(self.loops, list(LOOPS), "loop")
+        require_known(self.methods, list(METHODS), "method")
+        _require_whole("seed", [*self.tuning_seeds, *self.scoring_seeds], 0, 2**32)
+        _require_whole("shorter", self.shorter, MIN_SAMPLES, SAMPLES - 1)
+        if shared := sorted(set(self.tuning_seeds) & set(self.scoring_seeds)):
+            raise ValueError(f"seeds {shared} would be both tuned and scored on; keep them apart")
+
+    def tune(self, executor: Executor | None = None) -> pd.DataFrame:
+        """Every candidate setting on every tuning seed."""
+        methods = dict.fromkeys(METHODS[name].tuned_as or name for name in self.methods)
+        jobs = [
+            Job(loop, method, *setting, seed)
+            for loop, method in product(self.loops, methods)
+            for setting, seed in product(METHODS[method].candidates, self.tuning_seeds)
+        ]
+        return run_jobs(jobs, executor, "tuning")
+
+    def score(self, tuning: pd.DataFrame, executor: Executor | None = None) -> pd.DataFrame:
+        """The winners of `tuning` on every scoring seed."""
+        best, jobs = winners(tuning), []
+        for loop, name in product(self.loops, self.methods):
+            method = METHODS[name]
+            first, second = best.loc[(loop, method.tuned_as or name), KNOBS]
+            lengths = [SAMPLES, *self.shorter] if method.learns else [SAMPLES]
+            pairs = product(lengths, self.scoring_seeds)
+            jobs += [Job(loop, name, first, second, seed, samples) for samples, seed in pairs]
+        return run_jobs(jobs, executor, "scoring")
+
+    def run(self, executor: Executor | None = None) -> Results:
+        """Both stages, one job after another or on any `concurrent.futures` executor."""
+        tuning = self.tune(executor)
+        return Results(tuning, self.score(tuning, executor))
+
+
+def _require_whole(name: str, values: Iterable[int], low: int, high: int) -> None:
+    for value in values:
+        if not (isinstance(value, Integral) and low <= value <= high):
+            raise ValueError(f"{name} = {value!r} must be a whole number from {low} to {high}")

@@ -1,0 +1,56 @@
+"""Reading a campaign's results: pairs of runs, edges of grids, and agreement with a new run."""
+
+import numpy as np
+import pandas as pd
+
+from loopbook.comparison.campaign import KNOBS, winners
+from loopbook.comparison.learning import SAMPLES
+from loopbook.comparison.methods import METHODS
+from loopbook.comparison.protocol import MEASURES
+
+TOLERANCE = 5e-3  # of a measure, or in percentage points if that is more
+
+
+def by_seed(scores: pd.DataFrame, measure: str = "score", samples: int = SAMPLES) -> pd.DataFrame:
+    """One measure, with a row per loop and seed and a column per method. NaN where refused."""
+    rows = scores[scores["samples"] == samples].set_index(["loop", "seed", "method"])[measure]
+    order = rows.index.droplevel("method").unique()
+    return rows.unstack().reindex(order)[list(rows.index.unique("method"))]
+
+
+def change(scores: pd.DataFrame, baseline: str, samples: int = SAMPLES) -> pd.DataFrame:
+    """Each score in % above the baseline's on the same loop and seed, laid out as `by_seed`.
+
+    The baseline keeps its full data.
+    """
+    return 100 * (by_seed(scores, samples=samples).div(by_seed(scores)[baseline], axis=0) - 1)
+
+
+def samples_needed(scores: pd.DataFrame, margin: float = 0.1) -> pd.DataFrame:
+    """The least length of data from which on a score stays within `margin` of the full data's.
+
+    Laid out as `by_seed`, for the methods that learn. A refusal counts as a miss.
+    """
+    full = by_seed(scores)[[name for name in scores["method"].unique() if METHODS[name].learns]]
+    needed, good = full * 0 + SAMPLES, full.notna()
+    for samples in sorted(set(scores["samples"]) - {SAMPLES}, reverse=True):
+        good &= by_seed(scores, samples=samples) <= (1 + margin) * full
+        needed = needed.mask(good, samples)
+    return needed
+
+
+def edges(tuning: pd.DataFrame) -> list[tuple[str, str, str, float]]:
+    """(loop, method, knob, value) wherever a winner has the first or last value of a knob."""
+    return [
+        (loop, method, knob, value)
+        for (loop, method), *setting in winners(tuning)[KNOBS].itertuples()
+        for (knob, values), value in zip(METHODS[method].grid.items(), setting, strict=True)
+        if value in (values[0], values[-1])
+    ]
+
+
+def disagreements(stored: pd.DataFrame, fresh: pd.DataFrame) -> pd.DataFrame:
+    """The stored rows whose measures differ from those of the same rows run again."""
+    old, new = (table[list(MEASURES)].to_numpy() for table in (stored, fresh))
+    close = np.abs(new - old) <= TOLERANCE * np.maximum(np.abs(old), 1)
+    return stored[~(close | (np.isnan(old) & np.isnan(new))).all(axis=1)]
