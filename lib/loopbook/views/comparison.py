@@ -82,12 +82,14 @@ def plot_changes(scores: pd.DataFrame, baseline: str) -> None:
     changes, axes = change(scores, baseline).drop(columns=baseline), _plants_across(3.4)
     for loop, ax in axes.items():
         ax.axvline(0, **REFERENCE)
+        ax.tick_params("x", labelsize=8)
         for row, (method, values) in enumerate(changes.loc[loop].items()):
             heights = row + np.linspace(-0.18, 0.18, len(values))
             ax.plot(values, heights, "o", markersize=3, color=_COLOURS[method])
             ax.vlines(values.median(), row - 0.36, row + 0.36, BLACK, linewidth=1.3)
     ax.set_yticks(range(changes.shape[1]), [METHODS[method].title for method in changes])
     ax.invert_yaxis()
+    ax.set(xmargin=0.06, xticks=[-10, 0, 10, 20])
     label = f"Score against {METHODS[baseline].title} on the same seed (%); left is better"
     ax.figure.supxlabel(label, size="medium")
 
