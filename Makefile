@@ -6,7 +6,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 export PYTHONPATH := $(CURDIR)/tools
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: book coursework grade test test-install lint lab refresh pin clean
+.PHONY: book bench coursework grade test test-install lint lab refresh pin clean
 
 book: $(INSTALLED)
 	rm -rf _build/html _build/.doctrees
@@ -30,6 +30,9 @@ lint: $(INSTALLED)
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+
+bench: $(INSTALLED)
+	$(BIN)/python -m benchmarks
 
 lab: $(INSTALLED)
 	$(BIN)/jupyter lab book

@@ -25,6 +25,20 @@ sphinx:
     booktools.launch: tools
     booktools.parallel: tools
   config:
+    add_module_names: false
+    autodoc_default_options:
+      members: true
+      # Methods that the library's parts call on each other. They are not public.
+      exclude-members: >-
+        candidates, check, controller, cooling, covers, discharge, equations, errors, expression,
+        features, following, frozen, heating, index, is_menu, matrix, normalise, output,
+        page_values, rate_constant, resting_concentration, resting_heating, routing,
+        state_positions, total, with_weights
+      inherited-members: Warning, Protocol, Generic
+    autodoc_member_order: bysource
+    autodoc_typehints: none
+    napoleon_use_ivar: true
+    toc_object_entries: false
     html_static_path: [book/_static]
     html_css_files: [book.css]
     html_title: Process Control, Reproduced

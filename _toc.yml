@@ -1,6 +1,39 @@
 format: jb-book
 root: book/intro
 parts:
+  - caption: Start here
+    chapters:
+      - file: book/scoreboard
+      - file: book/primer/predictive-control
   - caption: 1 · Evaporator
     chapters:
       - glob: book/evaporator/*
+  - caption: 2 · Stirred tank
+    chapters:
+      - glob: book/cstr/*
+  - caption: 3 · Four tanks
+    chapters:
+      - glob: book/four-tanks/*
+  - caption: 4 · Pilot reactor
+    chapters:
+      - glob: book/pilot-reactor/*
+  - caption: 5 · Gas turbine
+    chapters:
+      - glob: book/gas-turbine/*
+  - caption: 6 · The methods compared
+    chapters:
+      - glob: book/comparison/*
+  - caption: Your own plant and data
+    chapters:
+      - glob: book/your-own/*
+  - caption: Coursework
+    chapters:
+      - glob: book/coursework/*
+  - caption: Reference
+    chapters:
+      - file: book/reference/notation
+      - file: book/reference/command-line
+      - file: book/reference/api
+      - file: book/reference/speed
+      - file: book/reference/adding-a-chapter
+      - file: book/reference/sources

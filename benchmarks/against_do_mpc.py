@@ -71,7 +71,7 @@ class DoMpc:
 
 def _run(name: str) -> Run:
     """Everything is built afresh, so set-up counts for all three."""
-    kinds = {"NEPSAC": Nepsac, "NMPC yardstick": Nmpc}
+    kinds: dict[str, Any] = {"NEPSAC": Nepsac, "NMPC yardstick": Nmpc}
     controller: Controller = (
         kinds[name](evaporator(MODEL), TUNING, LIMITS) if name in kinds else DoMpc()
     )
@@ -79,6 +79,7 @@ def _run(name: str) -> Run:
 
 
 def measure() -> Iterator[Row]:
+    warnings.filterwarnings("ignore", category=FutureWarning, module="casadi")  # from do-mpc
     runs = {name: _run(name) for name in ("NEPSAC", "NMPC yardstick", "do-mpc")}
     seconds = dict(zip(runs, alternate(*(partial(_run, name) for name in runs)), strict=True))
     errors = {name: rmse(run["brix_2"] - run["brix_2_reference"]) for name, run in runs.items()}

@@ -1,8 +1,6 @@
 """The plants, controllers and checked claims behind *Process Control, Reproduced*.
 
-The public names are those in the ``__all__`` of this package and of ``loopbook.control``,
-``loopbook.identification``, ``loopbook.plants``, ``loopbook.metrics``, ``loopbook.studies`` and
-``loopbook.views``. Everything else serves the book and may change.
+The public names are those in an ``__all__``. Everything else serves the book and may change.
 """
 
 from loopbook.claims import Claim

@@ -14,7 +14,7 @@ from loopbook.plant import Plant, limits, names, vector
 from loopbook.progress import track
 from loopbook.run import ControlWarning
 from loopbook.scenario import Profile, Scenario, sample
-from loopbook.simulation import _check_names, _noise
+from loopbook.simulation import check_names, sensor_noise
 
 MAX_VALUES = 60_000_000  # in the record, or in the profiles: about 0.5 GB
 _SIDE_BY_SIDE = 80  # from this many runs, NumPy across the runs beats CasADi along each
@@ -99,7 +99,7 @@ def simulate_batch(
     shape = (len(record), len(scenarios), len(time[::every]))
     _require_room(int(np.prod(shape)), "record")
     for scenario in scenarios:
-        _check_names(plant, scenario)
+        check_names(plant, scenario)
 
     noisy = any(scenario.noise for scenario in scenarios)
     step = _step_function(plant, law, scenarios[0].dt, record, noisy)
@@ -190,7 +190,7 @@ def _signals(plant: Plant, scenarios: Sequence[Scenario], noisy: bool) -> list[_
     if noisy:
         sensors = len(plant.outputs) + len(plant.states)
         _require_room(stored + sensors * len(scenarios) * len(time), "sensor noise")
-        noise = np.stack([np.hstack(_noise(plant, s)).T for s in scenarios], axis=-1)
+        noise = np.stack([np.hstack(sensor_noise(plant, s)).T for s in scenarios], axis=-1)
         signals += [(table, np.arange(len(scenarios))) for table in noise]
     return signals
 

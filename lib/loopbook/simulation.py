@@ -97,7 +97,7 @@ def simulate(
     Inputs saturate at the plant's limits. A non-finite input never reaches the plant: the
     previous one is held. A run that meets trouble warns once, with `ControlWarning`.
     """
-    _check_names(plant, scenario)
+    check_names(plant, scenario)
     time, outputs, inputs = scenario.time, list(plant.outputs), names(plant.inputs)
     advance, read = FastFunction(plant.stepper(scenario.dt)), FastFunction(plant.reader(outputs))
     x, u = vector(plant.states, scenario.start), vector(plant.inputs, scenario.start)
@@ -114,7 +114,7 @@ def simulate(
     if not np.isfinite(first_output).all():
         raise ValueError("the plant's outputs are not finite at the scenario's start")
     references = _table(outputs, scenario.reference, first_output, time)
-    y_noise, x_noise = _noise(plant, scenario)
+    y_noise, x_noise = sensor_noise(plant, scenario)
 
     rows: list[tuple[Array, Array, Array, Array]] = []
     moves: list[Move] = []
@@ -180,7 +180,7 @@ class _Playback:
         return self.inputs[now.k]
 
 
-def _check_names(plant: Plant, scenario: Scenario) -> None:
+def check_names(plant: Plant, scenario: Scenario) -> None:
     require_known(scenario.start, list(plant.units), "start variable")
     require_known(scenario.reference, plant.outputs, "output")
     require_known(
@@ -203,7 +203,7 @@ def _table(
     return table
 
 
-def _noise(plant: Plant, scenario: Scenario) -> tuple[Array, Array]:
+def sensor_noise(plant: Plant, scenario: Scenario) -> tuple[Array, Array]:
     """Noise on outputs and on states; a variable that is both has one sensor."""
     sensors = _measurable(plant)
     noise = np.zeros((scenario.steps, len(sensors)))

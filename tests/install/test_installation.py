@@ -68,7 +68,7 @@ def test_binders_files_are_enough_for_a_chapter(venv, tmp_path):
     # As repo2docker does: Jupyter's own packages first, then our file, from the root.
     install(venv, "nbclient", "ipykernel", cwd=tmp_path)
     install(venv, "-r", "binder/requirements.txt", cwd=ROOT)
-    for source in sorted((ROOT / "book" / "evaporator").glob("*.ipynb")):
+    for source in [*ROOT.glob("book/evaporator/*.ipynb"), *ROOT.glob("book/your-own/*.ipynb")]:
         notebook = nbformat.read(source, as_version=4)
         for cell in notebook.cells:
             cell.metadata.pop("tags", None)  # so that the explorer runs too

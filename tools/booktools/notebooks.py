@@ -25,7 +25,7 @@ import importlib.util
 {REPOSITORY_PLACEHOLDER}  # filled in when the book is published
 if importlib.util.find_spec("loopbook") is None:
     if not REPOSITORY:
-        raise ImportError("Install loopbook first: see the README of the book's repository.")
+        raise ImportError("Install loopbook first: see the book's README.")
     %pip install --quiet "loopbook[notebooks] @ git+{{REPOSITORY}}\""""
 _METADATA = {
     "kernelspec": {"display_name": "Python 3", "language": "python", "name": "python3"},

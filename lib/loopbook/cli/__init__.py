@@ -17,15 +17,19 @@ class _Parser(argparse.ArgumentParser):
         self.exit(2, f"loopbook: error: {message} (see {self.prog} --help)\n")
 
 
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run a command. Bad input ends with one line on stderr and exit status 2."""
+def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="loopbook", description="Process Control, Reproduced")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for found in pkgutil.iter_modules(__path__):
         module = import_module(f"{__name__}.{found.name}")
         if hasattr(module, "register"):
             module.register(commands)
-    options = parser.parse_args(arguments)
+    return parser
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command. Bad input ends with one line on stderr and exit status 2."""
+    options = build_parser().parse_args(arguments)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")  # a legacy code page has no λ
     try:

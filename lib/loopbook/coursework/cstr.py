@@ -20,6 +20,8 @@ from loopbook.run import Run
 from loopbook.scenario import Scenario
 from loopbook.simulation import Observation, simulate
 
+__all__ = ["Case", "Tuning"]  # handed-out notebooks import these
+
 DT, STEPS = 2.0, 200  # s
 SPAN = 10.0  # K: the most that the neuron moves the coolant in a sample
 _TRIAL_WEIGHTS = np.array([0.02, 0.3])

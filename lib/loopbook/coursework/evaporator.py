@@ -19,6 +19,8 @@ from loopbook.run import Run
 from loopbook.scenario import Scenario
 from loopbook.simulation import simulate
 
+__all__ = ["Case", "Tuning"]  # handed-out notebooks import these
+
 DT, STEAM = 60.0, 5.0  # s, and kg/s at rest
 
 

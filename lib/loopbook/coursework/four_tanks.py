@@ -19,6 +19,8 @@ from loopbook.run import Run
 from loopbook.scenario import Scenario
 from loopbook.simulation import simulate
 
+__all__ = ["Case", "Tuning"]  # handed-out notebooks import these
+
 DT, FLOW = 30.0, 1.4  # s, and m³/h from each pump at rest
 _REFERENCES = {"h1": "h1_reference", "h2": "h2_reference"}
 # The recorded runs: changes of the two references, in m.

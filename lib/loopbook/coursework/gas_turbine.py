@@ -23,6 +23,8 @@ from loopbook.run import Run
 from loopbook.scenario import Scenario
 from loopbook.simulation import simulate
 
+__all__ = ["Case", "Tuning"]  # handed-out notebooks import these
+
 DEMAND = 0.55  # p.u., at rest
 FUEL_PRICE = 100.0  # $ per p.u. and sample
 LAGS = Lags.orders(2, 2)

@@ -21,6 +21,8 @@ from loopbook.run import Run
 from loopbook.scenario import Scenario
 from loopbook.simulation import simulate
 
+__all__ = ["Case", "Tuning"]  # handed-out notebooks import these
+
 DT = 40.0  # s
 CENTRE, SCALE = 60.0, 10.0  # %: the test signal is CENTRE + SCALE × (−1, 0 or 1)
 LINEAR_MEMORY, QUADRATIC_MEMORY = 60, 40  # samples

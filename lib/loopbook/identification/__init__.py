@@ -1,1 +1,22 @@
 """Models from data."""
+
+from loopbook.identification.arx import Arx, fit_arx
+from loopbook.identification.regressors import Lags
+from loopbook.identification.storage import IdentifiedModel, load_model
+from loopbook.identification.takagi_sugeno import TakagiSugeno, fit_takagi_sugeno
+from loopbook.identification.volterra import VolterraModel, fit_volterra
+from loopbook.identification.workflow import Identification, identify
+
+__all__ = [
+    "Arx",
+    "Identification",
+    "IdentifiedModel",
+    "Lags",
+    "TakagiSugeno",
+    "VolterraModel",
+    "fit_arx",
+    "fit_takagi_sugeno",
+    "fit_volterra",
+    "identify",
+    "load_model",
+]

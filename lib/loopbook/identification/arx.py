@@ -36,16 +36,16 @@ class Arx(LaggedModel):
 
     @classmethod
     def from_polynomials(cls, a: ArrayLike, b: ArrayLike) -> "Arx":
-        """The model A(q⁻¹) y = B(q⁻¹) u. Both start at q⁰, so a[0] = 1 and b[0] = 0."""
+        """The model A(z⁻¹) y = B(z⁻¹) u. Both start at z⁰, so a[0] = 1 and b[0] = 0."""
         a, b = np.asarray(a, dtype=float), np.asarray(b, dtype=float)
         if a.ndim != 1 or b.ndim != 1 or a[:1].tolist() != [1] or b[:1].tolist() != [0]:
-            raise ValueError("a and b must be lists that start at q⁰, with a[0] = 1 and b[0] = 0")
+            raise ValueError("a and b must be lists that start at z⁰, with a[0] = 1 and b[0] = 0")
         y, u = (np.flatnonzero(p[1:]) + 1 for p in (a, b))
         return cls(Lags(tuple(y), tuple(u)), np.concatenate([-a[y], b[u]]))
 
     @property
     def polynomials(self) -> tuple[Array, Array]:
-        """A and B of A(q⁻¹) y = B(q⁻¹) u + offset, from q⁰ up."""
+        """A and B of A(z⁻¹) y = B(z⁻¹) u + offset, from z⁰ up."""
         y, u = list(self.lags.y), list(self.lags.u)
         a, b = np.zeros(max(y, default=0) + 1), np.zeros(max(u) + 1)
         a[0], a[y], b[u] = 1, -self.coefficients[: len(y)], self.coefficients[len(y) :]
@@ -83,7 +83,7 @@ def fit_arx(records: Records, lags: Lags, *, offset: bool = True) -> Arx:
 def fit_arix(records: Records, lags: Lags) -> Arx:
     """An ARX model of the increments Δy and Δu, which suits drifting disturbances.
 
-    The result is written in levels: both polynomials carry the factor 1 − q⁻¹, so its memory is
+    The result is written in levels: both polynomials carry the factor 1 − z⁻¹, so its memory is
     one sample longer than that of `lags`. The arguments are those of `fit_arx`.
     """
     pairs = checked_records(records, lags.memory + 2)

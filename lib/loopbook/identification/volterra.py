@@ -95,16 +95,18 @@ class VolterraModel:
             pieces.append(self.h0 + past[:, : len(a)] @ a + second)
         return np.concatenate(pieces)
 
-    def to_plant(self, dt: float, u: Variable | None = None, y: Variable | None = None) -> Plant:
+    def to_plant(
+        self, dt: float, input: Variable | None = None, output: Variable | None = None
+    ) -> Plant:
         """The model as a discrete plant sampled every `dt` seconds, whose states are past inputs.
 
-        `u` and `y` give the input's and output's names and units, and the input's limits. The
-        plant starts at rest at ``u.nominal`` (by default `u_centre`), and so does a controller's
-        copy of it: set that to the input at which the loop starts.
+        `input` and `output` give the names and units, and the input's limits. The plant starts at
+        rest at ``input.nominal`` (by default `u_centre`), and so does a controller's copy of it:
+        set that to the input at which the loop starts.
         """
         if not 0 < dt < math.inf:
             raise ValueError(f"dt = {dt} is not allowed: it must be finite and above 0 s")
-        source, output = u or Variable("u", nominal=self.u_centre), y or Variable("y")
+        source, output = input or Variable("u", nominal=self.u_centre), output or Variable("y")
         lags = [f"{source.name}_lag_{i + 1}" for i in range(self.memory)]
         a, b = self.linear, self.quadratic
 

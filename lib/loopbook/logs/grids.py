@@ -163,16 +163,12 @@ def _workbook_errors(source: str) -> Iterator[None]:
 
 
 def _sheets(source: str, data: bytes, wanted: str | None) -> list[Grid]:
+    from openpyxl import load_workbook
+
     with _workbook_errors(source):
         unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
     if unpacked > MAX_BYTES:
         raise _too_large(f"{source}, once unpacked,")
-    try:
-        from openpyxl import load_workbook
-    except ImportError:
-        raise ValueError(
-            f"{source} is a workbook, which needs openpyxl: pip install openpyxl, or save it as CSV"
-        ) from None
     with _workbook_errors(source):
         sheets = load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets
     if wanted is None:

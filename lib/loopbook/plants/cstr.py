@@ -9,6 +9,8 @@ from loopbook.numerics import Expression
 from loopbook.parameters import Parameters, parameter
 from loopbook.plant import Plant, Variable
 
+__all__ = ["CstrParameters", "cstr"]
+
 EULER_STEP = 0.1  # s
 _HEAT = "kJ/(kg K)"
 

@@ -9,6 +9,8 @@ from loopbook.numerics import Expression
 from loopbook.parameters import Parameters, parameter
 from loopbook.plant import Plant, Variable
 
+__all__ = ["Correlations", "EvaporatorParameters", "evaporator"]
+
 _ATMOSPHERE = 101_300.0  # Pa, as the appendix rounds it
 
 

@@ -12,6 +12,8 @@ from loopbook.numerics import Array, Expression
 from loopbook.parameters import Parameters, parameter
 from loopbook.plant import Plant, Variable
 
+__all__ = ["FourTankParameters", "four_tanks"]
+
 GRAVITY = 9.8  # m/s², as the thesis rounds it
 LEVELS, FLOWS = ("h1", "h2", "h3", "h4"), ("qa", "qb")
 OPENINGS = ("opening_1", "opening_2", "opening_3", "opening_4")

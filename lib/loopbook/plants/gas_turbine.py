@@ -12,6 +12,8 @@ from loopbook.numerics import Expression
 from loopbook.parameters import Parameters, parameter
 from loopbook.plant import Plant, Variable
 
+__all__ = ["AuxiliaryLoops", "GasTurbineParameters", "fuel_to_power", "gas_turbine"]
+
 REFERENCE_TEMPERATURE = 298.0  # K, at which the heating value is given
 CP_AIR, CP_GAS, CP_STEAM = 1005.0, 1190.0, 2100.0  # J/(kg K)
 R_AIR, R_GAS = 287.0, 295.0  # J/(kg K)

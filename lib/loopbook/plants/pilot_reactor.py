@@ -10,6 +10,8 @@ from loopbook.numerics import Expression
 from loopbook.parameters import Parameters, parameter
 from loopbook.plant import Plant, Variable
 
+__all__ = ["PilotReactorParameters", "pilot_reactor"]
+
 FEED = 0.05  # l/s, Table 1
 
 

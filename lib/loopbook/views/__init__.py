@@ -5,6 +5,7 @@ from typing import Any
 from loopbook.views.explorer import Control, Curve, Explorer, Panel, View
 from loopbook.views.explorers import load_explorer
 from loopbook.views.figures import legend, panels, plot_runs
+from loopbook.views.identification import plot_residuals
 from loopbook.views.scoreboard import claims_table, totals_table
 from loopbook.views.style import notebook_style
 from loopbook.views.text import Markdown, table
@@ -21,6 +22,7 @@ __all__ = [
     "legend",
     "notebook_style",
     "panels",
+    "plot_residuals",
     "plot_runs",
     "table",
     "totals_table",

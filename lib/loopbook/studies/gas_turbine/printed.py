@@ -30,7 +30,7 @@ def linear_model(version: str = "listing") -> Arx:
 
 
 def reduced_polynomials() -> tuple[np.ndarray, np.ndarray]:
-    """A and B of the listing's model with their common factor 1 − q⁻¹ divided out."""
+    """A and B of the listing's model with their common factor 1 − z⁻¹ divided out."""
     a, b = (np.cumsum(polynomial)[:-1] for polynomial in linear_model().polynomials)
     return a, b
 
