@@ -8,11 +8,13 @@ from sphinx.environment import BuildEnvironment
 
 # Sphinx deals pages out in a few large batches. More workers than cores evens out their lengths.
 _WORKERS = 4
+_IDLE_WHILE_READING = ("sphinx-mathjax-offline", "sphinx_multitoc_numbering")  # they do not say so
 
 
 def _start_workers(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> None:
     if (os.cpu_count() or 1) > 1:
-        app.extensions["sphinx-mathjax-offline"].parallel_read_safe = True  # it only copies files
+        for name in _IDLE_WHILE_READING:
+            app.extensions[name].parallel_read_safe = True
         app.parallel = _WORKERS
         pages[:] = [page for first in range(_WORKERS) for page in pages[first::_WORKERS]]
 
