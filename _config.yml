@@ -37,7 +37,7 @@ sphinx:
       inherited-members: Warning, Protocol, Generic
     autodoc_member_order: bysource
     autodoc_typehints: none
-    napoleon_use_ivar: true
+    napoleon_custom_sections: [[Attributes, params_style]]
     toc_object_entries: false
     html_static_path: [book/_static]
     html_css_files: [book.css]

@@ -8,7 +8,7 @@ parts:
   - caption: 1 · Evaporator
     chapters:
       - glob: book/evaporator/*
-  - caption: 2 · Stirred tank
+  - caption: 2 · Stirred tank (CSTR)
     chapters:
       - glob: book/cstr/*
   - caption: 3 · Four tanks

@@ -19,7 +19,7 @@ def computed(study, claim):
 def test_headline_figures_are_the_pinned_ones(page):
     text = page.read_text(encoding="utf-8")
     for phrase in (
-        f"{sum(len(read_pins(study)) for study in study_names())} published results",
+        f"{sum(len(read_pins(study)) for study in study_names())} checks",
         f"{computed('evaporator', 'brix-2'):.2f} °Brix",
         f"in {computed('cstr', '4.10-dynamic-0-cc-time'):.0f} s",
         f"is {computed('pilot-reactor', 'tracking-gain'):.0f} %",

@@ -1,5 +1,6 @@
 import json
 import os
+import re
 import secrets
 import subprocess
 import sys
@@ -48,7 +49,13 @@ def lab(browser, tmp_path):
 def test_a_slider_redraws_the_plot(lab, open_page):
     page = open_page(lab, viewport={"width": 1400, "height": 1100})
     page.locator(".jp-Notebook-ExecutionIndicator[data-status='idle']").wait_for()
-    page.locator(".jp-Notebook .jp-CodeCell .cm-content").first.press("Control+Enter")
+    page.get_by_text("| Idle").wait_for()
+    prompt = page.locator(".jp-CodeCell .jp-InputPrompt").first
+    for _ in range(30):  # JupyterLab drops keys that come while it is still restoring its layout
+        page.locator(".jp-Notebook .jp-CodeCell .cm-content").first.press("Control+Enter")
+        page.wait_for_timeout(2000)
+        if re.search(r"[*\d]", prompt.inner_text()):
+            break
     image, report = page.locator("img.widget-image"), page.locator(".widget-html-content")
     report.get_by_text("Response time").wait_for()
     picture, metrics = image.get_attribute("src"), report.inner_text()

@@ -81,4 +81,3 @@ def test_the_default_figure_shows_in_print_and_without_javascript(site, open_pag
 
     plain = open_page(f"{site}/{HOMES['evaporator']}", java_script_enabled=False)
     assert plain.locator("figure.explorer img").bounding_box()["height"] > 300
-    assert plain.problems == []

@@ -39,6 +39,7 @@ def test_settings_reach_the_run_and_files_are_written(cli, tmp_path):
         ("simulate evaporator --set lambda=nan", "move_weight = nan"),
         ("simulate evaporator --set u_max=nan", "u_max = nan"),
         ("simulate evaporator --set nu=9", "prediction horizon, n2 = 5"),
+        ("simulate gas-turbine --set nu=11", "prediction horizon, n2 = 10"),
         ("simulate evaporator --set u_min=7", "u_min = 7.0 must be below u_max = 6.0"),
         ("simulate evaporator --set n2=1000000000", "at most 200"),
         ("simulate evaporator --set n2=2.5", "a whole number"),

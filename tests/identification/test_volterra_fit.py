@@ -112,7 +112,7 @@ U = openings(0, 200)
         ([(np.tile([0, 1, 2.0], 50), U[:150])], (5, 2), "only 3 of the 8"),
         ((U, U), (3,), r"write \[\(u, y\)\]"),
         ([(U, U[1:])], (3,), "200 inputs and 199 outputs"),
-        ([(U, U), (U, np.r_[U[1:], np.nan])], (3,), "y of record 2 is not finite at index 199"),
+        ([(U, U), (U, np.r_[U[1:], np.nan])], (3,), "record 2: y is not finite at sample 199"),
         ([(U[:, None], U)], (3,), "one number per sample"),
         ([(U, U)], (10**6,), "1 to 500"),
         ([(U, U)], (3, 1.5), "whole number"),

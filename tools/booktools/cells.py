@@ -32,11 +32,17 @@ def _match(pattern: str, cell: NotebookNode, docname: str) -> re.Match[str]:
     return found
 
 
-def _fold_if_set_up(cell: NotebookNode) -> NotebookNode:
+def _label_fold(cell: NotebookNode) -> NotebookNode:
+    """Fold the cell of imports, and say in plain words what any fold holds."""
+    folds_output = {"hide-output", "hide-cell"} & set(tags(cell)) and cell.get("outputs")
+    content = "the table" if folds_output else "the code"
+    if folds_output and "hide-input" in tags(cell):
+        cell.metadata["tags"] = ["remove-input", "hide-output"]  # one fold is enough
     if cell.cell_type == "code" and "notebook_style()" in cell.source and not tags(cell):
-        cell.metadata["tags"] = ["hide-input"]
-        prompts = {"code_prompt_show": "Show the set-up", "code_prompt_hide": "Hide the set-up"}
-        cell.metadata["mystnb"] = prompts
+        cell.metadata["tags"], content = ["hide-input"], "the set-up"
+    if any(tag.startswith("hide-") for tag in tags(cell)):
+        prompts = {"code_prompt_show": f"Show {content}", "code_prompt_hide": f"Hide {content}"}
+        cell.metadata["mystnb"] = {**cell.metadata.get("mystnb", {}), **prompts}
     return cell
 
 
@@ -59,7 +65,7 @@ def expand(cells: list[NotebookNode], docname: str) -> list[NotebookNode]:
                 name = _match(r'explore\("([\w-]+)"\)', cell, docname)[1]
                 expanded.append(_directive("explorer", name))
             else:
-                expanded.append(_fold_if_set_up(cell))
+                expanded.append(_label_fold(cell))
     return expanded
 
 

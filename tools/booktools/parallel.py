@@ -8,7 +8,12 @@ from sphinx.environment import BuildEnvironment
 
 # Sphinx deals pages out in a few large batches. More workers than cores evens out their lengths.
 _WORKERS = 4
-_IDLE_WHILE_READING = ("sphinx-mathjax-offline", "sphinx_multitoc_numbering")  # they do not say so
+# Safe, because they do nothing while pages are read, but they do not declare it.
+_IDLE_WHILE_READING = (
+    "sphinx-mathjax-offline",
+    "sphinx_jupyterbook_latex",
+    "sphinx_multitoc_numbering",
+)
 
 
 def _start_workers(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> None:

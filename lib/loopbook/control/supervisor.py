@@ -9,7 +9,7 @@ from loopbook.control.gradient_projection import Descent, Inequalities, gradient
 from loopbook.control.pid import Pid, PidTuning
 from loopbook.control.qp import SLACK_WEIGHT, SOFTENED, SoftenedQP
 from loopbook.control.supervisor_problem import Objective, ScaledProblem
-from loopbook.control.tuning import MAX_MOVES, Limits, per_channel
+from loopbook.control.tuning import MAX_MOVES, Limits, per_channel, require_within_horizon
 from loopbook.identification.lagged_model import LaggedModel
 from loopbook.numerics import Array, FastFunction
 from loopbook.parameters import Parameters, parameter
@@ -34,14 +34,15 @@ class SupervisorTuning(Parameters):
     """
 
     n2: int = parameter(10, "prediction horizon", "samples", low=2, high=MAX_MOVES)
-    nu: int = parameter(
-        MAX_MOVES, "control horizon; at most n2 is used", "samples", low=1, high=MAX_MOVES
-    )
+    nu: int = parameter(0, "control horizon; 0 takes n2", "samples", low=0, high=MAX_MOVES)
     prediction: str = parameter("frozen", "how to predict", choices=["frozen", "nonlinear"])
     offset_free: bool = parameter(False, "add the last one-step error to nonlinear predictions")
     solver: str = parameter(
         "projection", "for nonlinear predictions", choices=["projection", "ipopt"]
     )
+
+    def check(self) -> None:
+        require_within_horizon("nu", self.nu, self.n2)
 
 
 class Supervisor:
@@ -87,7 +88,7 @@ class Supervisor:
         if derivative_time or not self._gain:
             raise ValueError("the regulator must be PI: a gain other than 0, no derivative_time")
         self._pi = Pid(regulator, limits)
-        self._n, self._nu = self._tuning.n2, min(self._tuning.nu, self._tuning.n2)
+        self._n, self._nu = self._tuning.n2, self._tuning.nu or self._tuning.n2
         u_min, self._u_max, self._du_max, y_min, y_max = (
             per_channel(name, getattr(limits, name), 1)[0]
             for name in ("u_min", "u_max", "du_max", "y_min", "y_max")

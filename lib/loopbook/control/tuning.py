@@ -57,14 +57,17 @@ class MpcTuning(Parameters):
     )
 
     def check(self) -> None:
-        for name, meaning in (("n1", "start of the cost"), ("nu", "control horizon")):
-            if getattr(self, name) > self.n2:
-                raise ValueError(
-                    f"{name} = {getattr(self, name)} is not allowed: the {meaning} must be at most "
-                    f"the prediction horizon, n2 = {self.n2}"
-                )
+        require_within_horizon("n1", self.n1, self.n2)
+        require_within_horizon("nu", self.nu, self.n2)
         if not np.any(self.output_weight):
             raise ValueError("output_weight must be above 0 for at least one output")
+
+
+def require_within_horizon(name: str, value: int, n2: int) -> None:
+    if value > n2:
+        raise ValueError(
+            f"{name} = {value} is not allowed: it must be at most the prediction horizon, n2 = {n2}"
+        )
 
 
 def per_channel(name: str, value: PerChannel, channels: int) -> Array:

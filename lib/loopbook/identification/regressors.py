@@ -70,10 +70,10 @@ class Lags:
 def checked_record(u: ArrayLike, y: ArrayLike, shortest: int) -> tuple[Array, Array]:
     """The pair as float arrays, or a ValueError that says what is wrong with it."""
     u, y = np.asarray(u, dtype=float), np.asarray(y, dtype=float)
-    if u.ndim != 1 or u.shape != y.shape:
-        raise ValueError(
-            f"u and y must be one-dimensional and equally long, not {u.shape} and {y.shape}"
-        )
+    if u.ndim != 1 or y.ndim != 1:
+        raise ValueError(f"u and y have shapes {u.shape} and {y.shape}; give one number per sample")
+    if len(u) != len(y):
+        raise ValueError(f"there are {len(u)} inputs and {len(y)} outputs; make them equally long")
     if len(y) < shortest:
         raise ValueError(
             f"a record has {len(y)} samples but needs {shortest}; use more data or shorter lags"
@@ -89,9 +89,17 @@ def checked_record(u: ArrayLike, y: ArrayLike, shortest: int) -> tuple[Array, Ar
 
 def checked_records(records: Records, shortest: int) -> list[tuple[Array, Array]]:
     """Every record checked."""
-    if not len(records) or any(not hasattr(r, "__len__") or len(r) != 2 for r in records):
+    if not len(records):
+        raise ValueError("too little data: the list of (u, y) records is empty")
+    if any(not hasattr(r, "__len__") or len(r) != 2 for r in records):
         raise ValueError("records must be a list of (u, y) pairs; for one, write [(u, y)]")
-    return [checked_record(u, y, shortest) for u, y in records]
+    checked = []
+    for number, (u, y) in enumerate(records, start=1):
+        try:
+            checked.append(checked_record(u, y, shortest))
+        except ValueError as error:
+            raise ValueError(f"record {number}: {error}") from None
+    return checked
 
 
 def regression(records: Records, lags: Lags, unknowns: int = 0) -> tuple[Array, Array]:

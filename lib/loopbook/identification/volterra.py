@@ -1,7 +1,7 @@
 """Second-order Volterra models of one input and one output, and their least-squares fit."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from numbers import Integral
 from typing import Any, Literal
@@ -11,6 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
+from loopbook.identification.regressors import Records, checked_records
 from loopbook.identification.volterra_prior import regularised_kernels
 from loopbook.numerics import Array, Expression
 from loopbook.plant import Plant, Variable
@@ -130,7 +131,7 @@ class VolterraModel:
 
 
 def fit_volterra(
-    records: Sequence[tuple[ArrayLike, ArrayLike]],
+    records: Records,
     linear_memory: int,
     quadratic_memory: int = 0,
     *,
@@ -165,7 +166,7 @@ def fit_volterra(
 
     first, second = _product_lags(linear_memory, quadratic_memory, structure)
     size, memory = 1 + linear_memory + len(first), max(linear_memory, quadratic_memory)
-    usable = [(u, y) for u, y in _pairs(records) if len(u) > memory]
+    usable = [(u, y) for u, y in checked_records(records, 0) if len(u) > memory]
     rows, needed = sum(len(u) - memory for u, _ in usable), min(size, 20) if regularise else size
     if rows < needed:
         raise ValueError(
@@ -236,18 +237,6 @@ def _column(name: str, values: ArrayLike) -> Array:
     if (bad := np.flatnonzero(~np.isfinite(column))).size:
         raise ValueError(f"{name} is not finite at index {bad[0]}; split the record there")
     return column
-
-
-def _pairs(records: Sequence[tuple[ArrayLike, ArrayLike]]) -> Iterator[tuple[Array, Array]]:
-    for i, record in enumerate(records, 1):
-        if not hasattr(record, "__len__") or len(record) != 2:
-            raise ValueError("records must be a list of (u, y) pairs; for one, write [(u, y)]")
-        u, y = _column(f"u of record {i}", record[0]), _column(f"y of record {i}", record[1])
-        if len(u) != len(y):
-            raise ValueError(
-                f"record {i} has {len(u)} inputs and {len(y)} outputs; make them equal"
-            )
-        yield u, y
 
 
 def _input_range(inputs: list[Array], quadratic: bool) -> tuple[float, float]:

@@ -1,5 +1,6 @@
 """Building blocks for the book's figures."""
 
+import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ from loopbook.run import Run
 from loopbook.views.style import REFERENCE, STYLE, WIDTH
 
 SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0}
+_LINE, _HANDLE = 88, 9  # characters across a figure, and taken by a legend's key
 _DASHES = ("-", (0, (5, 1.2)), "-.", (0, (1, 1)), "-")  # so that colour is not the only cue
 
 
@@ -35,8 +37,9 @@ def legend(figure: Any = None, columns: int | None = None) -> None:
         for handle, label in zip(*ax.get_legend_handles_labels(), strict=True):
             entries.setdefault(label, handle)
     if entries:
-        fitting = max(1, 88 // (max(map(len, entries)) + 7))
-        columns = columns or min(len(entries), fitting)
+        widths = [len(label) + _HANDLE for label in entries]
+        rows = 1 if sum(widths) <= _LINE else math.ceil(len(widths) / max(1, _LINE // max(widths)))
+        columns = columns or math.ceil(len(widths) / rows)
         figure.legend(entries.values(), entries, loc="outside upper center", ncols=columns)
 
 

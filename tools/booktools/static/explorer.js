@@ -2,7 +2,6 @@
 window.loopbookGrids = {};
 
 (() => {
-  const PANEL_HEIGHT = 215; // pixels, with its axis title
   const scripts = new Map();
 
   function load(source) {
@@ -46,7 +45,7 @@ window.loopbookGrids = {};
 
   function layout(grid) {
     const count = grid.panels.length;
-    const height = count * PANEL_HEIGHT;
+    const height = count * (count > 2 ? 165 : 215); // pixels; the sliders should stay in view
     const gap = 52 / height;
     const axis = (text, range, anchor) => ({
       title: { text, standoff: 6 },
