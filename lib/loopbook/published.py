@@ -7,6 +7,8 @@ _PACKAGE = Path(__file__).resolve().parent
 # A wheel carries its own copy; an editable install reads the checkout.
 DATA = _PACKAGE / "_data" if (_PACKAGE / "_data").is_dir() else _PACKAGE.parents[1] / "data"
 
+Results = dict[str, dict[str, str]]
+
 
 def read_rows(study: str, table: str) -> list[dict[str, str]]:
     """The rows of ``data/<study>/<table>.csv``, as text so that printed digits survive."""
@@ -14,7 +16,7 @@ def read_rows(study: str, table: str) -> list[dict[str, str]]:
         return list(csv.DictReader(file))
 
 
-def read_results(study: str) -> dict[str, dict[str, str]]:
+def read_results(study: str) -> Results:
     """The study's ``results.csv`` by id. Each entry holds `Claim` arguments.
 
     Those are ``id``, ``study``, ``source``, ``quantity``, ``unit`` and ``printed``.

@@ -1,6 +1,5 @@
 """The data that the data-based methods get from the true plant, and the models fitted to them."""
 
-from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -11,7 +10,7 @@ from loopbook.comparison.protocol import close_loop, noisy, stream
 from loopbook.control.historian import Historian
 from loopbook.control.pid import Pid, PidTuning
 from loopbook.identification.arx import Arx, fit_arx
-from loopbook.identification.refinement import refine
+from loopbook.identification.refinement import refine, with_linear_rules
 from loopbook.identification.regressors import Lags
 from loopbook.identification.saturation import Stops
 from loopbook.identification.scoring import whole
@@ -50,11 +49,7 @@ def linear_model(loop: Loop, seed: int, samples: int = SAMPLES) -> Arx:
 def fuzzy_model(loop: Loop, seed: int, samples: int = SAMPLES) -> TakagiSugeno:
     """Rules that all start as the linear model, and are refined in the same way."""
     record, linear = experiment(loop, seed, samples), linear_model(loop, seed, samples)
-    start = replace(
-        fit_takagi_sugeno([record], LAGS, RULES, iterations=0),
-        slopes=np.tile(linear.coefficients, (RULES, 1)),
-        offsets=np.full(RULES, linear.offset),
-    )
+    start = with_linear_rules(fit_takagi_sugeno([record], LAGS, RULES, iterations=0), linear)
     return refine([start], [whole(*record)], Stops(), _ITERATIONS)
 
 

@@ -9,7 +9,7 @@ from loopbook.control.gradient_projection import Descent, Inequalities, gradient
 from loopbook.control.pid import Pid, PidTuning
 from loopbook.control.qp import SLACK_WEIGHT, SOFTENED, SoftenedQP
 from loopbook.control.supervisor_problem import Objective, ScaledProblem
-from loopbook.control.tuning import MAX_MOVES, Limits, per_channel, require_within_horizon
+from loopbook.control.tuning import MAX_MOVES, Bounds, Limits, per_channel, require_within_horizon
 from loopbook.identification.lagged_model import LaggedModel
 from loopbook.numerics import Array, FastFunction
 from loopbook.parameters import Parameters, parameter
@@ -89,12 +89,8 @@ class Supervisor:
             raise ValueError("the regulator must be PI: a gain other than 0, no derivative_time")
         self._pi = Pid(regulator, limits)
         self._n, self._nu = self._tuning.n2, self._tuning.nu or self._tuning.n2
-        u_min, self._u_max, self._du_max, y_min, y_max = (
-            per_channel(name, getattr(limits, name), 1)[0]
-            for name in ("u_min", "u_max", "du_max", "y_min", "y_max")
-        )
-        self._u_min, self._y_range = u_min, (y_min, y_max)
-        soft = self._n if np.isfinite(self._y_range).any() else 0
+        self._bounds = Bounds(limits)
+        soft = self._n if self._bounds.limits_outputs else 0
         self._qp = SoftenedQP(self._nu, 2 * self._nu + self._n, soft, SLACK_WEIGHT)
         self.plan: Array = np.empty(0)
 
@@ -149,10 +145,11 @@ class Supervisor:
         return found.z[self._n :], "ok" if found.converged else "not-converged", found.iterations
 
     def _inequalities(self) -> Inequalities:
-        u, du, counts = self._u[-1], self._du_max, (self._nu, self._nu, self._n)
+        bounds = self._bounds
+        u, du, counts = self._u[-1], bounds.du_max[0], (self._nu, self._nu, self._n)
         # An input outside its range returns at the rate limit; the PI's own clipping is faster.
-        levels = min(self._u_min - u, du), max(self._u_max - u, -du)
-        outputs = [(limit - self._y[-1]) / self._problem.gain for limit in self._y_range]
+        levels = min(bounds.u_min[0] - u, du), max(bounds.u_max[0] - u, -du)
+        outputs = (np.append(bounds.y_min, bounds.y_max) - self._y[-1]) / self._problem.gain
         low, high = (np.repeat(end, counts) for end in zip(levels, (-du, du), outputs, strict=True))
         return Inequalities(self._problem.rows, low, high)
 

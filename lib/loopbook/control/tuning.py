@@ -7,7 +7,7 @@ import numpy as np
 
 from loopbook.numerics import Array
 from loopbook.parameters import Parameters, parameter
-from loopbook.plant import Plant, limits
+from loopbook.plant import Plant, Variable, limits
 
 MAX_HORIZON = 200
 MAX_MOVES = 50
@@ -78,11 +78,14 @@ def per_channel(name: str, value: PerChannel, channels: int) -> Array:
 
 
 class Bounds:
-    """`Limits` as arrays for one model, narrowed to what its actuators can do."""
+    """`Limits` as arrays for one model, narrowed to what its actuators can do.
 
-    def __init__(self, given: Limits, model: Plant) -> None:
-        inputs, outputs = len(model.inputs), len(model.outputs)
-        lowest, highest = limits(model.inputs)
+    With no model there is one output, and one input with no range of its own.
+    """
+
+    def __init__(self, given: Limits, model: Plant | None = None) -> None:
+        lowest, highest = limits(model.inputs if model else [Variable("u")])
+        inputs, outputs = len(lowest), len(model.outputs) if model else 1
         self.u_min = np.maximum(per_channel("u_min", given.u_min, inputs), lowest)
         self.u_max = np.minimum(per_channel("u_max", given.u_max, inputs), highest)
         self.du_max = per_channel("du_max", given.du_max, inputs)

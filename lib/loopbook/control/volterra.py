@@ -1,7 +1,6 @@
 """Predictive control on a Volterra model by fixed-point iteration (Gruber and Bordons, 2007)."""
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
@@ -11,7 +10,6 @@ from loopbook.control.volterra_prediction import VolterraPrediction
 from loopbook.identification.volterra import VolterraModel
 from loopbook.numerics import Array
 from loopbook.parameters import parameter
-from loopbook.plant import Plant
 from loopbook.simulation import Move, Observation
 
 _RUNAWAY = 1e3  # times the first iterate's size, or the model's input range if that is larger
@@ -61,7 +59,7 @@ class VolterraProblem:
         if tuning.feedback != "output":
             raise ValueError("a Volterra model has no measured state; use feedback='output'")
         self.model, self.tuning = model, tuning
-        self.bounds = Bounds(limits or Limits(), _single_loop())
+        self.bounds = Bounds(limits or Limits())
         self.prediction = VolterraPrediction(model, tuning.n2, tuning.nu)
         self.window = slice(tuning.n1 - 1, None)
         self.g = self.prediction.g[self.window]
@@ -220,9 +218,3 @@ class VolterraMpc:
         low, high = (limit - at_rest for limit in self._limits)
         gradient = -self._weighted @ error
         return self._qp.solve(self._hessian, gradient, self._rows, low, high)
-
-
-@cache
-def _single_loop() -> Plant:
-    """A plant with one unlimited input and one output, from which `Bounds` takes its sizes."""
-    return VolterraModel(0.0, np.ones(1)).to_plant(1.0)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 from typing import TypeVar, cast
 
@@ -31,6 +32,12 @@ _TOLERANCE = 2e-3  # of the cost, over three iterations
 # switches that fit one log and no other.
 _PREMISE_PRICE = 0.1  # for moving a membership function by a standard deviation of the data
 _DISSENT_PRICE = 3.0  # for rules whose responses differ by a standard deviation of the output
+
+
+def with_linear_rules(premises: TakagiSugeno, linear: Arx) -> TakagiSugeno:
+    """A start for `refine`: the same premises, with every rule a copy of the linear model."""
+    slopes = np.tile(linear.coefficients, (premises.rules, 1))
+    return replace(premises, slopes=slopes, offsets=np.full(premises.rules, linear.offset))
 
 
 def refine(

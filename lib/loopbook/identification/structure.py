@@ -9,7 +9,7 @@ import numpy as np
 
 from loopbook.identification.arx import Arx, fit_arx
 from loopbook.identification.first_look import first_order, one_step_delay, smooth
-from loopbook.identification.refinement import refine
+from loopbook.identification.refinement import refine, with_linear_rules
 from loopbook.identification.regressors import Lags
 from loopbook.identification.saturation import Stops, find_stops, with_stops
 from loopbook.identification.scoring import (
@@ -62,11 +62,7 @@ class _Lagged:
         arx = refine(starts, data, self.stops, iterations)
         if self.rules == 1:
             return with_stops(arx, self.stops)
-        fuzzy = replace(
-            _clustered(self.lags, self.rules, data),
-            slopes=np.tile(arx.coefficients, (self.rules, 1)),
-            offsets=np.full(self.rules, arx.offset),
-        )
+        fuzzy = with_linear_rules(_clustered(self.lags, self.rules, data), arx)
         return with_stops(refine([fuzzy], data, self.stops, iterations), self.stops)
 
 

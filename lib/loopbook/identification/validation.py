@@ -1,12 +1,10 @@
 """A model's error on records that it was not fitted to."""
 
-import math
-
 import numpy as np
 
 from loopbook.identification.lagged_model import LaggedModel
 from loopbook.identification.regressors import Records, checked_records
-from loopbook.metrics import rmse
+from loopbook.identification.scoring import size
 
 
 def prediction_error(model: LaggedModel, records: Records, steps: int | None = 1) -> float:
@@ -20,6 +18,4 @@ def prediction_error(model: LaggedModel, records: Records, steps: int | None = 1
         (y - (model.free_run(u, y) if steps is None else model.predict(u, y, steps)))[first:]
         for u, y in checked_records(records, first + 1)
     ]
-    with np.errstate(over="ignore"):
-        error = rmse(np.concatenate(errors))
-    return error if math.isfinite(error) else math.inf
+    return size(np.concatenate(errors))

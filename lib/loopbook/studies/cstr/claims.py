@@ -9,7 +9,7 @@ from loopbook.metrics import settling_time
 from loopbook.numerics import Array
 from loopbook.plant import names
 from loopbook.progress import track
-from loopbook.published import read_results, read_rows
+from loopbook.published import Results, read_results, read_rows
 from loopbook.run import Run
 from loopbook.scenario import Scenario
 from loopbook.simulation import simulate
@@ -18,7 +18,6 @@ from loopbook.studies.cstr.campaign import BANDS, NOMINAL, OUTPUTS, thesis_campa
 from loopbook.studies.cstr.cases import VALIDATION_FLOWS, VALIDATION_START, reactor
 from loopbook.studies.cstr.controllers import LABELS, printed_matrix, riccati_gain
 
-_Results = dict[str, dict[str, str]]
 # Whose printed value belongs to each of the last three states.
 RELABELLED = {"temperature": "jacket", "jacket": "alkalinity", "alkalinity": "temperature"}
 _MARKED = 0.25  # the book's tolerance for error measures, applied to "worse" and "does not train"
@@ -50,7 +49,7 @@ def validation_run() -> Run:
     return simulate(reactor(), {}, test)
 
 
-def _validation(results: _Results) -> list[Claim]:
+def _validation(results: Results) -> list[Claim]:
     run = validation_run()
     final = run["temperature"][-1]
     time, finer = (
@@ -73,7 +72,7 @@ def _validation(results: _Results) -> list[Claim]:
     ]
 
 
-def _equilibrium(results: _Results) -> list[Claim]:
+def _equilibrium(results: Results) -> list[Claim]:
     plant = reactor()
     states = names(plant.states)
     entries = {name: results[f"equilibrium-{name}"] for name in states}
@@ -134,7 +133,7 @@ def _matrix(name: str, source: str, unit: str, ours: Array, note: str = "") -> l
     return entries
 
 
-def _neurons(results: _Results) -> list[Claim]:
+def _neurons(results: Results) -> list[Claim]:
     entries = []
     for kind, (preferred, larger, largest) in track(training.SIZES.items(), "network sizes"):
         offsets = [np.median(training.held_out_offsets(kind, n)) for n in (preferred, larger)]
@@ -165,7 +164,7 @@ def _neurons(results: _Results) -> list[Claim]:
     return entries
 
 
-def _rankings(results: _Results) -> list[Claim]:
+def _rankings(results: Results) -> list[Claim]:
     def ranked(key: str, measure: str, tests: Sequence[str], words: str) -> list[Claim]:
         means = {
             controller: np.mean(

@@ -8,7 +8,7 @@ from loopbook.claims import MIN_SEEDS, Claim, claim, over_seeds
 from loopbook.metrics import response_time
 from loopbook.plants.evaporator import evaporator
 from loopbook.progress import track
-from loopbook.published import read_results
+from loopbook.published import Results, read_results
 from loopbook.scenario import Scenario
 from loopbook.simulation import simulate
 from loopbook.studies.evaporator.experiments import (
@@ -19,7 +19,6 @@ from loopbook.studies.evaporator.experiments import (
     summary,
 )
 
-_Results = dict[str, dict[str, str]]
 _TABLE_I = {"steam": 5.42, "feed_flow": 33.02}
 _SIMILAR = 0.25  # the book's tolerance for error measures, applied to "little" and "similar"
 
@@ -29,7 +28,7 @@ def claims() -> list[Claim]:
     return [*_steady(results), *_open_loop(results), *_closed_loop(results)]
 
 
-def _steady(results: _Results) -> list[Claim]:
+def _steady(results: Results) -> list[Claim]:
     state = evaporator().steady_state(**_TABLE_I)
     from_text = evaporator(correlations=TEXT_CORRELATIONS).steady_state(**_TABLE_I)
     signals = {
@@ -60,7 +59,7 @@ def _steady(results: _Results) -> list[Claim]:
     ]
 
 
-def _open_loop(results: _Results) -> list[Claim]:
+def _open_loop(results: Results) -> list[Claim]:
     plant = evaporator()
     before, after = plant.steady_state(steam=4.0), plant.steady_state(steam=5.42)
     run = simulate(plant, {"steam": 5.42}, Scenario(dt=MINUTE, steps=150, start=before))
@@ -105,7 +104,7 @@ def _campaign(controller: str, **changes: Any) -> dict[str, np.ndarray]:
     return {name: np.array([row[name] for row in rows]) for name in rows[0]}
 
 
-def _closed_loop(results: _Results) -> list[Claim]:
+def _closed_loop(results: Results) -> list[Claim]:
     by_horizon = {n2: _campaign("nepsac", n2=n2) for n2 in (5, 8)}
     thesis, clipped = by_horizon[5], _campaign("cnepsac")
     light = _campaign("nepsac", move_weight=0.1)

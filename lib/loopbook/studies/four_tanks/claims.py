@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from loopbook.claims import Claim, claim, over_seeds
-from loopbook.published import read_results
+from loopbook.published import Results, read_results
 from loopbook.studies.four_tanks.database import DT, Imperfections, Recording, record
 from loopbook.studies.four_tanks.experiments import over_scenarios
-from loopbook.studies.four_tanks.model_claims import Results, model_claims
+from loopbook.studies.four_tanks.model_claims import model_claims
 
 if TYPE_CHECKING:
     import pandas as pd

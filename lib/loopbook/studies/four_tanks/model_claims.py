@@ -8,10 +8,10 @@ from loopbook.claims import Claim, claim
 from loopbook.identification.first_order import FirstOrderDelay
 from loopbook.numerics import Array
 from loopbook.plants.four_tanks import FourTankParameters, four_tanks
+from loopbook.published import Results
 from loopbook.studies.four_tanks import analysis
 from loopbook.studies.four_tanks.database import DT, UPPER_RANGE
 
-Results = dict[str, dict[str, str]]
 _SWAPPED = (
     "In the text available to us the two cross terms of (2-10) carry each other's labels, and "
     "their s² coefficients are a tenth of what (2-9) gives."

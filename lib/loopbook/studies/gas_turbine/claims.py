@@ -1,10 +1,10 @@
 """The results of Milla (2004), recomputed; here, those about the supervisor."""
 
 from loopbook.claims import Claim, Rule, claim
-from loopbook.published import read_results
+from loopbook.published import Results, read_results
 from loopbook.studies.gas_turbine.economics import READINGS, Score, benefit
 from loopbook.studies.gas_turbine.experiments import ETAS, FORMS, cost_tables
-from loopbook.studies.gas_turbine.model_claims import Results, identification_claims, plant_claims
+from loopbook.studies.gas_turbine.model_claims import identification_claims, plant_claims
 from loopbook.studies.gas_turbine.printed import MEGA, TARGET
 
 _SCENARIO = (

@@ -5,6 +5,7 @@ import numpy as np
 from loopbook.claims import Claim, claim, over_seeds
 from loopbook.metrics import response_time
 from loopbook.plants.gas_turbine import GasTurbineParameters, gas_turbine
+from loopbook.published import Results
 from loopbook.run import Run
 from loopbook.scenario import Scenario
 from loopbook.simulation import simulate
@@ -18,7 +19,6 @@ from loopbook.studies.gas_turbine.identification import (
 )
 from loopbook.studies.gas_turbine.printed import KI, KP, MEGA, linear_model
 
-Results = dict[str, dict[str, str]]
 STEP_TIME = 5  # s
 _ERRORS = [f"{name}-{steps}" for name in ("linear", "full", "reduced") for steps in (1, 10)]
 

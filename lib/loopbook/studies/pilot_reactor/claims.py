@@ -8,7 +8,7 @@ import numpy as np
 from loopbook.claims import MIN_SEEDS, Claim, claim, over_seeds
 from loopbook.metrics import movement, rmse
 from loopbook.progress import track
-from loopbook.published import read_results
+from loopbook.published import Results, read_results
 from loopbook.run import Run
 from loopbook.studies.pilot_reactor.contest import Contest, contest
 from loopbook.studies.pilot_reactor.experiments import (
@@ -25,7 +25,6 @@ from loopbook.studies.pilot_reactor.identification import (
     record,
 )
 
-_Results = dict[str, dict[str, str]]
 _SEEDS = range(MIN_SEEDS)
 _OURS = "On the paper's equations in place of the rig, with our test signal and noise."
 
@@ -54,7 +53,7 @@ def _seeded(
     return claim(result, median, "reconstructed", "statement", note, holds=median < below)
 
 
-def _offset(results: _Results) -> list[Claim]:
+def _offset(results: Results) -> list[Claim]:
     # (2) has −Fj (Tje − Tjs) / V, and (4) equates Fj (Tjs − Tje) with the cooling law.
     as_printed = parameters("printed").cooling(float(results["h0"]["printed"]), CENTRE)
     h0, spread = over_seeds([identified("printed", seed).h0 for seed in _SEEDS], digits=5)
@@ -89,7 +88,7 @@ def _offset(results: _Results) -> list[Claim]:
     ]
 
 
-def _identification(results: _Results) -> list[Claim]:
+def _identification(results: Results) -> list[Claim]:
     models = [identified("printed", seed) for seed in _SEEDS]
     full = [identified("printed", seed, 20, "full").quadratic for seed in track(_SEEDS, "fits")]
 
@@ -114,7 +113,7 @@ def _identification(results: _Results) -> list[Claim]:
     ]
 
 
-def _table_3(results: _Results, test: str, outcome: Contest, words: str) -> list[Claim]:
+def _table_3(results: Results, test: str, outcome: Contest, words: str) -> list[Claim]:
     linear, volterra, gain = (results[f"{test}-{key}"] for key in ("linear", "volterra", "gain"))
     measured = "Measured on the rig, so we cannot recompute it; our median stands beside it."
     medians = [
@@ -141,7 +140,7 @@ def _quiet(controller: str, seed: int, **changes: Any) -> Run:
     return setup.run(*setup.settings({"seed": seed, "noise": 0.0, **changes}))
 
 
-def _behaviour(results: _Results, tracking: Contest, disturbed: Contest) -> list[Claim]:
+def _behaviour(results: Results, tracking: Contest, disturbed: Contest) -> list[Claim]:
     counts = np.array([(run.iterations.min(), run.iterations.max()) for run in tracking.rival])
     fewest, most = np.median(counts, axis=0)
     recoveries, gaps = [], []
@@ -185,7 +184,7 @@ def _behaviour(results: _Results, tracking: Contest, disturbed: Contest) -> list
     ]
 
 
-def _table_4(results: _Results) -> list[Claim]:
+def _table_4(results: Results) -> list[Claim]:
     rows = [results[f"time-{name}"] for name in ("linear", "volterra", "sqp")]
     linear, volterra, sqp = (float(row["printed"]) for row in rows)
     note = (
