@@ -10,13 +10,13 @@ from benchmarks.timing import Row, alternate
 from loopbook import Controller, ControlWarning, Run, simulate
 from loopbook.control import Historian, OffsetFree, VolterraMpc
 from loopbook.control.historian import Rows
-from loopbook.control.volterra_sqp import VolterraSqp
 from loopbook.numerics import Array
 from loopbook.studies.cstr import campaign
 from loopbook.studies.cstr.controllers import LABELS, thesis_law
 from loopbook.studies.four_tanks import database
 from loopbook.studies.four_tanks import experiments as tanks
 from loopbook.studies.pilot_reactor import experiments as pilot
+from loopbook.studies.pilot_reactor.sqp import VolterraSqp
 
 
 def volterra() -> Iterator[Row]:

@@ -25,9 +25,9 @@ from loopbook.control import (
     Supervisor,
     VolterraMpc,
 )
-from loopbook.control.lqr import Lqi, LqiTuning
-from loopbook.control.volterra_sqp import VolterraSqp
 from loopbook.identification import Arx, Lags, VolterraModel
+from loopbook.studies.cstr.lqr import Lqi, LqiTuning
+from loopbook.studies.pilot_reactor.sqp import VolterraSqp
 from textbook_plants import cone, newell_lee
 from toy_plants import lag
 

@@ -7,7 +7,7 @@ import pytest
 
 from loopbook import Scenario, simulate
 from loopbook.control.neural import Network, NeuralController
-from loopbook.control.neural_training import TrainingLoop, train_dynamic, train_pattern
+from loopbook.studies.cstr.neural_training import TrainingLoop, train_dynamic, train_pattern
 from toy_plants import lag, random_plant
 
 PLANT = random_plant(1, curvature=0.2)[0]

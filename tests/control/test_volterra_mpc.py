@@ -7,8 +7,8 @@ from loopbook import ControlWarning, Scenario, Variable, simulate
 from loopbook.control import Limits, MpcTuning, Nepsac, NepsacTuning, Nmpc
 from loopbook.control.volterra import VolterraMpc, VolterraTuning
 from loopbook.control.volterra_prediction import VolterraPrediction
-from loopbook.control.volterra_sqp import VolterraSqp
 from loopbook.identification.volterra import VolterraModel
+from loopbook.studies.pilot_reactor.sqp import VolterraSqp
 
 DECAY = 0.6 ** np.arange(8)
 LINEAR = VolterraModel(10.0, DECAY, u_centre=50, u_scale=5)

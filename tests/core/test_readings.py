@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from loopbook.claims import range_holds
-from loopbook.judging import OpenClaim, between, infer, judge, over, under
-from loopbook.readings import SEEDS, Choice, sweep
+from loopbook.studies.judging import OpenClaim, between, infer, judge, over, under
+from loopbook.studies.readings import SEEDS, Choice, sweep
 
 # A first-order lag settles to within a band in −τ ln(band): a closed form for every reading.
 BAND = Choice(name="band", label="band", values=(0.01, 0.05, 0.2), default=0.05, why="usual")

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from loopbook import ControlWarning, Plant, Scenario, Variable, simulate
-from loopbook.batch import simulate_batch
 from loopbook.control import Pid, PidTuning
 from loopbook.control.law import Law, Switch
 from loopbook.studies.cstr import beyond
+from loopbook.studies.cstr.batch import simulate_batch
 from loopbook.studies.cstr.cases import Case, reactor, scenario, with_noise
 from loopbook.studies.cstr.controllers import LABELS, thesis_law
 from toy_plants import lag, random_plant, tank

@@ -11,12 +11,12 @@ import pytest
 
 from loopbook import simulate
 from loopbook.control.neural import Network, NeuralController
-from loopbook.control.neural_training import TrainingLoop
 from loopbook.plant import names, vector
 from loopbook.studies.cstr import reduced_gradient, training_crowd, training_protocol
 from loopbook.studies.cstr import training_store as store
 from loopbook.studies.cstr.cases import Case, reactor, scenario
 from loopbook.studies.cstr.controllers import printed_network
+from loopbook.studies.cstr.neural_training import TrainingLoop
 from loopbook.studies.cstr.training_claims import ROWS
 from loopbook.studies.cstr.training_crowd import Crowd, delta_rule, network_of, table_of
 from loopbook.studies.cstr.training_protocol import Learner, Protocol, exact_gradient

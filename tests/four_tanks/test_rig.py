@@ -3,9 +3,9 @@ import pytest
 
 import control as ct
 from loopbook import Scenario, simulate
-from loopbook.identification.first_order import FirstOrderDelay, fit_first_order_delay
 from loopbook.plants.four_tanks import LEVELS, FourTankParameters, four_tanks
 from loopbook.studies.four_tanks import analysis
+from loopbook.studies.four_tanks.first_order import FirstOrderDelay, fit_first_order_delay
 
 
 def test_a_tank_drains_as_torricelli_says_and_then_stays_empty():

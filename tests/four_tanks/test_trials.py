@@ -5,11 +5,11 @@ import pytest
 from booktools.pins import read_pins
 from loopbook.claims import claim, range_holds
 from loopbook.published import read_results
-from loopbook.readings import SEEDS
 from loopbook.studies.four_tanks import database, trials
 from loopbook.studies.four_tanks.appendix import ZeroCostBlender
 from loopbook.studies.four_tanks.database import DT, Imperfections, Procedure, Recording
 from loopbook.studies.four_tanks.trials import Trial
+from loopbook.studies.readings import SEEDS
 
 
 def test_which_untestable_key_numbers_our_range_holds():

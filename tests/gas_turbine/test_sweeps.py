@@ -10,7 +10,6 @@ from booktools.pins import read_pins
 from loopbook import Scenario, simulate
 from loopbook.claims import claim, range_holds
 from loopbook.control.supervisor import Supervisor, SupervisorTuning
-from loopbook.identification.validation import prediction_error
 from loopbook.plants.gas_turbine import GasTurbineParameters, fuel_to_power
 from loopbook.published import read_results
 from loopbook.studies.gas_turbine import STUDY, printed
@@ -18,6 +17,7 @@ from loopbook.studies.gas_turbine.benefits import signals, turbine
 from loopbook.studies.gas_turbine.economics import Economics
 from loopbook.studies.gas_turbine.identification import RESIDUAL, fuzzy_records
 from loopbook.studies.gas_turbine.market import LIMITS, RATE, Market
+from loopbook.studies.gas_turbine.prediction import prediction_error
 from loopbook.studies.gas_turbine.readings import LOSS, REST_DEMAND
 from loopbook.studies.gas_turbine.stability import law_polynomials, stable_gains
 

@@ -15,8 +15,8 @@ from loopbook.identification.takagi_sugeno import (
     fit_takagi_sugeno,
     sensitivity_index,
 )
-from loopbook.identification.validation import prediction_error
 from loopbook.plant import Plant
+from loopbook.studies.gas_turbine.prediction import prediction_error
 
 A, B = [1, -1.2, 0.35], [0, 0, 0.5, 0.1]
 LAGS = Lags.orders(2, 2, delay=2)

@@ -5,7 +5,6 @@ import pytest
 from scipy.optimize import least_squares
 
 from loopbook.control.volterra import VolterraMpc
-from loopbook.control.volterra_sqp import VolterraSqp
 from loopbook.studies.pilot_reactor.ensemble import run_seeds
 from loopbook.studies.pilot_reactor.experiments import (
     COST,
@@ -16,6 +15,7 @@ from loopbook.studies.pilot_reactor.experiments import (
     model,
 )
 from loopbook.studies.pilot_reactor.identification import identified
+from loopbook.studies.pilot_reactor.sqp import VolterraSqp
 from loopbook.studies.pilot_reactor.stack import Optimum
 
 pytestmark = pytest.mark.filterwarnings("ignore::loopbook.ControlWarning")

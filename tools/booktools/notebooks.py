@@ -21,7 +21,7 @@ INTERACTIVE = {
     "explorer": {"skip-execution", "nbval-ignore-output"},
     "claim-search": {"nbval-ignore-output"},
 }
-_FOLDED_IN_JUPYTER = {"remove-input", "remove-cell", "in-the-source"}
+_FOLDED_IN_JUPYTER = {"hide-input", "remove-input", "remove-cell", "in-the-source"}
 REPOSITORY_PLACEHOLDER = 'REPOSITORY = ""'
 INSTALL_CELL = f"""\
 # On Colab this installs the book's package. Anywhere else it is already there.

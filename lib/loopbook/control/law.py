@@ -1,14 +1,31 @@
 """Controllers written as equations, so that they can be batched and differentiated."""
 
 from abc import abstractmethod
+from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
-from loopbook.batch import Symbols
 from loopbook.control.guard import Guarded
 from loopbook.numerics import Array, Expression, FastFunction
+from loopbook.plant import Plant, limits
 from loopbook.simulation import Observation
+
+
+class Symbols(NamedTuple):
+    """The symbolic counterpart of an `Observation`: CasADi columns, and the sampling period."""
+
+    y: Expression
+    x: Expression
+    u: Expression
+    reference: Expression
+    dt: float
+
+
+def saturate(plant: Plant, u: Expression) -> Expression:
+    """The input within the actuators' limits."""
+    low, high = limits(plant.inputs)
+    return ca.fmin(ca.fmax(u, low), high)
 
 
 class Law(Guarded):

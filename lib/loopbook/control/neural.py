@@ -7,8 +7,7 @@ from pathlib import Path
 import casadi as ca
 import numpy as np
 
-from loopbook.batch import Symbols
-from loopbook.control.law import Law
+from loopbook.control.law import Law, Symbols
 from loopbook.files import replacing
 from loopbook.numerics import Array, Expression
 

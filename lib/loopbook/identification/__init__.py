@@ -4,6 +4,7 @@ from loopbook.identification.arx import Arx, fit_arx
 from loopbook.identification.calibration import Calibration, calibrate
 from loopbook.identification.regressors import Lags
 from loopbook.identification.result import Identification
+from loopbook.identification.signals import pseudo_random_sequence
 from loopbook.identification.storage import IdentifiedModel, load_model
 from loopbook.identification.takagi_sugeno import TakagiSugeno, fit_takagi_sugeno
 from loopbook.identification.volterra import VolterraModel, fit_volterra
@@ -23,4 +24,5 @@ __all__ = [
     "fit_volterra",
     "identify",
     "load_model",
+    "pseudo_random_sequence",
 ]

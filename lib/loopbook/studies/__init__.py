@@ -16,7 +16,11 @@ def study_names() -> list[str]:
 
 
 def load_study(name: str) -> Study:
-    """The study of that name, with its ``claims()`` and ``simulate(controller, **settings)``."""
+    """The study of that name.
+
+    Its ``claims()`` and ``key_claims()`` recompute the published numbers.
+    ``simulate(controller, **settings)`` runs its main scenario, and ``metrics(run)`` sums that up.
+    """
     require_known([name], study_names(), "study")
     return import_module(f"{__name__}.{name.replace('-', '_')}").STUDY
 

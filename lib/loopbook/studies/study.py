@@ -8,8 +8,8 @@ from loopbook.claims import Claim
 from loopbook.metrics import tracking_summary
 from loopbook.parameters import Parameters, declared, parse, spellings
 from loopbook.plant import require_known
-from loopbook.readings import Choice
 from loopbook.run import Run
+from loopbook.studies.readings import Choice
 
 
 @dataclass(frozen=True)

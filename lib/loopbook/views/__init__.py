@@ -6,7 +6,7 @@ from loopbook.views.explorer import Control, Curve, Explorer, Panel, View
 from loopbook.views.explorers import load_explorer
 from loopbook.views.figures import legend, panels, plot_runs
 from loopbook.views.identification import plot_residuals
-from loopbook.views.scoreboard import claims_table, totals_table
+from loopbook.views.scoreboard import claims_table, key_table, totals_table
 from loopbook.views.style import notebook_style
 from loopbook.views.text import Markdown, table
 
@@ -19,6 +19,7 @@ __all__ = [
     "View",
     "claims_table",
     "explore",
+    "key_table",
     "legend",
     "notebook_style",
     "panels",

@@ -8,6 +8,8 @@ from cycler import cycler
 
 from loopbook.run import ControlWarning
 
+__all__ = ["BLACK", "BLUE", "GREEN", "GREY", "LIMIT", "ORANGE", "PURPLE", "RED", "REFERENCE", "SKY"]
+
 # Okabe and Ito's colour-blind-safe palette, without its yellow, which fades on white.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 BLUE, RED, GREEN, PURPLE, ORANGE, SKY, BLACK = COLOURS

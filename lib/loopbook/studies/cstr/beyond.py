@@ -4,12 +4,12 @@ from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
-from loopbook.control.lqr import Lqi, LqiTuning
 from loopbook.control.nmpc import Nmpc
 from loopbook.control.pid import Pid, PidTuning
 from loopbook.control.tuning import MpcTuning
 from loopbook.simulation import Controller, Move, Observation
 from loopbook.studies.cstr.cases import reactor
+from loopbook.studies.cstr.lqr import Lqi, LqiTuning
 
 # Skogestad's SIMC rule, for closed-loop time constants of 5 s and 15 s, rounded.
 PID_TUNING = PidTuning(gain=(7, 7, 35), integral_time=(24, 24, 68), derivative_time=(0, 0, 14))

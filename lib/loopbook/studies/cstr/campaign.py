@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from loopbook.batch import simulate_batch
 from loopbook.control.law import Law
 from loopbook.numerics import Array
 from loopbook.plant import Plant
 from loopbook.progress import track
 from loopbook.run import Run
 from loopbook.simulation import Controller, simulate
+from loopbook.studies.cstr.batch import simulate_batch
 from loopbook.studies.cstr.cases import (
     DURATION,
     REFERENCES,

@@ -6,16 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from loopbook.claims import Cause, Claim, claim, ends_of
-from loopbook.judging import OpenClaim, judge
 from loopbook.metrics import settling_time
 from loopbook.numerics import Array
 from loopbook.plant import names
 from loopbook.progress import track
 from loopbook.published import Results, read_results, read_rows
-from loopbook.readings import sweep
 from loopbook.run import Run
 from loopbook.scenario import Scenario
 from loopbook.simulation import simulate
+from loopbook.studies.cache import remembered
 from loopbook.studies.cstr import statements, tables
 from loopbook.studies.cstr.cases import VALIDATION_FLOWS, VALIDATION_START, reactor
 from loopbook.studies.cstr.cells import cells
@@ -23,6 +22,8 @@ from loopbook.studies.cstr.controllers import LABELS, printed_matrix, riccati_ga
 from loopbook.studies.cstr.readings import BAND, KELVIN_PER_MOLAR
 from loopbook.studies.cstr.records import NOISY, record
 from loopbook.studies.cstr.training_claims import training_claims
+from loopbook.studies.judging import OpenClaim, judge
+from loopbook.studies.readings import sweep
 
 # Whose printed value belongs to each of the last three states.
 RELABELLED = {"temperature": "jacket", "jacket": "alkalinity", "alkalinity": "temperature"}
@@ -36,6 +37,7 @@ _QUOTED: tuple[tuple[str, str, Cause], ...] = (
 )
 
 
+@remembered
 def claims() -> list[Claim]:
     return [*experiment_claims(), *training_claims()]
 
@@ -54,6 +56,7 @@ def experiment_claims() -> list[Claim]:
     ]
 
 
+@remembered
 def key_claims() -> list[Claim]:
     """At least the key claims, without most of the noisy runs."""
     return [*_validation(read_results("cstr")), *tables.key_cells(), *statements.rankings(False)]

@@ -6,9 +6,7 @@ from functools import cache
 import casadi as ca
 import numpy as np
 
-from loopbook.batch import Symbols
-from loopbook.control.law import Law
-from loopbook.control.lqr import lqr_gain, with_integrators
+from loopbook.control.law import Law, Symbols
 from loopbook.control.neural import Network, NeuralController
 from loopbook.control.tuning import PerChannel, per_channel
 from loopbook.numerics import Array, Expression
@@ -16,6 +14,7 @@ from loopbook.parameters import Parameters, parameter
 from loopbook.plant import require_known
 from loopbook.published import read_rows
 from loopbook.studies.cstr.cases import reactor
+from loopbook.studies.cstr.lqr import lqr_gain, with_integrators
 
 LABELS = {
     "pid": "PID",

@@ -7,13 +7,13 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from loopbook.claims import Claim, format_computed
-from loopbook.judging import Inference
 from loopbook.numerics import Array
 from loopbook.studies.cstr.campaign import NOMINAL
 from loopbook.studies.cstr.cells import OUTPUT_LABELS, Cell
 from loopbook.studies.cstr.controllers import LABELS
 from loopbook.studies.cstr.readings import BAND, MEAN, SLOWEST, SUMMARY
 from loopbook.studies.cstr.records import record
+from loopbook.studies.judging import Inference
 from loopbook.views.figures import legend, panels
 from loopbook.views.style import COLOURS, REFERENCE, WIDTH
 from loopbook.views.text import Markdown, markdown_table

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from loopbook.readings import Choice
+from loopbook.studies.readings import Choice
 
 KELVIN_PER_MOLAR = 50  # 25 K against 0.5 mol/L: the heights of the networks' plots
 MEAN, MIDDLE, SLOWEST = "mean", "mid-range", "slowest"

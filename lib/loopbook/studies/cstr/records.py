@@ -6,10 +6,9 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from loopbook.batch import simulate_batch
 from loopbook.numerics import Array
 from loopbook.plant import names
-from loopbook.readings import SEEDS
+from loopbook.studies.cstr.batch import simulate_batch
 from loopbook.studies.cstr.campaign import (
     BANDS,
     EVERY,
@@ -31,6 +30,7 @@ from loopbook.studies.cstr.readings import (
     REFERENCE,
     SLOWEST,
 )
+from loopbook.studies.readings import SEEDS
 
 NOISY = tuple(test for test, changes in TESTS.items() if "noise" in changes)
 NOISE_FREE = tuple(test for test in TESTS if test not in NOISY)

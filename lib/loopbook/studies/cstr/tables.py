@@ -7,15 +7,15 @@ from functools import cache
 import numpy as np
 
 from loopbook.claims import Claim, claim
-from loopbook.judging import Fit, Inference, OpenClaim, infer, judge
 from loopbook.numerics import Array
-from loopbook.readings import sweep
 from loopbook.studies.cstr import causes
 from loopbook.studies.cstr.campaign import NOMINAL, OUTPUTS, TESTS
 from loopbook.studies.cstr.cases import DURATION, REFERENCES
 from loopbook.studies.cstr.cells import KEY, Cell, cells
 from loopbook.studies.cstr.readings import BAND, SLOWEST, SUMMARY
 from loopbook.studies.cstr.records import NOISE_FREE, NOISY, Record, record, record_alone
+from loopbook.studies.judging import Fit, Inference, OpenClaim, infer, judge
+from loopbook.studies.readings import sweep
 
 DISTURBED = tuple(test for test in NOISE_FREE if test != NOMINAL)
 FITTED = DISTURBED[:1]

@@ -6,11 +6,16 @@ from itertools import product
 import numpy as np
 
 from loopbook.control.neural import Network
-from loopbook.control.neural_training import Training, TrainingLoop, train_dynamic, train_pattern
 from loopbook.parameters import Parameters, parameter
 from loopbook.published import DATA
 from loopbook.studies.cstr.cases import Case, reactor, scenario
 from loopbook.studies.cstr.controllers import NETWORKS, printed_network
+from loopbook.studies.cstr.neural_training import (
+    Training,
+    TrainingLoop,
+    train_dynamic,
+    train_pattern,
+)
 
 # The two sets share no reference and no start.
 TRAINING = [

@@ -7,10 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from loopbook.claims import Claim
-from loopbook.judging import Criterion, OpenClaim, judge, over, under
 from loopbook.numerics import Array
 from loopbook.published import Results, read_results
-from loopbook.readings import Sweep, sweep
 from loopbook.studies.cstr.cases import REFERENCES
 from loopbook.studies.cstr.training_readings import (
     BATCH,
@@ -22,6 +20,8 @@ from loopbook.studies.cstr.training_readings import (
     TRAINING_STARTS,
 )
 from loopbook.studies.cstr.training_store import PATTERN_PASSES, PROGRAMS, WIDE, column, stored
+from loopbook.studies.judging import Criterion, OpenClaim, judge, over, under
+from loopbook.studies.readings import Sweep, sweep
 
 CHOICES = (TRAINING_STARTS, SCHEDULE, PROGRAM, TRAINING_REFERENCE, BATCH)
 PREFERRED = {"static": 3, "modified": 9, "dynamic": 3}

@@ -13,11 +13,12 @@ import casadi as ca
 import numpy as np
 from scipy.sparse import csr_array
 
-from loopbook.batch import _Vectorised, saturate
+from loopbook.control.law import saturate
 from loopbook.control.neural import Network
 from loopbook.numerics import Array
 from loopbook.plant import vector
 from loopbook.plants.cstr import EULER_STEP
+from loopbook.studies.cstr.batch import _Vectorised
 from loopbook.studies.cstr.campaign import targets_of
 from loopbook.studies.cstr.cases import Case, reactor, scenario
 from loopbook.studies.cstr.controllers import printed_network

@@ -11,12 +11,12 @@ from itertools import count
 import numpy as np
 
 from loopbook.control.neural import Network
-from loopbook.control.neural_training import Training, TrainingLoop
 from loopbook.numerics import Array
 from loopbook.parameters import Parameters, parameter
 from loopbook.progress import track
 from loopbook.studies.cstr.cases import STARTS, Case
 from loopbook.studies.cstr.controllers import NETWORKS, printed_network
+from loopbook.studies.cstr.neural_training import Training, TrainingLoop
 from loopbook.studies.cstr.reduced_gradient import reduced_gradients
 from loopbook.studies.cstr.training import Recipe, loop_of, random_network
 from loopbook.studies.cstr.training_crowd import (

@@ -1,8 +1,8 @@
 """What Mendiburu (2005) leaves open about training."""
 
-from loopbook.readings import Choice
 from loopbook.studies.cstr.cases import REFERENCES
 from loopbook.studies.cstr.training_store import PROGRAMS
+from loopbook.studies.readings import Choice
 
 SCHEDULES = {"stop": "cut", "start again": "restart"}
 BATCH_RULES = {"summed": "batch", "averaged": "batch mean"}

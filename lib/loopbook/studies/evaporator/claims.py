@@ -12,10 +12,9 @@ from typing import Any
 import numpy as np
 
 from loopbook.claims import Claim, claim
-from loopbook.judging import Criterion, OpenClaim, between, judge, over, under
 from loopbook.numerics import Array
 from loopbook.published import Results, read_results
-from loopbook.readings import Choice, Sweep, sweep
+from loopbook.studies.cache import remembered
 from loopbook.studies.evaporator import measures
 from loopbook.studies.evaporator.measures import HORIZONS
 from loopbook.studies.evaporator.readings import (
@@ -30,6 +29,8 @@ from loopbook.studies.evaporator.readings import (
     TOP_STEAM,
     TRUSTED,
 )
+from loopbook.studies.judging import Criterion, OpenClaim, between, judge, over, under
+from loopbook.studies.readings import Choice, Sweep, sweep
 
 _SIMILAR = between(0.75, 1.25)  # the book's 25 % for error measures, applied to a ratio
 _SETTLED = under(5)  # % of the step, the usual band
@@ -37,6 +38,7 @@ _SETTLED = under(5)  # % of the step, the usual band
 _run_time = partial(measures.response, step="mean of both")
 
 
+@remembered
 def key_claims() -> list[Claim]:
     """The key claims, and the others that need no further runs."""
     results = read_results("evaporator")
@@ -44,6 +46,7 @@ def key_claims() -> list[Claim]:
     return [entry for group in groups for entry in group(results)]
 
 
+@remembered
 def claims() -> list[Claim]:
     return [*key_claims(), *_other_settings(read_results("evaporator"))]
 

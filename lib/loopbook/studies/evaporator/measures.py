@@ -15,13 +15,13 @@ from loopbook.metrics import response_time, settling_time
 from loopbook.numerics import Array
 from loopbook.plants.evaporator import Correlations, evaporator, evaporator_variant
 from loopbook.progress import track
-from loopbook.readings import SEEDS
 from loopbook.run import Run
 from loopbook.scenario import Profile, Scenario, sample
 from loopbook.simulation import simulate
 from loopbook.studies.evaporator import experiments as ex
 from loopbook.studies.evaporator.appendix import AppendixNepsac
 from loopbook.studies.evaporator.experiments import FALL, HIGH, LOW, MINUTE, RISE, WINDOW
+from loopbook.studies.readings import SEEDS
 
 HORIZONS = (5, 8)
 UP, DOWN = RISE - WINDOW[0], FALL - WINDOW[0]  # the reference steps, in samples of the plotted span

@@ -1,6 +1,6 @@
 """What Oliden (2019) leaves open. A measure receives each choice as a keyword, by its name."""
 
-from loopbook.readings import Choice
+from loopbook.studies.readings import Choice
 
 # The steady state
 

@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from loopbook.identification.first_order import FirstOrderDelay, fit_first_order_delay
 from loopbook.numerics import Array
 from loopbook.plants.four_tanks import FLOWS, GRAVITY, FourTankParameters, four_tanks
 from loopbook.scenario import Scenario
 from loopbook.simulation import simulate
 from loopbook.studies.four_tanks.database import DT, FIRST_FLOWS, UPPER_RANGE
+from loopbook.studies.four_tanks.first_order import FirstOrderDelay, fit_first_order_delay
 
 TWO_POINTS = (0.283, 0.632)  # the shares of its rise that a lag covers in T/3 and in T
 

@@ -5,17 +5,19 @@ from collections.abc import Mapping
 import numpy as np
 
 from loopbook.claims import Claim, claim, ends_of
-from loopbook.judging import judge
 from loopbook.plants.four_tanks import LEVELS, FourTankParameters, four_tanks
 from loopbook.published import Results, read_results
 from loopbook.scenario import Scenario
 from loopbook.simulation import simulate
+from loopbook.studies.cache import remembered
 from loopbook.studies.four_tanks.database import DT, FIRST_FLOWS
 from loopbook.studies.four_tanks.loop_claims import loop_claims
 from loopbook.studies.four_tanks.model_claims import model_claims
 from loopbook.studies.four_tanks.tuning_claims import tuning_claims
+from loopbook.studies.judging import judge
 
 
+@remembered
 def claims() -> list[Claim]:
     results = read_results("four-tanks")
     return [

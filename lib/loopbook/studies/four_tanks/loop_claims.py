@@ -11,10 +11,8 @@ from typing import Any
 import numpy as np
 
 from loopbook.claims import Cause, Role, Rule
-from loopbook.judging import Criterion, OpenClaim, over, under
 from loopbook.numerics import Array
 from loopbook.published import read_results
-from loopbook.readings import Choice, Sweep, sweep
 from loopbook.studies.four_tanks import readings
 from loopbook.studies.four_tanks.readings import (
     CLOSED_LOOP,
@@ -27,6 +25,8 @@ from loopbook.studies.four_tanks.readings import (
     THIRD,
 )
 from loopbook.studies.four_tanks.trials import MINUTES, Trial, fresh, on_record
+from loopbook.studies.judging import Criterion, OpenClaim, over, under
+from loopbook.studies.readings import Choice, Sweep, sweep
 
 MPC, FREE = Trial("data-driven"), Trial("offset-free")
 _fresh = cache(fresh)

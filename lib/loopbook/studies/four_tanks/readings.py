@@ -4,7 +4,7 @@ from collections.abc import Hashable
 from itertools import product
 from typing import Any
 
-from loopbook.readings import Choice
+from loopbook.studies.readings import Choice
 
 GRAVITY = Choice(
     name="g",

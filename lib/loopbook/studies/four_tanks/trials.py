@@ -24,7 +24,6 @@ from loopbook.files import replacing
 from loopbook.numerics import Array
 from loopbook.progress import track
 from loopbook.published import DATA
-from loopbook.readings import SEEDS
 from loopbook.run import ControlWarning, Run
 from loopbook.simulation import Controller
 from loopbook.studies.four_tanks import database, readings
@@ -36,6 +35,7 @@ from loopbook.studies.four_tanks.experiments import (
     summary,
     yardstick,
 )
+from loopbook.studies.readings import SEEDS
 
 MINUTES = 90
 _FILE = DATA / "four-tanks" / "simulated-trials.csv"

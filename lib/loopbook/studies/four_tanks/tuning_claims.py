@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from loopbook.claims import Claim, claim
-from loopbook.identification.first_order import FirstOrderDelay
-from loopbook.judging import Inference, OpenClaim, infer, judge
 from loopbook.published import Results, read_results
-from loopbook.readings import sweep
 from loopbook.studies.four_tanks import analysis
 from loopbook.studies.four_tanks.database import DT
+from loopbook.studies.four_tanks.first_order import FirstOrderDelay
 from loopbook.studies.four_tanks.model_claims import inferred_gravity
 from loopbook.studies.four_tanks.readings import DELAY, FIT, STEP
+from loopbook.studies.judging import Inference, OpenClaim, infer, judge
+from loopbook.studies.readings import sweep
 
 _FIELDS = ("gain", "time_constant", "delay")
 _ACCOUNT = (

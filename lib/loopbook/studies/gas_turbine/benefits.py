@@ -9,7 +9,6 @@ import numpy as np
 from loopbook.numerics import Array, Expression
 from loopbook.plant import Plant
 from loopbook.plants.gas_turbine import GasTurbineParameters, fuel_to_power
-from loopbook.readings import Sweep, sweep
 from loopbook.studies.gas_turbine.closed_loop import close_loop, control_law, pi_law
 from loopbook.studies.gas_turbine.economics import Economics, Score, benefit, score_signals
 from loopbook.studies.gas_turbine.experiments import COLDEST, WARMEST, fuzzy_plant
@@ -23,6 +22,7 @@ from loopbook.studies.gas_turbine.readings import (
     STEPS,
     WARMING,
 )
+from loopbook.studies.readings import Sweep, sweep
 
 DURATION = 450  # s
 _MIDDLE, _RANGE = (COLDEST + WARMEST) / 2, WARMEST - COLDEST

@@ -5,10 +5,9 @@ from functools import partial
 from typing import Any
 
 from loopbook.claims import Cause, Claim, Role, Rule, claim, range_holds
-from loopbook.judging import OpenClaim, judge, over, under
 from loopbook.metrics import movement
 from loopbook.published import Results, read_results
-from loopbook.readings import sweep
+from loopbook.studies.cache import remembered
 from loopbook.studies.gas_turbine.benefits import cell, gain, over_readings, signals
 from loopbook.studies.gas_turbine.economics import READINGS, Score, benefit, score_signals
 from loopbook.studies.gas_turbine.experiments import ETAS, FORMS
@@ -20,6 +19,8 @@ from loopbook.studies.gas_turbine.validation_claims import (
     other_validation_claims,
 )
 from loopbook.studies.gas_turbine.verdicts import reconstructed, variant
+from loopbook.studies.judging import OpenClaim, judge, over, under
+from loopbook.studies.readings import sweep
 
 _RUN = "On our physical model, with the printed models and the listings' weights and signs."
 _INFERRED = (
@@ -33,6 +34,7 @@ _SUMS = {
 }
 
 
+@remembered
 def key_claims() -> list[Claim]:
     results = read_results("gas-turbine")
 
@@ -49,6 +51,7 @@ def key_claims() -> list[Claim]:
     ]
 
 
+@remembered
 def claims() -> list[Claim]:
     results = read_results("gas-turbine")
     return [

@@ -13,9 +13,9 @@ from loopbook.identification.takagi_sugeno import fit_takagi_sugeno
 from loopbook.numerics import Array, FastFunction
 from loopbook.plant import vector
 from loopbook.plants.gas_turbine import fuel_to_power
-from loopbook.readings import SEEDS
 from loopbook.studies.gas_turbine.printed import fuzzy_model
 from loopbook.studies.gas_turbine.readings import BINARY, FAST_SINE, HELD, SLOW_SINE, WHITE
+from loopbook.studies.readings import SEEDS
 
 Record = tuple[Array, Array]
 REDUCED = Lags.orders(2, 2)

@@ -1,6 +1,6 @@
 """What Milla (2004) leaves open, in the text available to us, which lacks the figures."""
 
-from loopbook.readings import Choice
+from loopbook.studies.readings import Choice
 
 WHITE, HELD, SLOW_SINE, FAST_SINE = "white", "held 5 samples", "slow sine", "fast sine"
 BINARY = "0 or 1"

@@ -14,9 +14,7 @@ from loopbook.identification.takagi_sugeno import (
     fit_takagi_sugeno,
     sensitivity_index,
 )
-from loopbook.identification.validation import prediction_error
 from loopbook.numerics import Array
-from loopbook.readings import SEEDS
 from loopbook.studies.gas_turbine.identification import (
     REDUCED,
     TURBINE,
@@ -26,8 +24,10 @@ from loopbook.studies.gas_turbine.identification import (
     turbine_records,
     wang_records,
 )
+from loopbook.studies.gas_turbine.prediction import prediction_error
 from loopbook.studies.gas_turbine.printed import wang_consequents, wang_linear_model
 from loopbook.studies.gas_turbine.readings import FUZZY, PHYSICAL, PRINTED, WHITE
+from loopbook.studies.readings import SEEDS
 
 # The sources of data are these two, and the turbine's `FUZZY` and `PHYSICAL`.
 UNSIGNED, SIGNED = "Wang, input 0 to 1", "Wang, input −1 to 1"

@@ -6,12 +6,10 @@ from typing import Any
 import numpy as np
 
 from loopbook.claims import Cause, Claim, Role, claim
-from loopbook.identification.validation import prediction_error
-from loopbook.judging import between, over, under
 from loopbook.numerics import Array
 from loopbook.published import Results
-from loopbook.readings import SEEDS, Choice, Sweep, sweep
 from loopbook.studies.gas_turbine.identification import REDUCED, TURBINE, WANG
+from loopbook.studies.gas_turbine.prediction import prediction_error
 from loopbook.studies.gas_turbine.printed import MEGA, linear_model
 from loopbook.studies.gas_turbine.readings import (
     BINARY,
@@ -35,6 +33,8 @@ from loopbook.studies.gas_turbine.validation import (
     sensitivities,
 )
 from loopbook.studies.gas_turbine.verdicts import reconstructed, variant
+from loopbook.studies.judging import between, over, under
+from loopbook.studies.readings import SEEDS, Choice, Sweep, sweep
 
 MODELS = ("linear", "full", "reduced")
 _KEY = {"linear-10", "reduced-10"}

@@ -1,8 +1,8 @@
 """Two helpers that the study's claims share."""
 
 from loopbook.claims import Cause, Claim, Role, Rule
-from loopbook.judging import Criterion, OpenClaim, judge
-from loopbook.readings import Sweep
+from loopbook.studies.judging import Criterion, OpenClaim, judge
+from loopbook.studies.readings import Sweep
 
 
 def reconstructed(

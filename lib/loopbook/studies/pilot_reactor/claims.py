@@ -6,10 +6,10 @@ from functools import partial
 import numpy as np
 
 from loopbook.claims import Claim, Role, Rule, claim, ends_of
-from loopbook.judging import Criterion, OpenClaim, judge, over, under
 from loopbook.progress import track
 from loopbook.published import Results, read_results
-from loopbook.readings import SEEDS, Sweep, sweep
+from loopbook.studies.cache import remembered
+from loopbook.studies.judging import Criterion, OpenClaim, judge, over, under
 from loopbook.studies.pilot_reactor import measures
 from loopbook.studies.pilot_reactor.identification import CENTRE, identified, parameters
 from loopbook.studies.pilot_reactor.readings import (
@@ -23,6 +23,7 @@ from loopbook.studies.pilot_reactor.readings import (
     VARIANT,
     swept,
 )
+from loopbook.studies.readings import SEEDS, Sweep, sweep
 
 _RIG = "Measured on the rig; ours is simulated on the paper's equations."
 _FITS = (VARIANT, LONGEST_HOLD, SENSOR_NOISE)
@@ -30,6 +31,7 @@ _TESTS = {"tracking": (OPENING, STEP, *_FITS), "disturbance": (OPENING, *_FITS)}
 _sweep = partial(sweep, seeded=True, where=swept)
 
 
+@remembered
 def claims() -> list[Claim]:
     results = read_results("pilot-reactor")
     parts = (_key, _model, _errors, _weight, _times)
@@ -38,6 +40,7 @@ def claims() -> list[Claim]:
     return [found[id] for id in order if id in found]
 
 
+@remembered
 def key_claims() -> list[Claim]:
     return _key(read_results("pilot-reactor"))
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from loopbook.identification.volterra import VolterraModel
 from loopbook.numerics import Array
-from loopbook.readings import SEEDS
 from loopbook.run import Run
 from loopbook.studies.pilot_reactor.ensemble import run_seeds
 from loopbook.studies.pilot_reactor.experiments import (
@@ -16,6 +15,7 @@ from loopbook.studies.pilot_reactor.experiments import (
     incurred_cost,
     model,
 )
+from loopbook.studies.readings import SEEDS
 
 
 @dataclass(frozen=True, eq=False)

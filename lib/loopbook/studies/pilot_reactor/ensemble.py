@@ -8,7 +8,6 @@ from functools import lru_cache
 import numpy as np
 
 from loopbook.control.volterra import VolterraMpc
-from loopbook.control.volterra_sqp import VolterraSqp
 from loopbook.identification.volterra import VolterraModel
 from loopbook.numerics import Array, FastFunction
 from loopbook.plant import vector
@@ -25,6 +24,7 @@ from loopbook.studies.pilot_reactor.experiments import (
     scenario,
 )
 from loopbook.studies.pilot_reactor.identification import CENTRE, DT, MEMORY, SCALE, reactor
+from loopbook.studies.pilot_reactor.sqp import VolterraSqp
 from loopbook.studies.pilot_reactor.stack import Iteration, Optimum, history, kernels, stackable
 
 _UNITS = {

@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from loopbook.control import Limits, MpcTuning, Nmpc
 from loopbook.control.tuning import per_channel
 from loopbook.control.volterra import VolterraMpc, VolterraTuning
-from loopbook.control.volterra_sqp import VolterraSqp
 from loopbook.identification.volterra import VolterraModel
 from loopbook.metrics import movement, settling_time
 from loopbook.numerics import Array
@@ -32,6 +31,7 @@ from loopbook.studies.pilot_reactor.identification import (
     reactor,
     rest,
 )
+from loopbook.studies.pilot_reactor.sqp import VolterraSqp
 from loopbook.studies.study import Setup
 
 MINUTE = 60.0

@@ -10,7 +10,6 @@ import numpy as np
 from loopbook.identification.volterra import VolterraModel
 from loopbook.metrics import movement, rmse
 from loopbook.numerics import Array
-from loopbook.readings import SEEDS
 from loopbook.run import Run
 from loopbook.studies.pilot_reactor.ensemble import run_seeds
 from loopbook.studies.pilot_reactor.experiments import (
@@ -32,6 +31,7 @@ from loopbook.studies.pilot_reactor.identification import (
 )
 from loopbook.studies.pilot_reactor.readings import CHOICES, LINEAR_MODEL, OPENING, STEP, swept
 from loopbook.studies.pilot_reactor.stack import Iteration, Optimum
+from loopbook.studies.readings import SEEDS
 
 INNER_OPENINGS = (50, 60, 70)  # %: a step from 40 or 80 leaves the range of the identification
 WEIGHTS = (0.1, 0.8, 10, 100, 1000, 10000)

@@ -2,9 +2,9 @@
 
 from collections.abc import Hashable
 
-from loopbook.readings import Choice
 from loopbook.studies.pilot_reactor.experiments import TUNING, Experiment
 from loopbook.studies.pilot_reactor.identification import HOLD, NOISE, VARIANTS
+from loopbook.studies.readings import Choice
 
 OPENING = Choice(
     name="opening",

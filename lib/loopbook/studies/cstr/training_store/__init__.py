@@ -18,7 +18,6 @@ from loopbook.files import replacing
 from loopbook.plant import limits, require_known
 from loopbook.progress import show_progress, track
 from loopbook.published import DATA
-from loopbook.readings import SEEDS
 from loopbook.studies.cstr import training
 from loopbook.studies.cstr.cases import REFERENCES, STARTS, Case, reactor
 from loopbook.studies.cstr.controllers import NETWORKS, printed_network
@@ -32,6 +31,7 @@ from loopbook.studies.cstr.training_protocol import (
     exact_gradient,
     train_together,
 )
+from loopbook.studies.readings import SEEDS
 
 FORMAT, VERSION = "loopbook-trainings", 1
 FOLDER = DATA / "cstr" / "trainings"

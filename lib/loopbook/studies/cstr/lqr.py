@@ -7,8 +7,7 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from loopbook.batch import Symbols, saturate
-from loopbook.control.law import Law
+from loopbook.control.law import Law, Symbols, saturate
 from loopbook.control.tuning import PerChannel, per_channel
 from loopbook.numerics import Array, Expression
 from loopbook.parameters import Parameters, parameter

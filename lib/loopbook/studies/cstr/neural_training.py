@@ -7,7 +7,7 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from loopbook.batch import Symbols, saturate
+from loopbook.control.law import Symbols, saturate
 from loopbook.control.neural import Network, NeuralController
 from loopbook.numerics import Array, FastFunction
 from loopbook.plant import Plant, names, require_known, vector

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from loopbook.claims import Basis, Cause, Claim, Role, Rule, claim, ends_of
-from loopbook.readings import Choice, Reading, Sweep, describe
+from loopbook.studies.readings import Choice, Reading, Sweep, describe
 
 # An inferred reading must match this many numbers, beyond those it was fitted to, per free choice.
 EXPLAINED_PER_CHOICE = 2

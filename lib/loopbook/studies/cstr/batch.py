@@ -3,14 +3,15 @@
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol
+from typing import Any, Protocol
 
 import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
+from loopbook.control.law import Symbols, saturate
 from loopbook.numerics import Array, Expression, FastFunction
-from loopbook.plant import Plant, Variable, limits, names, vector
+from loopbook.plant import Plant, Variable, names, vector
 from loopbook.progress import track
 from loopbook.run import ControlWarning
 from loopbook.scenario import Profile, Scenario, sample
@@ -30,16 +31,6 @@ _UFUNCS: dict[int, Callable[..., Any]] = {
     ca.OP_TWICE: lambda a, out: np.add(a, a, out),
     ca.OP_IF_ELSE_ZERO: lambda test, a, out: np.copyto(out, np.where(test, a, 0.0)),
 }
-
-
-class Symbols(NamedTuple):
-    """The symbolic counterpart of an `Observation`: CasADi columns, and the sampling period."""
-
-    y: Expression
-    x: Expression
-    u: Expression
-    reference: Expression
-    dt: float
 
 
 class ExplicitLaw(Protocol):
@@ -122,12 +113,6 @@ def simulate_batch(
         message = f"{(~completed).sum()} of {len(scenarios)} runs diverged; see Batch.completed."
         warnings.warn(message, ControlWarning, stacklevel=2)
     return Batch(time[::every], dict(zip(record, kept, strict=True)), completed)
-
-
-def saturate(plant: Plant, u: Expression) -> Expression:
-    """The input within the actuators' limits."""
-    low, high = limits(plant.inputs)
-    return ca.fmin(ca.fmax(u, low), high)
 
 
 def _step_function(

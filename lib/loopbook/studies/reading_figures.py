@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from loopbook.claims import Value, ends_of
-from loopbook.judging import Inference
-from loopbook.readings import Choice, Sweep
+from loopbook.studies.judging import Inference
+from loopbook.studies.readings import Choice, Sweep
 from loopbook.views.figures import legend
 from loopbook.views.style import BLUE, GREY, RED, REFERENCE, WIDTH
 from loopbook.views.text import Markdown, escape, markdown_table

@@ -4,8 +4,8 @@ import pytest
 import control
 from loopbook import Scenario, simulate
 from loopbook.control.law import Switch
-from loopbook.control.lqr import Lqi, LqiTuning, lqr_gain
 from loopbook.plants.cstr import cstr
+from loopbook.studies.cstr.lqr import Lqi, LqiTuning, lqr_gain
 from toy_plants import lag
 
 

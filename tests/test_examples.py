@@ -1,0 +1,32 @@
+"""Each main public name has an example. Pytest runs them all as doctests."""
+
+import doctest
+import inspect
+
+import pytest
+
+from loopbook.parameters import Parameters
+from test_public_api import public_modules
+
+# What our functions return, or parts that the example of their whole shows.
+SHOWN_ELSEWHERE = {
+    *("Advice", "Calibration", "Identification", "IdentifiedModel"),
+    *("Control", "Curve", "Panel", "View", "Job", "Move", "Observation"),
+}
+
+
+def main_names():
+    for module in public_modules():
+        for name in module.__all__:
+            thing = getattr(module, name)
+            plain = inspect.isclass(thing) and issubclass(thing, Warning | Parameters)
+            assignment = "coursework" in module.__name__
+            if callable(thing) and not (plain or assignment or name in SHOWN_ELSEWHERE):
+                yield pytest.param(thing, id=f"{module.__name__}.{name}")
+
+
+@pytest.mark.parametrize("thing", main_names())
+def test_has_an_example_that_shows_a_result(thing):
+    examples = doctest.DocTestParser().get_examples(thing.__doc__ or "")
+    assert any(example.want for example in examples)
+    assert not any(example.options.get(doctest.SKIP) for example in examples)
