@@ -1,12 +1,17 @@
+import io
 import itertools
 
+import matplotlib as mpl
 import numpy as np
 import pytest
+from PIL import Image
 
 from booktools import grid
-from loopbook.views import Control, Curve, Explorer, Panel, View, explore
+from loopbook.views import Control, Curve, Explorer, Panel, View, explore, legend
 from loopbook.views.explorer import format_value
+from loopbook.views.explorer_figure import STROKES, ExplorerFigure
 from loopbook.views.explorers import explorer_names, load_explorer
+from loopbook.views.style import STYLE
 
 EVERY_EXPLORER = pytest.mark.parametrize("name", explorer_names())
 
@@ -69,6 +74,31 @@ TOY = Explorer(
     compute=line,
     description="A line.",
 )
+
+
+def pixels(png):
+    return np.asarray(Image.open(io.BytesIO(png)).convert("RGB"))
+
+
+def test_a_redrawn_picture_equals_one_drawn_whole():
+    default, kinds = TOY.view(), ("line", "steps", "points")
+    views = [
+        TOY.view(slope=3),  # the same legend, with a note and a failure
+        View([Curve(0, kind, [0, 1], [0, i / 4], kind) for i, kind in enumerate(kinds)]),
+        *(View([Curve(0, "steps", [0, 1], [0, 1], kind)]) for kind in STROKES),
+        *(View([Curve(0, "points", [0], [0], "points", [size])]) for size in (4, 12)),
+        TOY.view(slope=-1),  # nothing to draw
+        default,
+    ]
+    reused = ExplorerFigure(TOY, default)
+    for view in views:
+        redrawn = pixels(reused.png(view))
+        with mpl.rc_context(STYLE):
+            legend(reused.figure)
+            reused.figure.savefig(whole := io.BytesIO())
+        reused.figure.legends.clear()
+        np.testing.assert_array_equal(redrawn, pixels(whole.getvalue()))
+    assert reused.png(views[1]) == ExplorerFigure(TOY, default).png(views[1])
 
 
 def test_a_refused_setting_is_explained_as_text():

@@ -6,8 +6,10 @@ from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
 
 from loopbook.views.explorer import Curve, Explorer, View
 from loopbook.views.figures import legend
@@ -57,8 +59,13 @@ class Palette:
         return self._colours.setdefault(curve.label, COLOURS[len(self._colours) % len(COLOURS)])
 
 
+def _legend_entries(curves: Sequence[Curve]) -> list[tuple[Any, ...]]:
+    """All that a legend depends on; a key for points takes its size from theirs."""
+    return [(c.panel, c.label, c.kind, np.asarray(c.sizes).tolist()) for c in curves]
+
+
 class ExplorerFigure:
-    """Lays the axes out once and then redraws only the curves, which keeps sliders quick."""
+    """Paints the axes once, and each view on a copy of them, which keeps sliders quick."""
 
     def __init__(self, explorer: Explorer, default: View) -> None:
         self._palette = Palette()
@@ -66,30 +73,51 @@ class ExplorerFigure:
         with mpl.rc_context(STYLE):
             height = 1.2 + 1.9 * len(explorer.panels)
             self.figure = Figure(figsize=(WIDTH, height), dpi=110)
-            FigureCanvasAgg(self.figure)
+            self._canvas = FigureCanvasAgg(self.figure)
             self._axes = self.figure.subplots(len(explorer.panels), squeeze=False)[:, 0]
+            self._spines = [ax.spines[side] for ax in self._axes for side in ("left", "bottom")]
             for ax, panel in zip(self._axes, explorer.panels, strict=True):
                 ax.set(xlabel=panel.x_label, ylabel=panel.y_label)
                 ax.set(xlim=panel.x_range, ylim=panel.y_range)
             for curve in faint_curves(explorer, default):
                 self._draw(curve, FAINT, explorer.default_label)
             self._show(default.curves)
+            legend(self.figure)
             self.figure.align_ylabels()
             self.figure.draw_without_rendering()
             self.figure.set_layout_engine("none")
+            self.figure.legends.clear()
+            self._show([])
+            for spine in self._spines:
+                spine.set_animated(True)  # left out here, to be painted over the curves
+            self._canvas.draw()
+        self._bare = self._canvas.copy_from_bbox(self.figure.bbox)
+        self._with_legend, self._entries = self._bare, _legend_entries([])
 
     def png(self, view: View) -> bytes:
-        image = io.BytesIO()
         with mpl.rc_context(STYLE):
             self._show(view.curves)
-            self.figure.savefig(image, format="png", pil_kwargs={"compress_level": 1})
+            if (entries := _legend_entries(view.curves)) != self._entries:
+                self._with_legend, self._entries = self._paint_legend(), entries
+            self._canvas.restore_region(self._with_legend)
+            for artist in sorted([*self._artists, *self._spines], key=Artist.get_zorder):
+                self.figure.draw_artist(artist)
+        image = io.BytesIO()
+        pixels = Image.fromarray(np.asarray(self._canvas.buffer_rgba())).convert("RGB")
+        pixels.save(image, "png", compress_level=1)
         return image.getvalue()
 
+    def _paint_legend(self) -> Any:
+        self._canvas.restore_region(self._bare)
+        legend(self.figure)
+        if self.figure.legends:
+            self.figure.draw_artist(self.figure.legends.pop())
+        return self._canvas.copy_from_bbox(self.figure.bbox)
+
     def _show(self, curves: Sequence[Curve]) -> None:
-        for artist in [*self._artists, *self.figure.legends]:
+        for artist in self._artists:
             artist.remove()
         self._artists = [self._draw(curve, self._palette(curve), curve.label) for curve in curves]
-        legend(self.figure)
 
     def _draw(self, curve: Curve, colour: str, label: str) -> Any:
         ax = self._axes[curve.panel]
