@@ -5,12 +5,13 @@ INSTALLED := .venv/installed
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 export PYTHONPATH := $(CURDIR)/tools
 export OPENBLAS_NUM_THREADS := 1
+# Pages and tests share their long results, under a hash of the library. `make clean` drops them.
+book test test-quick refresh pin: export LOOPBOOK_CACHE := $(CURDIR)/_build/cache
 
-.PHONY: book bench coursework grade totals test test-install lint lab refresh pin clean
+.PHONY: book bench coursework grade totals test test-quick test-install lint lab refresh pin clean
 
 book: $(INSTALLED)
-	rm -rf _build/html _build/.doctrees
-	$(BIN)/jupyter-book build . --warningiserror --keep-going
+	@$(BIN)/python -m booktools.build
 
 coursework: $(INSTALLED)
 	rm -rf _build/coursework _build/solutions
@@ -28,6 +29,9 @@ totals: $(INSTALLED)
 
 test: $(INSTALLED)
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadscope
+
+test-quick: $(INSTALLED)
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadscope -m 'not slow and not install' tests lib
 
 test-install: $(INSTALLED)
 	$(BIN)/pytest -m install tests/install

@@ -8,12 +8,13 @@ from typing import TypeVar
 from tqdm import tqdm
 
 T = TypeVar("T")
+_PATIENCE = 0.5  # seconds before a bar appears
 _shown = ContextVar("progress_shown", default=False)
 
 
 @contextmanager
 def show_progress() -> Iterator[None]:
-    """Inside this block, `track` draws on stderr."""
+    """Inside this block, `track` draws on stderr, if that is a terminal."""
     token = _shown.set(True)
     try:
         yield
@@ -25,4 +26,6 @@ def track(items: Iterable[T], description: str, total: int | None = None) -> Ite
     """Iterate over `items`, with a bar if that takes over half a second."""
     if not _shown.get():
         return items
-    return tqdm(items, description, total, leave=False, delay=0.5, mininterval=0.5)
+    return tqdm(
+        items, description, total, leave=False, delay=_PATIENCE, mininterval=0.5, disable=None
+    )

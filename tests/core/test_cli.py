@@ -1,8 +1,12 @@
+import io
 import json
+import tomllib
 
 import pandas as pd
 import pytest
 
+from booktools.edition import CHECKOUT
+from loopbook import progress
 from loopbook.studies import load_studies
 
 SETUPS = [(study.name, controller) for study in load_studies() for controller in study.setups]
@@ -70,3 +74,19 @@ def test_reproduce_prints_published_beside_computed(cli):
     assert status == 0
     assert ["16.086", "16.0762"] in [line.split()[6:8] for line in out.splitlines()]
     assert "recomputing evaporator" in err
+
+
+def test_version_is_the_packages(cli):
+    project = tomllib.loads((CHECKOUT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    assert cli("--version") == (0, f"loopbook {project['version']}\n", "")
+
+
+@pytest.mark.parametrize("terminal", [False, True])
+def test_a_progress_bar_is_drawn_only_on_a_terminal(terminal, monkeypatch):
+    stream = io.StringIO()
+    stream.isatty = lambda: terminal
+    monkeypatch.setattr("sys.stderr", stream)
+    monkeypatch.setattr(progress, "_PATIENCE", 0)
+    with progress.show_progress():
+        assert list(progress.track(range(3), "seeds")) == [0, 1, 2]
+    assert ("seeds" in stream.getvalue()) == terminal

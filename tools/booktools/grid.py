@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-import loopbook
 from loopbook.files import replacing
 from loopbook.published import DATA
+from loopbook.studies.cache import LIBRARY, fingerprint
 from loopbook.views.explorer import Curve, Explorer, format_value
 from loopbook.views.explorer_figure import FAINT, STROKES, ExplorerFigure, Palette, faint_curves
 from loopbook.views.explorers import load_explorer
@@ -95,20 +95,10 @@ def build_grid(explorer: Explorer) -> dict[str, Any]:
     }
 
 
-def fingerprint(*roots: Path) -> str:
-    """Changes with the files under `roots`, with this file, and with the numerical libraries."""
-    digest = hashlib.sha256(Path(__file__).read_bytes())
-    for package in ("casadi", "numpy", "scipy", "matplotlib"):
-        digest.update(version(package).encode())
-    for root in roots:
-        for path in sorted(root.rglob("*")):
-            if path.is_file() and "__pycache__" not in path.parts:
-                digest.update(path.relative_to(root).as_posix().encode() + path.read_bytes())
-    return digest.hexdigest()[:12]
-
-
 def library_fingerprint() -> str:
-    return fingerprint(Path(loopbook.__file__).parent, DATA)
+    """Changes with the library and its data, and with the tools that pack and draw a grid."""
+    both = fingerprint(LIBRARY, DATA) + version("matplotlib")
+    return hashlib.sha256(both.encode() + Path(__file__).read_bytes()).hexdigest()[:12]
 
 
 def cached_files(name: str, cache: Path, key: str) -> tuple[Path, Path]:

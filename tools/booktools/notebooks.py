@@ -12,6 +12,7 @@ from time import perf_counter
 import nbformat
 from nbclient import NotebookClient
 from nbformat import NotebookNode
+from traitlets.config import Config
 
 from loopbook.files import replacing
 
@@ -22,6 +23,7 @@ INTERACTIVE = {
     "claim-search": {"nbval-ignore-output"},
 }
 _FOLDED_IN_JUPYTER = {"hide-input", "remove-input", "remove-cell", "in-the-source"}
+ENCRYPTED_KERNEL = Config({"KernelManager": {"transport_encryption": "auto"}})
 REPOSITORY_PLACEHOLDER = 'REPOSITORY = ""'
 INSTALL_CELL = f"""\
 # On Colab this installs the book's package. Anywhere else it is already there.
@@ -76,7 +78,9 @@ def refresh(path: Path) -> str:
     notebook = nbformat.read(path, as_version=4)
     tidy(notebook)
     resources = {"metadata": {"path": str(path.parent)}}
-    NotebookClient(notebook, timeout=600, resources=resources, coalesce_streams=True).execute()
+    NotebookClient(
+        notebook, timeout=600, resources=resources, coalesce_streams=True, config=ENCRYPTED_KERNEL
+    ).execute()
     tidy(notebook)
     with replacing(path) as scratch:
         nbformat.write(notebook, scratch)

@@ -6,6 +6,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
+from importlib.metadata import version
 from typing import NoReturn
 
 from loopbook.progress import show_progress
@@ -19,6 +20,7 @@ class _Parser(argparse.ArgumentParser):
 
 def build_parser() -> argparse.ArgumentParser:
     parser = _Parser(prog="loopbook", description="Process Control, Reproduced")
+    parser.add_argument("--version", action="version", version=f"loopbook {version('loopbook')}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for found in pkgutil.iter_modules(__path__):
         module = import_module(f"{__name__}.{found.name}")

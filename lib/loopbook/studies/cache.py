@@ -7,6 +7,7 @@ import functools
 import hashlib
 import os
 import pickle
+import shutil
 import sys
 from collections.abc import Callable
 from importlib.metadata import version
@@ -20,23 +21,36 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 LIBRARY = Path(__file__).resolve().parents[1]
 
 
+def source_files(root: Path) -> list[Path]:
+    """Without what Python, Jupyter and editors leave beside them."""
+    found = (path for path in sorted(root.rglob("*")) if path.is_file())
+    litter = (".", "__pycache__")
+    return [p for p in found if not any(n.startswith(litter) for n in p.relative_to(root).parts)]
+
+
 def fingerprint(*roots: Path) -> str:
     """Changes with the files under `roots`, with Python and with the numerical packages."""
     packages = [version(name) for name in ("casadi", "numpy", "pandas", "scipy")]
     digest = hashlib.sha256(repr([sys.version, packages]).encode())
     for root in roots:
-        for path in sorted(root.rglob("*")):
-            if path.is_file() and "__pycache__" not in path.parts:
-                digest.update(path.relative_to(root).as_posix().encode() + path.read_bytes())
+        for path in source_files(root):
+            digest.update(path.relative_to(root).as_posix().encode() + path.read_bytes())
     return digest.hexdigest()[:12]
 
 
-def _folder() -> Path | None:
+def results_folder() -> Path | None:
     root = os.environ.get("LOOPBOOK_CACHE")
-    return Path(root).resolve() / fingerprint(LIBRARY, DATA) if root else None
+    return Path(root).resolve() / f"results-{fingerprint(LIBRARY, DATA)}" if root else None
 
 
-FOLDER = _folder()  # on import, so that it names the code that this process runs
+FOLDER = results_folder()  # on import, so that it names the code that this process runs
+
+
+def discard_outdated() -> None:
+    """Delete the results of every other library."""
+    for folder in FOLDER.parent.glob("results-" + "[0-9a-f]" * 12) if FOLDER else ():
+        if folder != FOLDER:
+            shutil.rmtree(folder)
 
 
 def remembered(function: Function) -> Function:
