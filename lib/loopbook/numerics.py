@@ -1,4 +1,7 @@
-"""Array types, and cheap calls into CasADi."""
+"""Array types, and cheap calls into NumPy and CasADi.
+
+A loop's arrays are so small that a call costs more than its arithmetic.
+"""
 
 from typing import Any
 
@@ -8,6 +11,21 @@ from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
 Expression = Any  # a number or a CasADi symbol; equations are written for both
+
+
+def all_finite(values: Array) -> bool:
+    """Counting is several times quicker than an array's ``all``."""
+    return np.count_nonzero(np.isfinite(values)) == values.size
+
+
+def within(low: Array, values: Array, high: Array) -> bool:
+    """Whether all `values` lie between their ends. A NaN does not."""
+    return np.count_nonzero((low <= values) & (values <= high)) == values.size
+
+
+def clip(values: Array, low: Array, high: Array) -> Array:
+    """As NumPy's, in a third of the time."""
+    return np.minimum(np.maximum(values, low), high)
 
 
 class FastFunction:
@@ -21,6 +39,7 @@ class FastFunction:
     def __init__(self, function: ca.Function) -> None:
         self.function = function
         self._buffer, self._evaluate = function.buffer()
+        self._may_fail = not function.is_a("SXFunction")  # only a solver inside it can
         self._arguments = [_storage(function.sparsity_in(i)) for i in range(function.n_in())]
         self._results = [_storage(function.sparsity_out(i)) for i in range(function.n_out())]
         for i, argument in enumerate(self._arguments):
@@ -32,7 +51,7 @@ class FastFunction:
         for storage, value in zip(self._arguments, arguments, strict=False):
             storage[...] = value
         self._evaluate()
-        if self._buffer.ret():  # the buffers would still hold the last call's results
+        if self._may_fail and self._buffer.ret():  # the results would be the last call's
             raise RuntimeError(f"{self.function.name()} could not be evaluated")
         return [result.copy() for result in self._results]
 

@@ -79,6 +79,7 @@ class SampledPlant:
         self._values |= {n: s for n, s in plant._symbols.items() if n not in names(plant.derived)}
         self.scheme, self.automatic = self._first_scheme()
         self._steps: dict[tuple[Scheme, bool], ca.Function] = {}
+        self._readers: dict[tuple[str, ...], ca.Function] = {}
 
     def __reduce__(self) -> tuple[type, tuple["Plant", float]]:
         return SampledPlant, (self.plant, self.dt)  # bare symbols do not pickle
@@ -155,6 +156,12 @@ class SampledPlant:
 
     def reader(self, variables: Sequence[str]) -> ca.Function:
         """(z, u, d) → the named variables. Outputs come as their sensors give them, late."""
+        key = tuple(variables)
+        if key not in self._readers:
+            self._readers[key] = self._build_reader(key)
+        return self._readers[key]
+
+    def _build_reader(self, variables: Sequence[str]) -> ca.Function:
         z, u, d = self._symbols()
         plant, held = self.plant, ca.vertcat(u, d)
         sources = names([*plant.inputs, *plant.disturbances])

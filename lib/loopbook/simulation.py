@@ -9,7 +9,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from loopbook.numerics import Array, FastFunction
+from loopbook.numerics import Array, FastFunction, all_finite, clip
 from loopbook.plant import Plant
 from loopbook.run import ControlWarning, Run
 from loopbook.scenario import Profile, Scenario, sample
@@ -129,35 +129,37 @@ def simulate(
     sensed = {name: d[:, names(plant.disturbances).index(name)] for name in scenario.measured}
     labels = states, tuple(inputs), tuple(outputs)
     first_output = read(z, u, d[0])[0][: len(outputs)]
-    if not np.isfinite(first_output).all():
+    if not all_finite(first_output):
         raise ValueError("the plant's outputs are not finite at the scenario's start")
     references = _table(outputs, scenario.reference, first_output, time)
-    y_noise, x_noise = sensor_noise(plant, scenario)
+    noise, split = np.hstack(sensor_noise(plant, scenario)), len(outputs)
 
-    rows: list[tuple[Array, Array, Array, Array]] = []
+    rows: list[tuple[Array, Array, Array]] = []
     moves: list[Move] = []
     began = perf_counter()
     for k, instant in enumerate(time.tolist()):
-        values = read(z, u, d[k])[0]
-        if not np.isfinite(values).all():
+        acting = d[k]
+        [values] = read(z, u, acting)
+        if not all_finite(values):
             break
-        y, x = values[: len(outputs)], values[len(outputs) :]
+        noisy = values + noise[k]
         known = references[k:] if scenario.preview else references[k : k + 1]
-        seen = {name: values[k] for name, values in sensed.items()}
+        seen = {name: column[k] for name, column in sensed.items()}
         now = Observation(
-            k, instant, scenario.dt, y + y_noise[k], x + x_noise[k], u.copy(), seen, known, *labels
+            k, instant, scenario.dt, noisy[:split], noisy[split:], u.copy(), seen, known, *labels
         )
         if k == 0:
             controller.reset(now)
         move, wanted = usable(controller.step(now), u)
-        u = np.minimum(np.maximum(wanted, u_low), u_high)
-        rows.append((z, u, y, y + y_noise[k]))
+        u = clip(wanted, u_low, u_high)
+        rows.append((z, u, values))
         moves.append(move)
-        z = advance(z, u, d[k])
+        z = advance(z, u, acting)
     seconds = perf_counter() - began
 
     done = len(rows)
-    zs, us, ys, measured = (np.array(column) for column in zip(*rows, strict=True))
+    zs, us, ys = (np.array(column) for column in zip(*rows, strict=True))
+    measured = ys + noise[:done]
     units = plant.units
     every = sampled.reader(list(units)).map(done)(zs.T, us.T, d[:done].T).full()
     signals = dict(zip(units, every, strict=True))
@@ -245,7 +247,7 @@ def usable(answer: Move | ArrayLike, previous: Array) -> tuple[Move, Array]:
     u = np.asarray(move.u, dtype=float).ravel()
     if u.size != previous.size:
         raise ValueError(f"the controller returned {u.size} inputs; the plant has {previous.size}")
-    if np.isfinite(u).all():
+    if all_finite(u):
         return move, u
     warning = "The controller's input was not finite, so the previous one was held"
     return Move(previous, "held", move.iterations, warning, move.log), previous

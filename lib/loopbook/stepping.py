@@ -6,7 +6,7 @@ from io import StringIO
 import numpy as np
 
 from loopbook.integration import Scheme
-from loopbook.numerics import Array, FastFunction
+from loopbook.numerics import Array, FastFunction, all_finite
 from loopbook.sampling import SampledPlant
 from loopbook.variables import limits
 
@@ -43,7 +43,7 @@ class Stepper:
                 return after
             self._rung += 1
         after = self._step(Scheme("stiff", 1), z, u, d)
-        if np.isfinite(after).all():
+        if all_finite(after):
             return after
         rough = self._agreed(_LAST_RESORT, _ACROSS_A_JUMP, z, u, d)
         return after if rough is None else rough
@@ -54,13 +54,13 @@ class Stepper:
         finer = Scheme("rk4", 2 * scheme.steps + 1)
         coarse, fine = self._step(scheme, *point), self._step(finer, *point)
         error = np.abs(coarse - fine) + self._held_back(coarse, *point[1:])
-        size = np.maximum(self._size, np.abs(fine))
-        if not np.isfinite(error).all():
+        if not all_finite(error):
             return None
+        size = np.maximum(self._size, np.abs(fine))
         allowed = tolerance * size + _OF_CHANGE * np.abs(fine - point[0])
-        if (error > allowed).any():
-            allowed += self._rounding(finer, *point)
-        return coarse if (error <= allowed).all() else None
+        if not np.count_nonzero(error > allowed):
+            return coarse
+        return coarse if (error <= allowed + self._rounding(finer, *point)).all() else None
 
     def _step(self, scheme: Scheme, z: Array, u: Array, d: Array) -> Array:
         if scheme not in self._functions:
@@ -79,12 +79,13 @@ class Stepper:
 
         Two unstable steps can overshoot to the same limit, and so seem to agree.
         """
-        if self._slopes is None:
-            return np.zeros(len(z))
-        (low, high), slope = self._limits, self._slopes(z, u, d)[0]
-        x = z[: len(slope)]
-        leaving = ((x <= low) & (slope > 0)) | ((x >= high) & (slope < 0))
-        return np.pad(np.where(leaving, np.abs(slope) * self._sampled.dt, 0), (0, len(z) - len(x)))
+        (low, high), held_back = self._limits, np.zeros(len(z))
+        x = z[: len(low)]
+        if self._slopes and np.count_nonzero((x <= low) | (x >= high)):
+            slope = self._slopes(z, u, d)[0]
+            leaving = ((x <= low) & (slope > 0)) | ((x >= high) & (slope < 0))
+            held_back[: len(x)] = np.where(leaving, np.abs(slope) * self._sampled.dt, 0)
+        return held_back
 
     def _rounding(self, scheme: Scheme, *point: Array) -> Array:
         """A bound on rounding in a step, which is all there is of a state that rests at zero."""

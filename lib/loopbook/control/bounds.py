@@ -4,7 +4,7 @@ import numpy as np
 
 from loopbook.control.qp import SOFTENED
 from loopbook.control.tuning import Limits, per_channel
-from loopbook.numerics import Array
+from loopbook.numerics import Array, clip, within
 from loopbook.plant import Plant
 from loopbook.variables import Variable, limits, names, require_known
 
@@ -26,6 +26,8 @@ class Bounds:
     ----------
     signals
         The outputs, then any other limited variables. `y_min` and `y_max` cover them all.
+    spans
+        Of each signal's limits and values so far. Unlike a size, it is the same in K and °C.
     """
 
     def __init__(
@@ -56,6 +58,8 @@ class Bounds:
         if (low >= high).any():
             raise ValueError("x_min and x_max contradict y_min and y_max on the same output")
         self.limits_outputs = bool(np.isfinite([self.y_min, self.y_max]).any())
+        self._limits_moves = bool(np.isfinite(self.du_max).any())
+        self._reach = self.u_min - self.du_max, self.u_max + self.du_max
         self.forget()
 
     def forget(self) -> None:
@@ -63,17 +67,21 @@ class Bounds:
         ends = np.array([self.y_min, self.y_max])
         self._seen = np.where(np.isfinite(ends), ends, np.nan)
         self._seen = np.array([np.fmin(*self._seen), np.fmax(*self._seen)])
+        self.spans: Array = np.fmax(self._seen[1] - self._seen[0], 0)
 
     def observe(self, values: Array) -> None:
         """Note values of the signals, or of the outputs alone, with a row per sample."""
-        lowest, highest = self._seen[:, : values.shape[1]]
-        np.fmin(lowest, values.min(axis=0), out=lowest)
-        np.fmax(highest, values.max(axis=0), out=highest)
+        lowest, highest = self._seen[0, : values.shape[1]], self._seen[1, : values.shape[1]]
+        if not within(lowest, values, highest):
+            np.fmin(lowest, values.min(axis=0), out=lowest)
+            np.fmax(highest, values.max(axis=0), out=highest)
+            self.spans = np.fmax(self._seen[1] - self._seen[0], 0)
 
-    @property
-    def spans(self) -> Array:
-        """Of each signal's limits and values so far. Unlike a size, it is the same in K and °C."""
-        return np.fmax(self._seen[1] - self._seen[0], 0)
+    def kept(self, y: Array) -> bool:
+        """Whether predictions keep to the limits without their margin, which is quick to tell."""
+        return not self.limits_outputs or within(
+            self.y_min, y.reshape(-1, len(self.signals)), self.y_max
+        )
 
     def excess(self, y: Array) -> Array:
         """How far predictions, a row per sample, lie beyond the limits and their margin."""
@@ -82,11 +90,9 @@ class Bounds:
 
     def missed(self, y: Array, clipped: bool = False) -> str:
         """A line for each limit that these predictions break; empty if they break none."""
-        if not self.limits_outputs:
+        if self.kept(y):
             return ""
         y = y.reshape(-1, len(self.signals))
-        if ((self.y_min <= y) & (y <= self.y_max)).all():
-            return ""
         broken, lines = self.excess(y) > 0, []
         for side, ends, beyond in (
             ("min", self.y_min, y < self.y_min),
@@ -101,13 +107,16 @@ class Bounds:
 
     def clip(self, u: Array, previous: Array) -> Array:
         """The nearest allowed input. Where the level and rate limits conflict, the level wins."""
-        reachable = np.minimum(np.maximum(u, previous - self.du_max), previous + self.du_max)
-        return np.minimum(np.maximum(reachable, self.u_min), self.u_max)
+        if self._limits_moves:
+            u = clip(u, previous - self.du_max, previous + self.du_max)
+        return clip(u, self.u_min, self.u_max)
 
     def ramp(self, plan: Array, previous: Array) -> Array:
         """A plan with a row per sample, each row clipped in turn."""
+        if not self._limits_moves:
+            return self.clip(plan, previous)
         return np.array([previous := self.clip(wanted, previous) for wanted in plan])
 
     def anchor(self, previous: Array) -> Array:
         """The input from which moves are counted: `previous`, unless it is out of reach."""
-        return np.minimum(np.maximum(previous, self.u_min - self.du_max), self.u_max + self.du_max)
+        return clip(previous, *self._reach)

@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from loopbook.control.horizon import Horizon
 from loopbook.numerics import Array
-from loopbook.variables import limits
 
 _STILL = 1e-5  # of an input's size
 _OFF_TARGET = 1e-3  # of an output's span
@@ -52,8 +51,16 @@ def best_trial(horizon: Horizon, plan: Array) -> Array | None:
 
 def unmoved(horizon: Horizon, plan: Array) -> Array:
     """For each input, whether the plan leaves it where it is."""
-    change = np.abs(plan.reshape(-1, horizon.inputs) - horizon.previous).max(axis=0)
-    return change <= _STILL * horizon.sizes
+    return _still(horizon, plan).all(axis=0)
+
+
+def idle(horizon: Horizon, plan: Array) -> bool:
+    """Whether the plan leaves every input where it is."""
+    return np.count_nonzero(_still(horizon, plan)) == len(plan)
+
+
+def _still(horizon: Horizon, plan: Array) -> NDArray[np.bool_]:
+    return np.abs(plan.reshape(-1, horizon.inputs) - horizon.previous) <= _STILL * horizon.sizes
 
 
 def pressed(horizon: Horizon, plan: Array) -> bool:
@@ -78,15 +85,20 @@ def off_target(horizon: Horizon, y: Array) -> bool:
 
 def at_limits(horizon: Horizon, states: Array) -> NDArray[np.bool_]:
     """For rows of predicted states, which of the plant's own are stopped at a limit."""
-    low, high = limits(horizon.internal.sampled.plant.states)
+    low, high = horizon.stops
     # The drift is added after the stop.
     x, drift = states[:, : len(low)], horizon.internal.drift[: len(low)]
     return (x <= low + drift) | (x >= high + drift)
 
 
+def stops(horizon: Horizon, plan: Array) -> bool:
+    """Whether any state is stopped at a limit in the plan's prediction."""
+    return horizon.has_stops and np.count_nonzero(at_limits(horizon, horizon.rollout(plan)[1])) > 0
+
+
 def stranded(horizon: Horizon, plan: Array, y: Array) -> str:
     """A warning if the plan leaves an output stopped at its limit, away from its reference."""
-    if not (horizon.has_stops and off_target(horizon, y) and unmoved(horizon, plan).all()):
+    if not (stops(horizon, plan) and idle(horizon, plan) and off_target(horizon, y)):
         return ""
     model = horizon.internal.sampled.plant
     targets = dict(zip(model.outputs, horizon.targets[-1].tolist(), strict=True))

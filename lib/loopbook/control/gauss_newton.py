@@ -1,5 +1,6 @@
 """NEPSAC's iteration: linearise about a base plan, solve for a correction, and repeat."""
 
+from operator import mul
 from typing import NamedTuple
 
 import casadi as ca
@@ -25,13 +26,18 @@ class Solution(NamedTuple):
 
 
 class _Point(NamedTuple):
-    """A plan with its worth, and the QP for a correction to it."""
+    """A plan with its prediction and its worth."""
 
     plan: Array
     y: Array
     worth: Worth
-    curvature: Array  # the Hessian's largest diagonal entry for each input
+
+
+class _Problem(NamedTuple):
+    """The QP for a correction to a plan."""
+
     qp: tuple[Array, Array, Array, Array, Array]
+    effects: list[float]  # of each input: the root of the Hessian's largest diagonal entry for it
 
 
 class GaussNewton:
@@ -45,11 +51,8 @@ class GaussNewton:
         tolerance: float = 0.0,
         max_iterations: int = 100,
     ) -> None:
-        self._horizon, self._on_moves, self.clips = (
-            horizon,
-            penalty == "move",
-            constraints == "clip",
-        )
+        self._horizon = horizon
+        self._on_moves, self.clips = penalty == "move", constraints == "clip"
         self._tolerance, self.max_iterations = tolerance, max_iterations
         self._relative = _RELATIVE_TOLERANCE[penalty]
         # What weighs the moves once the iteration has converged.
@@ -63,22 +66,25 @@ class GaussNewton:
 
     def solve(self, base: Array) -> Solution:
         """Iterate from a `base` that keeps to the input limits."""
-        here = self._linearise(base)
+        here, problem = self._linearise(base)
         if here.worth.cost == np.inf:
             return Solution(None, None, False, 1)
         for iteration in range(1, self.max_iterations + 1):
-            correction = unconstrained(*here.qp[:2]) if self.clips else self._qp.solve(*here.qp)
+            qp = problem.qp
+            correction = unconstrained(*qp[:2]) if self.clips else self._qp.solve(*qp)
             if correction is None and iteration == 1:
                 return Solution(None, None, False, 1)
-            there, small = (None, False) if correction is None else self._search(here, correction)
-            if there is None:
+            found = None if correction is None else self._search(here, correction, problem.effects)
+            if found is None:
                 return Solution(here.plan, here.y, False, iteration)
+            there, following = found
             # A loose tolerance must not leave a limit broken that another round would meet.
             before, after = here.worth.violation, there.worth.violation
             mending = after > 0 and (before == 0 or after < 0.9 * before)
             here = there
-            if self.max_iterations == 1 or (small and not mending):
+            if self.max_iterations == 1 or not (following or mending):
                 return Solution(here.plan, here.y, True, iteration)
+            problem = following or self._linearise(here.plan)[1]
         return Solution(here.plan, here.y, False, self.max_iterations)
 
     def worth(self, plan: Array, y: Array | None = None) -> Worth:
@@ -86,73 +92,87 @@ class GaussNewton:
         worth = self._horizon.worth(plan, y, self._on_moves)
         return Worth(0.0, worth.cost) if self.clips and worth.cost < np.inf else worth
 
-    def _search(self, here: _Point, correction: Array) -> tuple[_Point | None, bool]:
+    def _search(
+        self, here: _Point, correction: Array, effects: list[float]
+    ) -> tuple[_Point, _Problem | None] | None:
         """Step back from a NaN, or from a plan that is worse in both its limits and its cost.
 
-        Also says whether the step taken was within the tolerance.
+        A step within the tolerance is likely the last, so it comes without the next problem.
         """
-        share = self._over_tolerance(here, correction)
+        share = self._over_tolerance(here.plan, correction, effects)
         for _ in range(_HALVINGS):
-            there = self._linearise(here.plan + correction)
-            (violation, cost), small = there.worth, share <= 1
+            plan, last = here.plan + correction, share <= 1 or self.max_iterations == 1
+            there, problem = (self._simulate(plan), None) if last else self._linearise(plan)
+            violation, cost = there.worth
             better = cost < here.worth.cost or violation < here.worth.violation
-            if cost < np.inf and (better or small or self.max_iterations == 1):
-                return there, small
+            if cost < np.inf and (better or last):
+                return there, problem
             correction, share = correction / 2, share / 2
             if cost == np.inf and share <= 1:
                 break
-        return None, False
+        return None
 
-    def _over_tolerance(self, here: _Point, correction: Array) -> float:
+    def _over_tolerance(self, plan: Array, correction: Array, effects: list[float]) -> float:
+        changes = self._largest(correction)
         if self._tolerance:
-            return float(np.abs(correction).max()) / self._tolerance
-        horizon = self._horizon
-        changes, planned = (
-            np.abs([correction, here.plan + correction]).reshape(2, -1, horizon.inputs).max(axis=1)
-        )
-        sizes = np.minimum(np.maximum(horizon.sizes, planned), horizon.spans)
+            return max(changes) / self._tolerance
+        horizon, planned = self._horizon, self._largest(plan + correction)
+        sizes = list(map(min, map(max, horizon.sizes.tolist(), planned), horizon.spans.tolist()))
         # An input that rests at 0 has no size, so it borrows another's by their effect on the cost.
-        effect = np.sqrt(here.curvature)
-        sizes = sizes + 1e-6 * (sizes @ effect) / effect + 1e-300
-        return float((changes / sizes).max()) / self._relative
+        loan = 1e-6 * sum(map(mul, sizes, effects))
+        shares = (
+            change / (size + loan / effect + 1e-300)
+            for change, size, effect in zip(changes, sizes, effects, strict=True)
+        )
+        return max(shares) / self._relative
 
-    def _linearise(self, plan: Array) -> _Point:
+    def _largest(self, plan: Array) -> list[float]:
+        """The largest magnitude of each input. For so few numbers, lists are quicker than NumPy."""
+        magnitudes, inputs = np.abs(plan).tolist(), self._horizon.inputs
+        return [max(magnitudes[i::inputs]) for i in range(inputs)]
+
+    def _simulate(self, plan: Array) -> _Point:
+        y = self._horizon.rollout(plan)[0]
+        return _Point(plan, y, self.worth(plan, y))
+
+    def _linearise(self, plan: Array) -> tuple[_Point, _Problem]:
         horizon, size = self._horizon, len(plan)
         function = horizon.function("linearise", self._build)
-        y, summary, curvature, h, g, a, low, high = function(
+        y, summary, slopes, gradient, rows, low, high = function(
             plan, horizon.known, horizon.reference, horizon.previous
         )
-        cost, beyond = summary.tolist()
+        cost, beyond, *effects = summary.tolist()
         worth = Worth(0.0, cost) if cost < np.inf and beyond <= 0 else self.worth(plan, y)
-        return _Point(
-            plan, y, worth, curvature, (h.reshape(size, size), g, a.reshape(-1, size), low, high)
-        )
+        slopes, rows = slopes.reshape(-1, size), rows.reshape(-1, size)
+        qp = slopes.T.dot(slopes), gradient, rows, low, high
+        return _Point(plan, y, worth), _Problem(qp, effects)
 
     def _build(self, scheme: Scheme) -> ca.Function:
-        """All of a `_Point` in one call: on matrices this small, NumPy's overhead is the cost."""
+        """A point and its problem in one call, but for the product that gives the Hessian.
+
+        The cost is a sum of squared residuals, so the Hessian is their slopes' square.
+        """
         horizon, bounds, nu = self._horizon, self._horizon.bounds, self._horizon.tuning.nu
         predict, weights = horizon.predictor(scheme), horizon.move_weights
         plan, known = predict.mx_in()
         reference, previous = ca.MX.sym("r", len(horizon.q)), ca.MX.sym("u", horizon.inputs)
         y, g = predict(plan, known)
         size = len(weights)
-        difference = np.eye(size) - np.eye(size, k=-horizon.inputs)
-        moves, error = plan - ca.vertcat(previous, plan)[:size], y - reference
-        weighted = g.T @ ca.diag(horizon.q)
-        cost, gradient, hessian = ca.dot(horizon.q, error**2), weighted @ error, weighted @ g
-        if self._on_moves:
-            cost += ca.dot(weights, moves**2)
-            gradient += ca.DM(difference.T * weights) @ moves
-            hessian += difference.T * weights @ difference
-        else:
-            hessian += np.diag(weights)
-        # With λ = 0 a late move may have no effect inside the horizon; a ridge keeps it put.
-        diagonal = ca.diag(hessian)
+        identity = ca.DM.eye(size)
+        difference = ca.sparsify(ca.DM(np.eye(size) - np.eye(size, k=-horizon.inputs)))
+        moves = plan - ca.vertcat(previous, plan)[:size]
+        root_q, root_weights = (ca.diag(ca.DM(np.sqrt(w))) for w in (horizon.q, weights))
+        # A weight on the correction has a slope too, but its residual is always 0.
+        effort, effort_slopes = (moves, difference) if self._on_moves else (0 * moves, identity)
+        residuals = ca.vertcat(root_q @ (y - reference), root_weights @ effort)
+        slopes = ca.vertcat(root_q @ g, root_weights @ effort_slopes)
+        gradient, diagonal = (residuals.T @ slopes).T, ca.sum1(slopes**2)
         curvature = ca.vertcat(
             *(ca.mmax(diagonal[i :: horizon.inputs]) for i in range(horizon.inputs))
         )
-        curvature += curvature == 0
-        hessian += ca.diag(ca.repmat(1e-12 * curvature, nu))
+        effects = ca.sqrt(curvature + (curvature == 0))
+        # With λ = 0 a late move may have no effect inside the horizon; a ridge keeps it put.
+        slopes = ca.vertcat(slopes, ca.diag(ca.repmat(1e-6 * effects, nu)))
 
         repeats = (nu, nu, self._soft // horizon.signals)
         ends = (
@@ -163,9 +183,10 @@ class GaussNewton:
         low, high = (
             ca.DM(np.concatenate(list(map(np.tile, end, repeats)))) - at_plan for end in ends
         )
-        rows = ca.vertcat(np.eye(size), difference, *[g] * bool(self._soft))
+        rows = ca.vertcat(identity, difference, *[g] * bool(self._soft))
         beyond = ca.mmax(ca.fmax(low, -high)[2 * size :]) if self._soft else 0
-        results = [y, ca.vertcat(cost, beyond), curvature, hessian, gradient, rows, low, high]
+        summary = ca.vertcat(ca.sumsqr(residuals), beyond, effects)
+        results = [y, summary, slopes, gradient, rows, low, high]
         return ca.Function(
             "linearise", [plan, known, reference, previous], list(map(ca.densify, results))
         )

@@ -10,7 +10,7 @@ from loopbook.control.bounds import Bounds
 from loopbook.control.internal_model import InternalModel
 from loopbook.control.tuning import MpcTuning, per_channel
 from loopbook.integration import Scheme
-from loopbook.numerics import Array, FastFunction
+from loopbook.numerics import Array, FastFunction, within
 from loopbook.simulation import Observation
 from loopbook.variables import limits
 
@@ -63,7 +63,8 @@ class Horizon:
         self.q = np.outer(np.arange(tuning.n2) >= tuning.n1 - 1, q).ravel()
         lam = per_channel("move_weight", tuning.move_weight, self.inputs)
         self.move_weights = np.tile(lam, tuning.nu)
-        self.has_stops = bool(np.isfinite(limits(model.states)).any())
+        self.stops = limits(model.states)
+        self.has_stops = bool(np.isfinite(self.stops).any())
         self.spans = bounds.u_max - bounds.u_min
         self._built: dict[tuple[str, Scheme], FastFunction] = {}
         self.forget()
@@ -81,6 +82,7 @@ class Horizon:
         reference = np.zeros((tuning.n2, self.signals))
         reference[:, : self.outputs] = self.targets
         self.reference = reference.ravel()
+        self._rollouts: dict[tuple[bytes, Scheme], tuple[Array, Array]] = {}
         parts = [internal.x, internal.d, internal.drift, internal.bias, self._unweighted]
         self.known = np.concatenate(parts)
         self.sizes = np.minimum(np.maximum(self.sizes, np.abs(now.u)), self.spans)
@@ -98,32 +100,38 @@ class Horizon:
     def held(self) -> Array:
         """The plan that leaves the input alone, as far as its limits allow."""
         plan = np.concatenate([self.previous] * self.tuning.nu)
-        inside = (self.bounds.u_min <= self.previous) & (self.previous <= self.bounds.u_max)
-        return plan if inside.all() else self.allowed(plan)
+        inside = within(self.bounds.u_min, self.previous, self.bounds.u_max)
+        return plan if inside else self.allowed(plan)
 
     def allowed(self, plan: Array) -> Array:
         return self.bounds.ramp(plan.reshape(-1, self.inputs), self.previous).ravel()
 
     def shifted(self, plan: Array) -> Array:
         """The last sample's plan, a sample on."""
-        return self.allowed(np.append(plan[self.inputs :], plan[-self.inputs :]))
+        return self.allowed(np.concatenate([plan[self.inputs :], plan[-self.inputs :]]))
 
     def moves(self, plan: Array) -> Array:
         return plan - np.concatenate([self.previous, plan[: -self.inputs]])
 
     def rollout(self, plan: Array, scheme: Scheme | None = None) -> tuple[Array, Array]:
-        """The prediction, and the states at the samples 1 to N2 as rows."""
-        y, x = self.function("rollout", self._roller, scheme)(plan, self.known)
-        return y, x.reshape(-1, self.tuning.n2).T
+        """The prediction, and the states at the samples 1 to N2 as rows.
+
+        Several checks ask about the same plan, so the answers are kept until the next sample.
+        """
+        key = plan.tobytes(), scheme or self.internal.scheme
+        if key not in self._rollouts:
+            y, x = self.function("rollout", self._roller, scheme)(plan, self.known)
+            self._rollouts[key] = y, x.reshape(-1, self.tuning.n2).T
+        return self._rollouts[key]
 
     def worth(self, plan: Array, y: Array | None = None, with_moves: bool = True) -> Worth:
         y = self.rollout(plan)[0] if y is None else y
-        cost = float(self.q @ np.square(y - self.reference))
+        cost = float(self.q.dot(np.square(y - self.reference)))
         if with_moves:
-            cost += float(self.move_weights @ np.square(self.moves(plan)))
+            cost += float(self.move_weights.dot(np.square(self.moves(plan))))
         if not cost < np.inf:
             return Worth(np.inf, np.inf)
-        if not self.bounds.limits_outputs:
+        if self.bounds.kept(y):
             return Worth(0.0, cost)
         excess = self.bounds.excess(y.reshape(-1, self.signals))
         sizes = np.where(self.bounds.spans > 0, self.bounds.spans, 1)
@@ -168,17 +176,23 @@ class Horizon:
         """(plan, known) → the prediction, and G, its derivative to the plan."""
         tuning, inputs = self.tuning, self.inputs
         (x, d, drift, bias), u = self.symbols(ca.SX), ca.SX.sym("u", inputs)
-        # The sensitivities advance with the state, so the graph does not grow with the horizon.
-        dx, du = (ca.SX.sym("d", rows, inputs * tuning.nu) for rows in (x.numel(), inputs))
         after = self.internal.sampled.step(scheme)(x, u, d) + drift
         y = self.read(after, u, d) + bias
-        slopes = ca.jacobian(ca.vertcat(after, y), ca.vertcat(x, u)) @ ca.vertcat(dx, du)
-        results = [after, slopes[: x.numel(), :], y, slopes[x.numel() :, :].T]
-        one = ca.Function("sample", [x, dx, u, du, d, drift, bias], list(map(ca.densify, results)))
+        slopes = ca.jacobian(ca.vertcat(after, y), ca.vertcat(x, u))
+        linearised = ca.Function("linearised", [x, u, d, drift, bias], [after, y, slopes])
+
+        # The sensitivities advance with the state, so the graph does not grow with the horizon.
+        # They have a row for each entry of the plan, and a matrix product is quickest as MX.
+        x, u, *rest = linearised.mx_in()
+        dx, du = (ca.MX.sym("d", inputs * tuning.nu, v.numel()) for v in (x, u))
+        after, y, slopes = linearised(x, u, *rest)
+        moved = ca.densify(ca.horzcat(dx, du) @ slopes.T)
+        dx_after, dy = ca.horzsplit(moved, [0, x.numel(), moved.size2()])
+        one = ca.Function("sample", [x, dx, u, du, *rest], [after, dx_after, y, dy])
 
         (plan, sequence), known = self._sequence(), self.symbols(ca.MX)
-        selectors = ca.evalf(ca.jacobian(sequence, plan)).full().reshape(tuning.n2, inputs, -1)
+        selectors = ca.densify(ca.evalf(ca.jacobian(sequence, plan))).T
         _, _, ys, dys = one.mapaccum("rollout", tuning.n2, 2)(
-            known[0], np.zeros(dx.shape), sequence, np.hstack(list(selectors)), *known[1:]
+            known[0], ca.DM.zeros(dx.shape), sequence, selectors, *known[1:]
         )
         return ca.Function("predict", [plan, ca.vertcat(*known)], [ca.vec(ys), dys.T])

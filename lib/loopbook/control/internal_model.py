@@ -4,11 +4,11 @@ import casadi as ca
 import numpy as np
 
 from loopbook.control.kalman import DisturbanceFilter
-from loopbook.control.linear import Linear
+from loopbook.control.linear import Linear, Slopes
 from loopbook.control.tuning import MpcTuning, per_channel
 from loopbook.equilibrium import newton, system_of
 from loopbook.integration import Scheme
-from loopbook.numerics import Array, FastFunction
+from loopbook.numerics import Array, FastFunction, all_finite, clip
 from loopbook.plant import Plant
 from loopbook.simulation import Observation
 from loopbook.variables import limits, names, vector
@@ -35,31 +35,24 @@ class InternalModel:
         self.dt, self.sampled = dt, model._sampled(dt)
         self._model, self._tuning, self._states = model, tuning, len(model.states)
         self.read: ca.Function = self.sampled.reader(model.outputs)
-        self._measure = FastFunction(self.read)
+        self._measure, self._read_slopes = FastFunction(self.read), Slopes(self.read)
+        self._stops = limits(model.states)
         # CVODES cannot be differentiated as an expression, so such a model gets our own steps.
         by_solver = self.sampled.scheme.method == "stiff"
         self.automatic = self.sampled.automatic or by_solver
         self.first_scheme = self.sampled.suited_scheme() if by_solver else self.sampled.scheme
-        self._built: dict[Scheme, tuple[FastFunction, FastFunction]] = {}
+        self._built: dict[Scheme, tuple[FastFunction, Slopes]] = {}
         self.use(self.first_scheme)
 
     def use(self, scheme: Scheme) -> None:
         """Integrate by `scheme` from here on."""
         self.scheme, self.step = scheme, self.sampled.step(scheme)
         if scheme not in self._built:
-            arguments = self.step.sx_in()
-            results = self.step(*arguments), self.read(*arguments)
-            slopes = [ca.densify(ca.jacobian(f, v)) for f in results for v in arguments[:2]]
-            jacobians = ca.Function("jacobians", arguments, slopes)
-            self._built[scheme] = FastFunction(self.step), FastFunction(jacobians)
-        self._advance, self._jacobians = self._built[scheme]
+            self._built[scheme] = FastFunction(self.step), Slopes(self.step)
+        self._advance, self._step_slopes = self._built[scheme]
 
     def linear(self, x: Array, u: Array) -> Linear:
-        a, b, c, d = self._jacobians(x, u, self.d)
-        size, inputs = len(x), len(u)
-        return Linear(
-            *(m.reshape(-1, n) for m, n in ((a, size), (b, inputs), (c, size), (d, inputs)))
-        )
+        return Linear(*self._step_slopes(x, u, self.d), *self._read_slopes(x, u, self.d))
 
     def reset(self, now: Observation) -> None:
         """Start from the plant's state where that is offered and wanted, and otherwise at rest."""
@@ -91,22 +84,22 @@ class InternalModel:
             self._fresh = False
             return
         self.d = np.array([now.d.get(v.name, v.nominal) for v in self._model.disturbances])
-        if np.isfinite(self.x.sum()):
+        if all_finite(self.x):
             (self._correct_by_filter if self._tuning.feedback == "kalman" else self._correct)(now)
-        if not np.isfinite(self.x.sum() + self.bias.sum()):  # it would never recover by itself
+        if not (all_finite(self.x) and all_finite(self.bias)):  # it would never recover by itself
             self.reset(now)
             self._fresh = False
 
-    @np.errstate(all="ignore")
     def coast(self, u: Array) -> None:
         """Advance a sample with no measurement."""
         if self._fresh:
             return
         if self._tuning.feedback == "kalman":
             linear = self.linear(self.x, u)
-            self._filter.follow(linear)
-            self._filter.predict(linear.a)
-            self.drift = self._filter.on_states @ self._p
+            with np.errstate(all="ignore"):
+                self._filter.follow(linear)
+                self._filter.predict(linear.a)
+                self.drift = self._filter.on_states @ self._p
         self.x = self._advance(self.x, u, self.d)[0] + self.drift
 
     def estimates(self) -> dict[str, float]:
@@ -119,20 +112,21 @@ class InternalModel:
     def _correct(self, now: Observation) -> None:
         gain, measured = 1 - self._tuning.disturbance_filter, slice(self._states)
         if self._tuning.feedback == "state":
-            self.drift[measured] += gain * (now.x[self._positions] - self.x[measured])
-            self.x[measured] = now.x[self._positions]
+            readings = now.x[self._positions]
+            self.drift[measured] += gain * (readings - self.x[measured])
+            self.x[measured] = readings
         gap = now.y - self._measure(self.x, now.u, self.d)[0]
         self.bias = self.bias + gain * (gap - self.bias)
 
     def _correct_by_filter(self, now: Observation) -> None:
         surprise = now.y - self._measure(self.x, now.u, self.d)[0] - self.bias
         with np.errstate(all="ignore"):
-            change = self._filter.correct(self.linear(self.x, now.u).c) @ surprise
-        self._estimate(np.append(self.x, self._p) + change)
+            change = self._filter.correct(self._read_slopes(self.x, now.u, self.d)[0]) @ surprise
+        self._estimate(np.concatenate([self.x, self._p]) + change)
 
     def _estimate(self, both: Array) -> None:
-        self.x, self._p = np.split(both, [len(self.x)])
-        self.x[: self._states] = np.clip(self.x[: self._states], *limits(self._model.states))
+        self.x, self._p = both[: len(self.x)], both[len(self.x) :]
+        self.x[: self._states] = clip(self.x[: self._states], *self._stops)
         self.drift = self._filter.on_states @ self._p
         self.bias = self._filter.on_outputs @ self._p
 
@@ -141,7 +135,7 @@ class InternalModel:
         model = self._model
         readings = dict(zip(model.outputs, now.y.tolist(), strict=True))
         x = np.array([readings.get(v.name, v.nominal) for v in model.states], float)
-        return self.sampled.at_rest(np.clip(x, *limits(model.states)), now.u, self.d)
+        return self.sampled.at_rest(clip(x, *self._stops), now.u, self.d)
 
     def rest_near(self, x: Array, u: Array) -> Array | None:
         """The state at which the model rests under `u`, searched from `x`."""
@@ -177,7 +171,7 @@ class InternalModel:
 
     def _within_limits(self, x: Array) -> bool:
         own = x[: self._states]
-        return np.allclose(own, np.clip(own, *limits(self._model.states)), rtol=1e-9, atol=0)
+        return np.allclose(own, clip(own, *self._stops), rtol=1e-9, atol=0)
 
     def _designed_filter(self, now: Observation) -> DisturbanceFilter:
         """For the nominal point, and so the same from any start, unless that point is poor."""

@@ -49,15 +49,14 @@ class DisturbanceFilter:
         for k in range(_SETTLING_ROUNDS if settle else 0):
             self.predict(linear.a)
             gain, last = self.correct(linear.c), gain
-            if k > states and np.allclose(gain, last, rtol=1e-9, atol=0):
+            if k > states and (np.abs(gain - last) <= 1e-9 * np.abs(last)).all():
                 break
 
     def steady_gain(self, linear: Linear) -> Array:
         """The gain at which the filter settles on a linear model. It need not have `settle`d."""
         from scipy.linalg import solve_discrete_are  # late, since SciPy is slow to import
 
-        whole = np.eye(len(self._wander))
-        whole[: len(linear.a)] = np.hstack([linear.a, self.on_states])
+        whole = self._transition(linear.a)
         read = np.hstack([linear.c, self.on_outputs]) / np.sqrt(self.noise)[:, None]
         self._covariance = solve_discrete_are(whole.T, read.T, self._wander, np.eye(len(read)))
         return self.correct(linear.c)
@@ -75,9 +74,14 @@ class DisturbanceFilter:
 
     def predict(self, a: Array) -> None:
         """A sample passes, in which the state's sensitivity to itself was `a`."""
-        whole = np.eye(len(self._wander))
-        whole[: len(a)] = np.hstack([a, self.on_states])
+        whole = self._transition(a)
         self._covariance = whole @ self._covariance @ whole.T + self._wander
+
+    def _transition(self, a: Array) -> Array:
+        """Of the state and the disturbances together."""
+        whole, states = self._wander.copy(), len(a)  # its ones carry the disturbances on
+        whole[:states, :states], whole[:states, states:] = a, self.on_states
+        return whole
 
     def correct(self, c: Array) -> Array:
         """The gain from the error in the predicted readings to the state and the disturbances."""

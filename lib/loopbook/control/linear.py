@@ -2,9 +2,10 @@
 
 from typing import NamedTuple
 
+import casadi as ca
 import numpy as np
 
-from loopbook.numerics import Array
+from loopbook.numerics import Array, FastFunction, all_finite
 
 _DOUBLINGS = 22  # an impulse response that outlasts 2²² samples does not die out
 _DIED_OUT = 1e-6
@@ -20,7 +21,7 @@ class Linear(NamedTuple):
 
     @property
     def finite(self) -> bool:
-        return all(np.isfinite(matrix).all() for matrix in self)
+        return all(map(all_finite, self))
 
     def reach(self, samples: int) -> tuple[Array, Array]:
         """How far a unit step in each input moves each state, and each output, in `samples`.
@@ -73,6 +74,20 @@ class Linear(NamedTuple):
             return float(np.abs(np.linalg.eigvals(a - b @ gain)).max())
         except np.linalg.LinAlgError:  # the horizon overflows, so nothing can be said
             return 0.0
+
+
+class Slopes:
+    """Calls give the derivatives of a CasADi function of (z, u, d) to z and to u."""
+
+    def __init__(self, function: ca.Function) -> None:
+        arguments, self._rows = function.sx_in(), function.numel_out(0)
+        value = function(*arguments)
+        slopes = [ca.densify(ca.jacobian(value, v)) for v in arguments[:2]]
+        self._function = FastFunction(ca.Function("slopes", arguments, slopes))
+
+    def __call__(self, z: Array, u: Array, d: Array) -> tuple[Array, Array]:
+        to_z, to_u = self._function(z, u, d)
+        return to_z.reshape(self._rows, -1), to_u.reshape(self._rows, -1)
 
 
 def first_effects(structure: Linear, samples: int) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 from loopbook.control.bounds import refuse_state_limits
 from loopbook.control.guard import Guarded
 from loopbook.control.tuning import Limits, PerChannel, per_channel
-from loopbook.numerics import Array
+from loopbook.numerics import Array, clip, within
 from loopbook.parameters import Parameters, parameter
 from loopbook.simulation import Flagged, Move, Observation
 
@@ -55,12 +55,13 @@ class Pid(Guarded):
 
     def _start(self, now: Observation) -> None:
         loops, tuning = len(now.u), self._tuning
-        self._paired = list(range(loops) if self._pairing is None else self._pairing)
-        if len(self._paired) != loops or not set(self._paired) <= set(range(len(now.y))):
+        paired = list(range(loops) if self._pairing is None else self._pairing)
+        if len(paired) != loops or not set(paired) <= set(range(len(now.y))):
             raise ValueError(
-                f"pairing = {self._paired} must name, for each of {loops} inputs, "
+                f"pairing = {paired} must name, for each of {loops} inputs, "
                 f"an output from 0 to {len(now.y) - 1}"
             )
+        self._paired = np.array(paired)
         self._gain, self._ti, self._td = (
             per_channel(name, getattr(tuning, name), loops)
             for name in ("gain", "integral_time", "derivative_time")
@@ -80,7 +81,9 @@ class Pid(Guarded):
     def _act(self, now: Observation) -> Array:
         # Take back as much of the last growth as the actuator did not deliver.
         undelivered = self._wanted - now.u
-        self._integral -= undelivered.clip(np.minimum(self._growth, 0), np.maximum(self._growth, 0))
+        self._integral -= clip(
+            undelivered, np.minimum(self._growth, 0), np.maximum(self._growth, 0)
+        )
         y, reference = now.y[self._paired], now.reference[self._paired]
         error = reference - y
         self._growth = self._gain * now.dt / self._ti * error
@@ -91,9 +94,9 @@ class Pid(Guarded):
         self._y, self._elapsed = y, now.dt
         seen = error - self._unseen * (reference - self._origin)
         self._wanted = self._gain * seen + self._integral + self._derivative
-        reachable = self._wanted.clip(now.u - self._du_max, now.u + self._du_max)
-        u = reachable.clip(self._u_min, self._u_max)
-        if self._y_limits and (np.clip(now.y, *self._y_limits) != now.y).any():
+        reachable = clip(self._wanted, now.u - self._du_max, now.u + self._du_max)
+        u = clip(reachable, self._u_min, self._u_max)
+        if self._y_limits and not within(self._y_limits[0], now.y, self._y_limits[1]):
             return Flagged.of(Move(u, "softened", 0, _PAST_LIMIT))
         return u
 

@@ -13,7 +13,7 @@ from loopbook.control.horizon import Horizon
 from loopbook.control.internal_model import InternalModel
 from loopbook.control.tuning import Limits, MpcTuning, per_channel
 from loopbook.integration import Scheme
-from loopbook.numerics import Array
+from loopbook.numerics import Array, all_finite
 from loopbook.plant import Plant
 from loopbook.simulation import Move, Observation
 
@@ -57,7 +57,8 @@ class PredictiveController(Guarded):
 
     def _also_read(self, now: Observation) -> list[float]:
         known = [now.d[v.name] for v in self._model.disturbances if v.name in now.d]
-        return [*super()._also_read(now), now.references[: self._tuning.n2 + 1].sum(), *known]
+        references = now.references[1 : self._tuning.n2 + 1].ravel().tolist()
+        return super()._also_read(now) + references + known
 
     def _start(self, now: Observation) -> None:
         check_signals(self._model, self._tuning, now)
@@ -155,11 +156,12 @@ class PredictiveController(Guarded):
 
     def _may_be_trapped(self, solution: Solution) -> bool:
         horizon, plan = self._horizon, solution.plan
-        if plan is None or solution.y is None or not escape.off_target(horizon, solution.y):
+        if plan is None or solution.y is None:
             return False
-        if escape.unmoved(horizon, plan).all() and not escape.pressed(horizon, plan):
-            return True
-        return horizon.has_stops and bool(escape.at_limits(horizon, horizon.rollout(plan)[1]).any())
+        stops = escape.stops(horizon, plan)
+        if not ((stops or escape.idle(horizon, plan)) and escape.off_target(horizon, solution.y)):
+            return False
+        return stops or not escape.pressed(horizon, plan)
 
     def _better(self, first: Solution, second: Solution) -> Solution:
         worths = [
@@ -177,15 +179,16 @@ class PredictiveController(Guarded):
         plan = horizon.held() if solution.plan is None else solution.plan
         coarse = horizon.rollout(plan)[0] if solution.y is None else solution.y
         finer = internal.scheme.finer
-        if horizon.has_stops and escape.at_limits(horizon, horizon.rollout(plan)[1]).any():
+        if escape.stops(horizon, plan):
             finer = finer.finer.finer.finer  # two unstable steps can overshoot to the same limit
         fine = horizon.rollout(plan, finer)[0]
-        if not np.isfinite(coarse.sum() + fine.sum()):
-            return np.inf if np.isfinite(fine.sum()) or np.isfinite(coarse.sum()) else 0.0
+        finite = all_finite(coarse), all_finite(fine)
+        if not all(finite):
+            return np.inf if any(finite) else 0.0
         fine = fine.reshape(-1, horizon.signals)
-        movement = np.abs(fine - horizon.present()).max(axis=0)
-        gap = np.abs(fine - coarse.reshape(fine.shape)).max(axis=0)
-        floor = 0.1 * horizon.bounds.spans + 1e-6 * np.abs(fine).max(axis=0) + 1e-300
+        changes = [fine, fine - horizon.present(), fine - coarse.reshape(fine.shape)]
+        size, movement, gap = np.abs(changes).max(axis=1)
+        floor = 0.1 * horizon.bounds.spans + 1e-6 * size + 1e-300
         return float((gap / (movement + floor)).max())
 
     def _finer_scheme(self, error: float) -> Scheme | None:

@@ -7,7 +7,7 @@ from functools import cache
 import casadi as ca
 import numpy as np
 
-from loopbook.numerics import Array, FastFunction
+from loopbook.numerics import Array, FastFunction, all_finite, within
 
 SLACK_WEIGHT = 1e6  # the price of missing a limit, relative to that of moving the same signal
 SOFTENED = "The output limits could not be met, so they were softened"
@@ -28,10 +28,9 @@ class DenseQP:
     def solve(self, h: Array, g: Array, a: Array, low: Array, high: Array) -> Array | None:
         """The minimiser, or None if the problem is infeasible or the solver fails."""
         free = unconstrained(h, g)
-        if free is None or not np.isfinite(a.sum()):
+        if free is None or not all_finite(a):
             return None
-        reached = a @ free
-        if ((low <= reached) & (reached <= high)).all():
+        if within(low, a.dot(free), high):
             return free
 
         # DAQP's tolerances are absolute, and it drops a short row: make everything of size 1.
@@ -64,14 +63,14 @@ class DenseQP:
         strong = _ACCURACY * (1 + np.abs(prices).max())
         floor = np.where(prices > strong, high, low)
         ceiling = np.where(prices < -strong, low, high)
-        placed = ((floor - margin <= reached) & (reached <= ceiling + margin)).all()
+        placed = within(floor - margin, reached, ceiling + margin)
         return z if placed and np.abs(h @ z + g + prices @ a).max() <= strong + margin else None
 
 
 def unconstrained(h: Array, g: Array) -> Array | None:
     """The minimiser of ½ zᵀHz + gᵀz, or None if it has no single finite one."""
     _, z, failed = _cholesky_solver()(h, -g)
-    return None if failed or not math.isfinite(z @ z) else z
+    return None if failed or not math.isfinite(z.dot(z)) else z
 
 
 @cache
@@ -95,25 +94,26 @@ class SoftenedQP:
 
     def solve(self, h: Array, g: Array, a: Array, low: Array, high: Array) -> Array | None:
         """The minimiser, or None. Check its predictions with `Bounds.missed`."""
-        z = self._strict.solve(h, g, a, low, high) if not self._soft else unconstrained(h, g)
-        if z is None or not self._soft:
-            return z
-        reached = a @ z
-        if ((low <= reached) & (reached <= high)).all():
+        if not self._soft:
+            return self._strict.solve(h, g, a, low, high)
+        z = unconstrained(h, g)
+        if z is None or within(low, a.dot(z), high):
             return z
 
         # A sample that the variables cannot move, inside a dead time say, must not spoil the rest.
         hard = len(a) - self._soft
         lengths = np.sqrt(np.square(a[hard:]) @ (1 / h.diagonal())).reshape(-1, self._signals)
-        reach = np.broadcast_to(lengths.max(axis=0), lengths.shape).ravel()
-        beyond = np.append(np.zeros(hard, bool), lengths.ravel() <= _OUT_OF_REACH * reach)
+        reach = lengths.max(axis=0)
+        beyond = np.concatenate([np.zeros(hard, bool), (lengths <= _OUT_OF_REACH * reach).ravel()])
         low, high = np.where(beyond, -np.inf, low), np.where(beyond, np.inf, high)
         if (z := self._strict.solve(h, g, a, low, high)) is not None:
             return z
         size = len(g)
         extended = np.eye(size + self._soft)
         extended[:size, :size] = h
-        slacks = np.eye(len(a), self._soft, -hard) * reach / np.sqrt(SLACK_WEIGHT)
+        slacks = (
+            np.eye(len(a), self._soft, -hard) * np.resize(reach, self._soft) / np.sqrt(SLACK_WEIGHT)
+        )
         z = self._relaxed.solve(
             extended, np.pad(g, (0, self._soft)), np.hstack([a, slacks]), low, high
         )

@@ -7,6 +7,7 @@ import casadi as ca
 import numpy as np
 
 from loopbook.control.horizon import Horizon
+from loopbook.control.linear import Slopes
 from loopbook.integration import Scheme
 from loopbook.numerics import Array
 
@@ -33,7 +34,7 @@ class MultipleShooting:
     """
 
     def __init__(self, horizon: Horizon) -> None:
-        self._horizon = horizon
+        self._horizon, self._read_slopes = horizon, Slopes(horizon.read)
         bounds, samples = horizon.bounds, len(horizon.q) // horizon.signals
         self._y_min, self._y_max = np.tile(bounds.y_min, samples), np.tile(bounds.y_max, samples)
         self._limited = np.flatnonzero(np.isfinite(self._y_min) | np.isfinite(self._y_max))
@@ -103,11 +104,8 @@ class MultipleShooting:
             linear = internal.linear(internal.x, horizon.previous)
             if not linear.finite:
                 return None
-            c, d = horizon.function("slopes", self._slopes)(
-                internal.x, horizon.previous, internal.d
-            )
-            watched = linear._replace(c=c.reshape(signals, -1), d=d.reshape(signals, -1))
-            self._reach = watched.reach(horizon.tuning.n2)
+            c, d = self._read_slopes(internal.x, horizon.previous, internal.d)
+            self._reach = linear._replace(c=c, d=d).reach(horizon.tuning.n2)
         self._solves += 1
         (x_reach, y_reach), q, first = self._reach, horizon.q[-signals:], y[:signals]
         effect = np.sqrt(q @ np.square(y_reach) + horizon.move_weights[: horizon.inputs])
@@ -121,11 +119,6 @@ class MultipleShooting:
         x_unit = np.maximum(x_reach @ u_unit, _ROUNDING * np.abs(internal.x))
         y_unit = np.maximum(y_reach @ u_unit, _ROUNDING * np.abs(first))
         return u_unit, x_unit + (x_unit == 0), y_unit + (y_unit == 0)
-
-    def _slopes(self, _: Scheme) -> ca.Function:
-        arguments = self._horizon.read.sx_in()
-        slopes = [ca.jacobian(self._horizon.read(*arguments), v) for v in arguments[:2]]
-        return ca.Function("slopes", arguments, list(map(ca.densify, slopes)))
 
     def _solver(self, name: str, scheme: Scheme) -> ca.Function:
         horizon, tuning = self._horizon, self._horizon.tuning
