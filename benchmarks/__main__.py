@@ -12,7 +12,11 @@ def _duration(seconds: float) -> str:
 print("| Work | Ours | Beside | Its time | Ratio | Target | Remark |")
 print("|:--|--:|:--|--:|--:|:--|:--|")
 for row in chain(
-    against_do_mpc.measure(), methods.volterra(), methods.offset_free(), methods.cstr()
+    against_do_mpc.measure(),
+    methods.volterra(),
+    methods.offset_free(),
+    methods.blending(),
+    methods.cstr(),
 ):
     times = f"{_duration(row.ours)} | {row.beside} | {_duration(row.theirs)}"
     ratio = f"{row.theirs / row.ours:.1f}×"

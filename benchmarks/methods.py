@@ -3,13 +3,17 @@
 import warnings
 from collections.abc import Iterator
 from functools import partial
+from time import process_time
+from typing import NamedTuple
 
+import casadi as ca
 import numpy as np
 
 from benchmarks.timing import Row, alternate
 from loopbook import Controller, ControlWarning, Run, simulate
-from loopbook.control import Historian, OffsetFree, VolterraMpc
+from loopbook.control import DataDrivenMpc, DataDrivenTuning, Historian, OffsetFree, VolterraMpc
 from loopbook.control.historian import Rows
+from loopbook.control.weights import Blender, Outcome
 from loopbook.numerics import Array
 from loopbook.studies.cstr import campaign
 from loopbook.studies.cstr.controllers import LABELS, thesis_law
@@ -44,7 +48,7 @@ class _FullScan:
         self._rows, self._points = rows, np.ascontiguousarray(points)
         self._norms = np.square(points).sum(axis=1)
 
-    def nearest(self, point: Array, count: int) -> tuple[Rows, Array]:
+    def nearest(self, point: Array, count: int, within: float) -> tuple[Rows, Array]:
         order = np.argsort(self._norms - 2 * (self._points @ point))
         return self._rows[order[:count]], np.ones(count)
 
@@ -56,7 +60,7 @@ def _scanning(log: Historian) -> OffsetFree:
 
 
 def offset_free() -> Iterator[Row]:
-    scenario, plant = tanks.scenario(tanks.Experiment(minutes=30)), tanks.four_tanks()
+    scenario, plant = tanks.scenario(tanks.LevelChange(minutes=30)), database.PLANT
     for size in (100, 1000, 10_000):
         log = database.historian(database.generate(database.Recording(trajectories=size)))
         controllers = (OffsetFree(log), _scanning(log))
@@ -68,6 +72,95 @@ def offset_free() -> Iterator[Row]:
         remark = f"{len(log):,} rows; inputs within {gap:.0e} m³/h"
         work, target = f"Offset-free step, {size:,} trajectories", "10×" if size == 1000 else ""
         yield Row(work, "full scan and sort", ours, theirs, target, remark)
+
+
+_SOLVERS = {
+    "HiGHS": {"highs": {"output_flag": False, "presolve": "off"}},
+    "PIQP": {"piqp": {"verbose": False}},
+    "DAQP": {"daqp": {"eps_prox": 1e-4}},  # which lets it take a singular Hessian
+}
+
+
+class _Solved(NamedTuple):
+    gaps: Array
+    cost: Array
+    copies: Array
+    weights: Array
+    seconds: float
+
+
+class _Timed:
+    """Stands in for one rung of the ladder, and keeps each problem that it solves."""
+
+    def __init__(self, blender: Blender, solved: list[_Solved]) -> None:
+        self._blender, self._solved = blender, solved
+
+    def solve(self, points: Array, target: Array, cost: Array, copies: Array) -> Outcome:
+        began = process_time()
+        outcome = self._blender.solve(points, target, cost, copies)
+        seconds = process_time() - began
+        if outcome.weights is not None:
+            self._solved.append(_Solved(points - target, cost, copies, outcome.weights, seconds))
+        return outcome
+
+
+def _general(name: str, rung: int, problem: _Solved) -> tuple[float, Array]:
+    """A general solver's seconds and weights, given scaled rows, bounds and a diagonal Hessian."""
+    gaps, cost, copies = problem[:3]
+    q, widths, tuning = len(cost), np.abs(gaps).max(axis=0), DataDrivenTuning()
+    rows, total = np.vstack([np.ones(q), (gaps / widths).T]), np.eye(1 + len(widths))[0]
+    blend, curvature, slope = np.eye(q), np.zeros(q), cost / np.ptp(cost)
+    low, high = np.zeros(q), np.full(q, np.inf)
+    rows_of_all = rows
+    if rung == 2:  # two more unknowns, for the misses of the references
+        blend, rows_of_all = np.eye(q, q + 2), np.hstack([rows, -np.eye(len(rows))[:, -2:]])
+        price = 2 * tuning.reference_weight * widths[-2:] ** 2 / np.ptp(cost)
+        curvature, slope = np.append(curvature, price), np.pad(slope, (0, 2))
+        low, high = np.append(low, [-np.inf] * 2), np.append(high, [np.inf] * 2)
+    if rung == 3:  # a weight's parts from 0 to 1, above 1 and below 0
+        blend, bend = (
+            np.kron([1, 1, -1], blend),
+            2 * np.maximum(cost**2 / tuning.slack_weight, 1e-7),
+        )
+        rows_of_all = np.kron([1, 1, -1], rows)
+        curvature = (np.array([bend, bend + 2, bend + 2]) / copies).ravel()
+        slope = np.concatenate([np.zeros(q), 1 + bend, np.ones(q)])
+        low, high = np.zeros(3 * q), np.concatenate([copies, high, high])
+    h, a = ca.sparsify(ca.diag(curvature)), ca.DM(rows_of_all)
+    options = _SOLVERS[name] | {"error_on_fail": False}
+    solver = ca.conic("blend", name.lower(), {"h": h.sparsity(), "a": a.sparsity()}, options)
+    arguments = [h, *map(ca.DM, (slope, a, total, total, low, high))]
+    began = process_time()
+    found = solver(**dict(zip(("h", "g", "a", "lba", "uba", "lbx", "ubx"), arguments, strict=True)))
+    return process_time() - began, blend @ found["x"].full().ravel()
+
+
+def blending(sample: int = 10) -> Iterator[Row]:
+    """The first three rungs, on a `sample` of the steps that each serves in ten scenarios."""
+    solved: list[list[_Solved]] = [[], [], [], []]
+
+    class TimedMpc(DataDrivenMpc):
+        def _problems(self, outputs: int) -> list[Blender]:
+            return list(map(_Timed, super()._problems(outputs), solved))
+
+    with warnings.catch_warnings(action="ignore", category=ControlWarning):
+        for seed in range(10):
+            log = tanks.stored(database.Recording(seed=seed))
+            tanks.close_loop(TimedMpc(log), tanks.random_change(seed))
+    for rung, work in enumerate(["linear program", "soft reference", "slack"], 1):
+        every = solved[rung - 1]
+        problems = every[:: len(every) // sample][:sample]
+        seconds, gaps = {}, {}
+        for name in _SOLVERS:
+            times, weights = zip(*(_general(name, rung, p) for p in problems), strict=True)
+            misses = [np.abs(w - p.weights).max() for w, p in zip(weights, problems, strict=True)]
+            seconds[name], gaps[name] = float(np.mean(times)), np.median(misses)
+        best, *others = sorted(seconds, key=seconds.__getitem__)
+        remark = f"weights typically within {gaps[best]:.0e}; " + ", ".join(
+            f"{name} {1e3 * seconds[name]:.0f} ms" for name in others
+        )
+        ours = float(np.mean([problem.seconds for problem in problems]))
+        yield Row(f"Data-driven MPC, {work}", best, ours, seconds[best], "1×", remark)
 
 
 def cstr() -> Iterator[Row]:

@@ -1,4 +1,5 @@
 import itertools
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -81,8 +82,9 @@ def two_lags(scale=1.0):
     )
 
 
+@cache
 def pi_history(scale=1.0, loads=0.0):
-    frames = []
+    plant, frames = two_lags(scale), []
     for i, (inner, y, u, r, load) in enumerate(np.random.default_rng(0).uniform(-1, 1, (20, 5))):
         scenario = Scenario(
             dt=1,
@@ -91,7 +93,7 @@ def pi_history(scale=1.0, loads=0.0):
             reference={"y": r},
             disturbances={"load": loads * load},
         )
-        frames.append(simulate(two_lags(scale), Pid(PI), scenario).to_frame().assign(run=i))
+        frames.append(simulate(plant, Pid(PI), scenario).to_frame().assign(run=i))
     columns = {"states": ["y", "inner"], "inputs": ["u"], "references": {"y": "y_reference"}}
     return Historian(pd.concat(frames), **columns, trajectory="run")
 
@@ -175,6 +177,8 @@ def test_the_tree_finds_what_a_full_sort_finds_within_single_trajectories(seed, 
         )
         assert set(rows) <= set(allowed)
         assert found == pytest.approx(np.sort(np.linalg.norm(every - point, axis=1))[:count])
+        bounded = stored.index(memory, 4, count).nearest(point, count, within=found[-1])
+        assert np.array_equal(bounded, (rows, copies))
 
 
 def test_splitting_at_a_gap_keeps_candidates_off_it():

@@ -6,7 +6,7 @@ from loopbook.control.pid import Pid, PidTuning
 from loopbook.plants.four_tanks import FLOWS, LEVELS, FourTankParameters
 from loopbook.studies.four_tanks import STUDY, database
 from loopbook.studies.four_tanks.database import Imperfections, Recording, generate
-from loopbook.studies.four_tanks.experiments import Experiment, close_loop, summary
+from loopbook.studies.four_tanks.experiments import LevelChange, close_loop, offset_and_moves
 
 
 @pytest.mark.parametrize(("delay", "clogging"), [(0, 0.0), (2, 0.1)])
@@ -15,7 +15,7 @@ def test_the_batch_equals_the_plain_loop(delay, clogging):
     log = generate(recording, Imperfections(delay=delay, clogging=clogging))
     flows, references, pids = database.campaign(recording)
     for i, (_, rows) in enumerate(log.groupby("trajectory")):
-        experiment = Experiment(
+        change = LevelChange(
             start_qa=flows[i, 0],
             start_qb=flows[i, 1],
             h1_reference=references[i, 0],
@@ -24,7 +24,7 @@ def test_the_batch_equals_the_plain_loop(delay, clogging):
         )
         pid = Pid(PidTuning(**{name: v[i] for name, v in pids.items()}), pairing=database.PAIRING)
         # A test is held at twice the clogging of the recording's end.
-        run = close_loop(pid, experiment, Imperfections(delay=delay, clogging=clogging * i / 60))
+        run = close_loop(pid, change, Imperfections(delay=delay, clogging=clogging * i / 60))
         for name in LEVELS + FLOWS:
             ours = run[name][delay if name in FLOWS else 0 :]
             assert rows[name][: len(ours)].to_numpy() == pytest.approx(ours, abs=1e-10)
@@ -35,9 +35,9 @@ def test_the_batch_equals_the_plain_loop_when_a_pump_saturates(monkeypatch):
     recording = Recording(trajectories=1, stop_error=100)
     (flows,), (references,), pids = database.campaign(recording)
     names = ("start_qa", "start_qb", "h1_reference", "h2_reference")
-    experiment = Experiment(**dict(zip(names, [*flows, *references], strict=True)), minutes=50)
+    change = LevelChange(**dict(zip(names, [*flows, *references], strict=True)), minutes=50)
     pid = Pid(PidTuning(**{name: v[0] for name, v in pids.items()}), pairing=database.PAIRING)
-    run, log = close_loop(pid, experiment), generate(recording)
+    run, log = close_loop(pid, change), generate(recording)
     assert {0.0, 3.0} <= {*run["qa"], *run["qb"]}
     assert log[list(LEVELS + FLOWS)].to_numpy() == pytest.approx(
         run.to_frame()[list(LEVELS + FLOWS)].to_numpy(), abs=1e-6
@@ -83,6 +83,6 @@ def test_too_small_a_database_is_refused():
 
 
 def test_the_yardstick_removes_the_offset_of_clogged_outlets():
-    assert summary(STUDY.simulate("nmpc", clogging=0.05))["offset_mm"] < 0.01
+    assert offset_and_moves(STUDY.simulate("nmpc", clogging=0.05))["offset_mm"] < 0.01
     frozen = STUDY.simulate("nmpc", clogging=0.05, disturbance_filter=1)
-    assert summary(frozen)["offset_mm"] > 10
+    assert offset_and_moves(frozen)["offset_mm"] > 10

@@ -3,9 +3,10 @@ import pytest
 
 import control as ct
 from loopbook import Scenario, simulate
+from loopbook.identification.process import Path
 from loopbook.plants.four_tanks import LEVELS, FourTankParameters, four_tanks
 from loopbook.studies.four_tanks import analysis
-from loopbook.studies.four_tanks.first_order import FirstOrderDelay, fit_first_order_delay
+from loopbook.studies.four_tanks.reaction_curve import ReactionCurve, ziegler_nichols
 
 
 def test_a_tank_drains_as_torricelli_says_and_then_stays_empty():
@@ -41,28 +42,22 @@ def test_closed_forms_agree_with_general_methods(seed):
         assert 1 / np.polyval(denominator, 0.01j) == pytest.approx(system(0.01j)[tank, pump])
 
 
-def test_least_squares_recovers_the_outlets():
-    for noise, tolerance in ((0, 1e-12), (0.005, 3e-3)):
-        fitted = analysis.fit_outlets(*analysis.steady_experiments(0, noise))
-        assert fitted == pytest.approx([1.2873, 1.5645, 0.8646, 0.8467], rel=tolerance)
-
-
 @pytest.mark.parametrize(("gain", "lag", "delay"), [(2, 50, 13), (-3e4, 8, 70), (1e-5, 90, 0)])
 def test_the_fit_recovers_a_lag_with_delay(gain, lag, delay):
     time = np.arange(0, 400, 4.0)
-    y = 5 - 0.5 * gain * np.where(time > delay, 1 - np.exp((delay - time) / lag), 0)
-    fit = fit_first_order_delay(time + 1000, y, step=-0.5)
-    assert (fit.gain, fit.time_constant) == pytest.approx((gain, lag), rel=1e-4)
-    assert fit.delay == pytest.approx(delay, abs=0.01)
+    y = -0.5 * gain * np.where(time > delay, 1 - np.exp((delay - time) / lag), 0)
+    fit = ReactionCurve(time, y, -0.5).fit("least squares")
+    assert (fit.gain, fit.lag) == pytest.approx((gain, lag), rel=1e-4)
+    assert fit.dead_time == pytest.approx(delay, abs=0.01)
 
 
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        (lambda: fit_first_order_delay([0, 1], [0, 1]), "at least 4"),
-        (lambda: fit_first_order_delay(range(4), [0, np.nan, 1, 1]), "finite"),
-        (lambda: fit_first_order_delay(range(4), [1] * 4), "away from its start"),
-        (FirstOrderDelay(1, 10, 0).ziegler_nichols, "without dead time"),
+        (lambda: ReactionCurve([0, 1], [0, 1], 1).fit("tangent"), "at least 4"),
+        (lambda: ReactionCurve(range(4), [0, np.nan, 1, 1], 1).fit("tangent"), "finite"),
+        (lambda: ReactionCurve(range(4), [0] * 4, 1).fit("tangent"), "away from its start"),
+        (lambda: ziegler_nichols(Path(1, 10, 0)), "without dead time"),
         (lambda: FourTankParameters(split_a=0.6).steady_flows([0.4, 0.4]), "independently"),
     ],
 )
@@ -78,12 +73,12 @@ def test_bad_input_is_explained(call, message):
 def test_two_points_recover_a_lag_with_delay_up_to_the_sampling(method, lag, delay):
     """The shares are reached at 116.7 and 250 s."""
     time = np.arange(0, 6000, 30.0)
-    curve = analysis.ReactionCurve(time, 0.5 * FirstOrderDelay(2, 200, 50).step_response(time), 0.5)
-    assert vars(curve.fit(method)) == pytest.approx(vars(FirstOrderDelay(2, lag, delay)), abs=1)
+    curve = ReactionCurve(time, 0.5 * Path(2, 200, 50).step_response(time), 0.5)
+    assert vars(curve.fit(method)) == pytest.approx(vars(Path(2, lag, delay)), abs=1)
 
 
 def test_the_tangent_to_a_double_lag():
     """With both time constants 1 it is steepest at t = 1, where T = e and L = 3 − e."""
     time = np.linspace(0, 20, 2001)
-    fit = analysis.ReactionCurve(time, 1 - (1 + time) * np.exp(-time), 1).fit("tangent")
-    assert (fit.time_constant, fit.delay) == pytest.approx((np.e, 3 - np.e), abs=1e-3)
+    fit = ReactionCurve(time, 1 - (1 + time) * np.exp(-time), 1).fit("tangent")
+    assert (fit.lag, fit.dead_time) == pytest.approx((np.e, 3 - np.e), abs=1e-3)

@@ -63,7 +63,9 @@ def test_stored_results_are_read_back_and_another_format_is_refused(monkeypatch,
     monkeypatch.setattr(trials, "SEEDS", range(2))
     monkeypatch.setattr(trials, "plan", lambda: {pid: (trials.MINUTES,)})
     trials.write_stored()
-    assert trials.on_record(pid)["rmse_mm"] == pytest.approx(trials.fresh(pid)["rmse_mm"], rel=1e-3)
+    assert trials.on_record(pid)["rmse_mm"] == pytest.approx(
+        trials.fresh(pid)[pid]["rmse_mm"], rel=1e-3
+    )
     path.write_bytes(path.read_bytes().replace(b"format 1", b"format 2"))
     with pytest.raises(ValueError, match="make it again with python -c"):
         trials.on_record(pid)

@@ -3,12 +3,13 @@
 The methods are those of Salvador and co-authors, as García Sánchez (2020) states them.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from loopbook.control.guard import Guarded
-from loopbook.control.historian import Historian, Selection
+from loopbook.control.historian import Historian, NeighbourIndex, Rows, Selection
 from loopbook.control.tuning import MAX_HORIZON
 from loopbook.control.weights import FLAT, Blender, ConvexBlender, Equations, SlackBlender
 from loopbook.numerics import Array
@@ -56,6 +57,8 @@ class OffsetFreeTuning(NeighbourTuning):
 class _FromLog(Guarded):
     _log: Historian
     _tuning: NeighbourTuning
+    _index: NeighbourIndex
+    _points: Array  # the features of the last step's candidates
     selection: Selection | None = None
 
     @property
@@ -72,6 +75,15 @@ class _FromLog(Guarded):
             return signal[:0]
         ahead = np.arange(first, self._tuning.horizon)[:, None]
         return self.selection.weights @ signal[self.selection.rows + ahead]
+
+    def _search(self, present: Array, memory: bool) -> tuple[Rows, Array]:
+        """Find the candidates, and keep their features. None lies further than the last ones."""
+        within = math.inf
+        if self.selection is not None:
+            within = math.sqrt(np.square(self._points - present).sum(axis=1).max())
+        rows, copies = self._index.nearest(present, self._tuning.neighbours, within)
+        self._points = self._log.features(rows, memory)
+        return rows, copies
 
     def _also_read(self, now: Observation) -> list[float]:
         return [*now.reference.tolist(), *self._log.present_state(now).tolist()]
@@ -102,6 +114,19 @@ class DataDrivenMpc(_FromLog):
         Their blended inputs from that sample on, shape (N, inputs), and outputs from the next,
         shape (N − 1, outputs); empty before the first step. The prediction is exact if the plant
         is affine and the blend gives the present state.
+
+    Examples
+    --------
+    Two runs began at 0. The second came nearer to the reference, so its input is the one applied.
+
+    >>> import pandas as pd
+    >>> from loopbook import LiveLoop
+    >>> from loopbook.control import DataDrivenMpc, DataDrivenTuning, Historian
+    >>> log = pd.DataFrame({"y": [0, 0.1, 0, 0.9], "u": [1, 0, 7, 0], "r": 1, "run": list("aabb")})
+    >>> past = Historian(log, states=["y"], inputs=["u"], references={"y": "r"}, trajectory="run")
+    >>> controller = DataDrivenMpc(past, DataDrivenTuning(neighbours=2, horizon=2))
+    >>> round(LiveLoop(controller, dt=1, u=0).step(y=0, reference=1), 3)
+    7.0
     """
 
     _tuning: DataDrivenTuning
@@ -126,14 +151,13 @@ class DataDrivenMpc(_FromLog):
     def _act(self, now: Observation) -> Move:
         log, reference = self._log, now.reference / self._log.y_scale
         present = np.concatenate([log.present_state(now), reference])
-        rows, copies = self._index.nearest(present, self._tuning.neighbours)
-        points = log.features(rows, memory=False)
+        rows, copies = self._search(present, memory=False)
         future = rows + np.arange(self._tuning.horizon)[:, None]
         errors = log.y.T.take(future, axis=1) - reference[:, None, None]
         cost = np.square(errors).sum(axis=(0, 1))
         iterations, warning = 0, "" if log.covers(reference) else _UNCOVERED
         for rung, blender in enumerate(self._ladder):  # noqa: B007  (read after the loop)
-            weights, spent, stalled = blender.solve(points, present, cost, copies)
+            weights, spent, stalled = blender.solve(self._points, present, cost, copies)
             iterations, warning = iterations + spent, _STALLED if stalled else warning
             if weights is not None:
                 break
@@ -168,6 +192,20 @@ class OffsetFree(_FromLog):
         The last step's candidates and weights; None before the first.
     plan, prediction
         As in `DataDrivenMpc`. They follow from the weights, but play no part in choosing them.
+
+    Examples
+    --------
+    In this log each move equals the error. So an error of 0.25 takes the input from 2 to 2.25.
+
+    >>> import pandas as pd
+    >>> from loopbook import LiveLoop
+    >>> from loopbook.control import Historian, OffsetFree, OffsetFreeTuning
+    >>> log = pd.DataFrame({"y": [0, 0.5, 0.2, 0.9, 0.4, 1.3, 0.8], "r": 1})
+    >>> log["u"] = (log.r - log.y).cumsum()
+    >>> past = Historian(log, states=["y"], inputs=["u"], references={"y": "r"})
+    >>> controller = OffsetFree(past, OffsetFreeTuning(neighbours=6, horizon=1))
+    >>> round(LiveLoop(controller, dt=1, u=2).step(y=0.75, reference=1), 3)
+    2.25
     """
 
     _tuning: OffsetFreeTuning
@@ -187,8 +225,8 @@ class OffsetFree(_FromLog):
         log, reference = self._log, now.reference / self._log.y_scale
         present = log.present_features(now, self._previous)
         self._previous = present[: len(self._previous)]
-        rows, copies = self._index.nearest(present, self._tuning.neighbours)
-        system = Equations(log.features(rows, memory=True) - present, copies, self._tuning.cutoff)
+        rows, copies = self._search(present, memory=True)
+        system = Equations(self._points - present, copies, self._tuning.cutoff)
         self.selection = Selection(rows, copies, system.smallest_weights())
         status, warning = ("ok", "") if system.solvable else ("approximate", _APPROXIMATE)
         warning = warning if log.covers(reference) else _UNCOVERED

@@ -91,6 +91,7 @@ class Deepc(LinearPlanner):
     --------
     >>> import numpy as np
     >>> from loopbook import Plant, Scenario, Variable, simulate
+    >>> from loopbook.control import Deepc
     >>> plant = Plant(
     ...     states=[Variable("y")],
     ...     inputs=[Variable("u")],

@@ -72,6 +72,15 @@ class Historian:
         The scaled states, inputs, outputs and references, one row per row of the log.
     x_scale, u_scale, y_scale
         The scales, in the log's units.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from loopbook.control import Historian
+    >>> log = pd.DataFrame({"level": [1, 2, 3], "valve": [80, 60, 40], "wanted": 3})
+    >>> past = Historian(log, states=["level"], inputs=["valve"], references={"level": "wanted"})
+    >>> print(len(past), past.x_scale, past.u_scale)
+    3 [2.] [40.]
     """
 
     def __init__(
@@ -217,9 +226,14 @@ class NeighbourIndex:
         # Sliding-midpoint splits build faster than medians and suit data that lie along curves.
         self._tree = KDTree(points, leafsize=64, balanced_tree=False, compact_nodes=False)
 
-    def nearest(self, point: Array, count: int) -> tuple[Rows, Array]:
-        """The `count` rows nearest to `point`, nearest first, as rows and their copies."""
-        found = np.atleast_1d(self._tree.query(point, min(count, len(self._first)))[1])
+    def nearest(self, point: Array, count: int, within: float = math.inf) -> tuple[Rows, Array]:
+        """The `count` rows nearest to `point`, nearest first, as rows and their copies.
+
+        The search is quicker if it knows a distance `within` which that many lie.
+        """
+        most, bound = min(count, len(self._first)), within * (1 + 1e-9) + 1e-100  # it is strict
+        found = np.atleast_1d(self._tree.query(point, most, distance_upper_bound=bound)[1])
+        found = found[found < len(self._first)]
         total = np.cumsum(self._copies[found])
         found = found[: total.searchsorted(count) + 1]
         copies = self._copies[found].astype(float)

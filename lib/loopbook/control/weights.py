@@ -93,13 +93,16 @@ class ConvexBlender:
         matrix = np.vstack([_PENALTY * blend, *costs])
         wanted = np.zeros(len(matrix))
         wanted[0], wanted[len(blend)] = _PENALTY, -0.5 / _SMALL
+        total = wanted[: len(blend)] / _PENALTY
         try:
-            weights, miss = _nonnegative(blend, wanted[: len(blend)] / _PENALTY)
-            if miss > 10 * FLAT:
-                plane = blend[1:] @ weights / widths
-                self._plane = plane / np.linalg.norm(plane)
-                return Outcome(None)
             weights = _nonnegative(matrix, wanted)[0]
+            # A miss may be the penalty's own, so the equations alone decide on feasibility.
+            if np.linalg.norm(blend @ weights - total) > 10 * FLAT:
+                closest, miss = _nonnegative(blend, total)
+                if miss > 10 * FLAT:
+                    plane = blend[1:] @ closest / widths
+                    self._plane = plane / np.linalg.norm(plane)
+                    return Outcome(None)
         except (RuntimeError, np.linalg.LinAlgError):
             return Outcome(None, stalled=True)
         return Outcome(weights / weights.sum())

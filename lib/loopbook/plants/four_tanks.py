@@ -69,14 +69,25 @@ def four_tanks(parameters: FourTankParameters | None = None) -> Plant:
     disturbances ``opening_1`` to ``opening_4`` multiply the outlets: below 1, an outlet is
     partly blocked. An empty tank gives no outflow, and what a full one spills is lost.
     The nominal point is the measured one of the thesis's (2-8), which is not quite at rest.
+
+    Examples
+    --------
+    An outflow grows as the root of the level, so twice the flows hold four times the levels.
+
+    >>> from loopbook.plants.four_tanks import four_tanks
+    >>> tanks = four_tanks()
+    >>> for flow in (1.0, 2.0):
+    ...     rest = tanks.steady_state(qa=flow, qb=flow)
+    ...     print(f"{rest['h1']:.3f} m and {rest['h2']:.3f} m")
+    0.192 m and 0.195 m
+    0.770 m and 0.778 m
     """
     p = parameters or FourTankParameters()
     discharge, per_second = p.discharge.tolist(), 1 / (p.area * _CM2 * _HOUR)
 
     def equations(v: Any) -> dict[str, Expression]:
-        ops = np if isinstance(v.h1, np.ndarray) else ca  # arrays step many rigs at once
         out_1, out_2, out_3, out_4 = (
-            k * getattr(v, opening) * ops.sqrt(ops.fmin(ops.fmax(getattr(v, h), _FILM), p.height))
+            k * getattr(v, opening) * ca.sqrt(ca.fmin(ca.fmax(getattr(v, h), _FILM), p.height))
             for k, opening, h in zip(discharge, OPENINGS, LEVELS, strict=True)
         )
         return {

@@ -5,16 +5,21 @@ from collections.abc import Mapping
 import numpy as np
 
 from loopbook.claims import Claim, claim, ends_of
-from loopbook.plants.four_tanks import LEVELS, FourTankParameters, four_tanks
+from loopbook.plants.four_tanks import LEVELS, FourTankParameters
 from loopbook.published import Results, read_results
 from loopbook.scenario import Scenario
 from loopbook.simulation import simulate
 from loopbook.studies.cache import remembered
-from loopbook.studies.four_tanks.database import DT, FIRST_FLOWS
+from loopbook.studies.four_tanks.database import DT, FIRST_FLOWS, PLANT
 from loopbook.studies.four_tanks.loop_claims import loop_claims
 from loopbook.studies.four_tanks.model_claims import model_claims
 from loopbook.studies.four_tanks.tuning_claims import tuning_claims
 from loopbook.studies.judging import judge
+
+
+def key_claims() -> list[Claim]:
+    """The key claims, and the others that need no further runs."""
+    return [*model_claims(read_results("four-tanks")), *map(judge, loop_claims())]
 
 
 @remembered
@@ -40,7 +45,7 @@ def finding(key: Mapping[str, Claim]) -> str:
 def _open_loop(results: Results) -> list[Claim]:
     def minutes_to_fill(flow: float) -> float:
         empty = Scenario(dt=DT, steps=120, start=dict.fromkeys(LEVELS, 0.0))
-        run = simulate(four_tanks(), {"qa": flow, "qb": flow}, empty)
+        run = simulate(PLANT, {"qa": flow, "qb": flow}, empty)
         rest = FourTankParameters().steady_levels([flow, flow])
         full = np.all([run[h] > 0.999 * level for h, level in zip(LEVELS, rest, strict=True)], 0)
         return float(run.time[full.argmax()] / 60)

@@ -1,22 +1,23 @@
 """The simulated historian: the rig run under many random pairs of PID loops."""
 
+from collections import deque
 from dataclasses import dataclass
-from types import SimpleNamespace
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from loopbook.control.historian import Historian
-from loopbook.control.pid import PidTuning
-from loopbook.numerics import Array
+from loopbook.control.pid import Pid, PidTuning
+from loopbook.numerics import Array, FastFunction
 from loopbook.parameters import Parameters, parameter
-from loopbook.plant import Plant
-from loopbook.plants.four_tanks import FLOWS, LEVELS, OPENINGS, FourTankParameters, four_tanks
+from loopbook.plants.four_tanks import FLOWS, LEVELS, FourTankParameters, four_tanks
+from loopbook.simulation import Observation
 
 if TYPE_CHECKING:
     import pandas as pd
 
+PLANT = four_tanks()
 DT = 30.0  # s, Table 2-1
 PAIRING = (1, 0)  # qa controls h2, and qb controls h1
 REFERENCES = {"h1": "h1_reference", "h2": "h2_reference"}
@@ -152,17 +153,17 @@ class Trajectories(NamedTuple):
     lengths: NDArray[np.int64]
     references: Array
 
-    def to_frame(self, count: int | None = None, padding: bool = True) -> "pd.DataFrame":
-        """The first `count` trajectories, or all, as `generate` lays them out."""
+    def to_frame(self, padding: bool) -> "pd.DataFrame":
+        """The trajectories, as `generate` lays them out."""
         import pandas as pd
 
-        lengths = self.lengths[:count]
+        lengths = self.lengths
         stored = np.full_like(lengths, lengths.max()) if padding else lengths
         run = np.repeat(np.arange(len(lengths)), stored)
         k = np.arange(len(run)) - np.repeat(np.cumsum(stored) - stored, stored)
-        source = np.minimum(k, lengths[run] - 1) * len(self.lengths) + run
+        source = np.minimum(k, lengths[run] - 1) * len(lengths) + run
         values = [signal.take(source) for signal in self.samples]
-        values += [np.repeat(reference, stored) for reference in self.references[:count].T]
+        values += [np.repeat(reference, stored) for reference in self.references.T]
         names = ["trajectory", "time", *LEVELS, *FLOWS, *REFERENCES.values()]
         return pd.DataFrame(dict(zip(names, [run + 1, k * DT, *values], strict=True)), copy=False)
 
@@ -184,64 +185,43 @@ def record(
 ) -> Trajectories:
     """Run every trajectory until it meets the stopping rule.
 
-    This is `simulate` with `Pid`, one column per trajectory; a test holds the two equal.
+    One `Pid` runs the loops of all the rigs, and the plant's own step moves those that have not
+    stopped. A test holds each trajectory equal to `simulate`.
     """
     flows, references, pids = campaign(recording, procedure)
-    p, plant, n = FourTankParameters(), four_tanks(), len(flows)
-    paired, rng = list(PAIRING), np.random.default_rng([recording.seed, 2021])
-    opening = rig.openings(np.arange(n) / n)
-    gain, ti, td = (pids[name].T for name in PID_RANGES)
-    lag, zeros = td / PidTuning().derivative_filter, np.zeros((2, n))
-    h = np.minimum(p.steady_levels(flows).T / opening**2, p.height)
-    s = SimpleNamespace(run=np.arange(n), h=h, opening=opening, reference=references.T[paired])
-    s.gain, s.rate, s.kick, s.lag = gain, gain * DT / ti, gain * td, lag
-    s.integral, s.derivative, s.total = flows.T, zeros, np.zeros(n)
-    # A derivative of the error sees the step, as if the level had just left the new reference.
-    s.y = s.reference if procedure and procedure.derivative == "error" else None
-    s.queue = np.tile(flows.T, (rig.delay, 1))
+    p, n, paired = FourTankParameters(), len(flows), list(PAIRING)
+    rng, opening = np.random.default_rng([recording.seed, 2021]), rig.openings(np.arange(n) / n)
+    h, u = np.minimum(p.steady_levels(flows).T / opening**2, p.height), flows.T
+    pid = Pid(PidTuning(**{name: tuple(values.T.flat) for name, values in pids.items()}))
+    goals, sent = references.T[paired], deque([u] * rig.delay, rig.delay + 1)
     samples, errors = np.empty((6, MAX_SAMPLES, n)), np.zeros((WINDOW, n))
-    lengths = np.full(n, MAX_SAMPLES)
+    measured, total, lengths = h.copy(), np.zeros(n), np.full(n, MAX_SAMPLES)
+    running, advance = np.arange(n), FastFunction(PLANT.stepper(DT).map(n))
+
+    def seen(k: int, y: Array, u: Array) -> Observation:
+        wanted = goals.reshape(1, -1)
+        return Observation(k, k * DT, DT, y.ravel(), np.zeros(0), u.ravel(), {}, wanted)
 
     for k in range(MAX_SAMPLES):
-        measured = s.h + rng.normal(0, rig.noise, s.h.shape) if rig.noise else s.h
+        measured[:, running] = h + rng.normal(0, rig.noise, h.shape) if rig.noise else h
         y = measured[paired]
-        error = s.reference - y
-        s.derivative = (s.lag * s.derivative - s.kick * (y - (y if s.y is None else s.y))) / (
-            s.lag + DT
-        )
-        s.y, growth = y, s.rate * error
-        wanted = s.gain * error + s.integral + growth + s.derivative
-        u = np.clip(wanted, 0, p.max_flow)
-        undelivered = np.clip(wanted - u, np.minimum(growth, 0), np.maximum(growth, 0))
-        s.integral = s.integral + growth - undelivered
-        samples[:4, k, s.run], samples[4:, k, s.run] = measured, u
-        pending = np.vstack([s.queue, u])
-        s.h, s.queue = _advance(plant, s.h, pending[:2], s.opening), pending[2:]
+        if k == 0:
+            # A derivative of the error sees the step, as if the level had just left the reference.
+            pid.reset(seen(k, goals if procedure and procedure.derivative == "error" else y, u))
+        u = np.clip(pid.step(seen(k, y, u)), 0, p.max_flow).reshape(2, n)
+        samples[:4, k], samples[4:, k] = measured, u
+        sent.append(u)
+        # A single rig's columns go in as vectors.
+        held = (signal[:, running].squeeze() for signal in (sent[0], opening))
+        h = advance(h.squeeze(), *held)[0].reshape(4, -1)
 
-        size = np.abs(error).sum(axis=0)
-        s.total = s.total + size - errors[k % WINDOW, s.run]
-        errors[k % WINDOW, s.run] = size
-        if k + 1 >= WINDOW and (done := s.total < recording.stop_error).any():
-            lengths[s.run[done]] = k + 1
+        size = np.abs(goals - y).sum(axis=0)
+        total = total + size - errors[k % WINDOW]
+        errors[k % WINDOW] = size
+        if k + 1 >= WINDOW and (done := total[running] < recording.stop_error).any():
+            lengths[running[done]] = k + 1
+            running, h = running[~done], h[:, ~done]
             if done.all():
                 break
-            s = SimpleNamespace(**{name: v.compress(~done, -1) for name, v in vars(s).items()})
+            advance = FastFunction(PLANT.stepper(DT).map(len(running)))
     return Trajectories(samples[:, : lengths.max()].copy(), lengths, references)
-
-
-def _advance(plant: Plant, h: Array, flows: Array, opening: Array) -> Array:
-    """One sample of the plant's own Runge-Kutta scheme, for many rigs at once."""
-    held = dict(zip(FLOWS + OPENINGS, [*flows, *opening], strict=True))
-
-    def rates(levels: Array) -> Array:
-        values = SimpleNamespace(**dict(zip(LEVELS, levels, strict=True)), **held)
-        return np.array(list(plant.equations(values).values()))
-
-    step = plant.max_step
-    for _ in range(round(DT / step)):
-        k1 = rates(h)
-        k2 = rates(h + step / 2 * k1)
-        k3 = rates(h + step / 2 * k2)
-        k4 = rates(h + step * k3)
-        h = np.clip(h + step / 6 * (k1 + 2 * (k2 + k3) + k4), 0, plant.states[0].high)
-    return h

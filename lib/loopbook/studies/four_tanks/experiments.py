@@ -37,7 +37,7 @@ NMPC = MpcTuning(
 
 
 @dataclass(frozen=True, kw_only=True)
-class Experiment(Parameters):
+class LevelChange(Parameters):
     """From rest at given flows to a new reference."""
 
     start_qa: float = parameter(1.6, "flow a before the run", "m³/h", "ours", low=0, high=2.1)
@@ -58,24 +58,24 @@ class Experiment(Parameters):
             )
 
 
-def random_experiment(seed: int) -> Experiment:
+def random_change(seed: int) -> LevelChange:
     """A start and a reference drawn as the database's are, but from another stream."""
     rng = np.random.default_rng([seed, 2022])
     qa, qb = rng.uniform(*database.FIRST_FLOWS, 2).tolist()
     h1, h2 = database.feasible_references(rng.random(2)).tolist()
-    return Experiment(start_qa=qa, start_qb=qb, h1_reference=h1, h2_reference=h2)
+    return LevelChange(start_qa=qa, start_qb=qb, h1_reference=h1, h2_reference=h2)
 
 
-def scenario(experiment: Experiment, rig: Imperfections | None = None, seed: int = 0) -> Scenario:
-    """The experiment, held when the outlets have clogged as much again as while recording."""
-    rig, flows = rig or Imperfections(), (experiment.start_qa, experiment.start_qb)
+def scenario(change: LevelChange, rig: Imperfections | None = None, seed: int = 0) -> Scenario:
+    """The test, held when the outlets have clogged as much again as while recording."""
+    rig, flows = rig or Imperfections(), (change.start_qa, change.start_qb)
     p, openings = FourTankParameters(), rig.openings(2.0)
     levels = np.minimum(p.steady_levels(flows) / openings**2, p.height)
     return Scenario(
         dt=DT,
-        steps=round(experiment.minutes * 60 / DT),
+        steps=round(change.minutes * 60 / DT),
         start=dict(zip(LEVELS + FLOWS, [*levels, *flows], strict=True)),
-        reference={"h1": experiment.h1_reference, "h2": experiment.h2_reference},
+        reference={"h1": change.h1_reference, "h2": change.h2_reference},
         disturbances=dict(zip(OPENINGS, openings, strict=True)),
         noise=dict.fromkeys(LEVELS, rig.noise),
         seed=seed,
@@ -102,11 +102,11 @@ class Delayed:
 
 
 def close_loop(
-    controller: Controller, experiment: Experiment, rig: Imperfections | None = None, seed: int = 0
+    controller: Controller, change: LevelChange, rig: Imperfections | None = None, seed: int = 0
 ) -> Run:
     """Run any controller on the rig; `seed` is that of the noise."""
     delayed = Delayed(controller, rig.delay) if rig and rig.delay else controller
-    return simulate(four_tanks(), delayed, scenario(experiment, rig, seed))
+    return simulate(database.PLANT, delayed, scenario(change, rig, seed))
 
 
 @lru_cache(maxsize=4)
@@ -124,21 +124,21 @@ def _run_from_data(
     kind: Callable[..., Controller],
     tuning: Parameters,
     recording: Recording,
-    experiment: Experiment,
+    change: LevelChange,
     rig: Imperfections,
 ) -> Run:
-    return close_loop(kind(stored(recording, rig), tuning), experiment, rig, recording.seed)
+    return close_loop(kind(stored(recording, rig), tuning), change, rig, recording.seed)
 
 
-def _run_pid(tuning: PidTuning, experiment: Experiment, rig: Imperfections) -> Run:
-    return close_loop(Pid(tuning, pairing=PAIRING), experiment, rig)
+def _run_pid(tuning: PidTuning, change: LevelChange, rig: Imperfections) -> Run:
+    return close_loop(Pid(tuning, pairing=PAIRING), change, rig)
 
 
-def _run_nmpc(tuning: MpcTuning, limits: Limits, experiment: Experiment, rig: Imperfections) -> Run:
-    return close_loop(yardstick(tuning, limits), experiment, rig)
+def _run_nmpc(tuning: MpcTuning, limits: Limits, change: LevelChange, rig: Imperfections) -> Run:
+    return close_loop(yardstick(tuning, limits), change, rig)
 
 
-_REST = (Experiment(), Imperfections())
+_REST = (LevelChange(), Imperfections())
 SETUPS = {
     "offset-free": Setup(
         partial(_run_from_data, OffsetFree), (OffsetFreeTuning(), Recording(), *_REST)
@@ -151,7 +151,7 @@ SETUPS = {
 }
 
 
-def summary(run: Run, steps: int | None = None) -> dict[str, float]:
+def offset_and_moves(run: Run, steps: int | None = None) -> dict[str, float]:
     """Measures of a run, or of its first `steps` samples.
 
     Errors are distances from (h1, h2) to the reference; offset is the mean of the last ones.

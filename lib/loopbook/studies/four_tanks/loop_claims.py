@@ -13,6 +13,7 @@ import numpy as np
 from loopbook.claims import Cause, Role, Rule
 from loopbook.numerics import Array
 from loopbook.published import read_results
+from loopbook.studies.cache import remembered
 from loopbook.studies.four_tanks import readings
 from loopbook.studies.four_tanks.readings import (
     CLOSED_LOOP,
@@ -29,9 +30,14 @@ from loopbook.studies.judging import Criterion, OpenClaim, over, under
 from loopbook.studies.readings import Choice, Sweep, sweep
 
 MPC, FREE = Trial("data-driven"), Trial("offset-free")
-_fresh = cache(fresh)
 _RECORDING = (START, STOP, DERIVATIVE)
 _OURS = "Each seed draws its own simulated database, start and reference."
+
+
+@cache
+@remembered
+def _live() -> dict[Trial, dict[str, Array]]:
+    return fresh(MPC, FREE)
 
 
 def outcomes(trial: Trial, minutes: int = MINUTES, **reading: Any) -> dict[str, Array]:
@@ -40,7 +46,7 @@ def outcomes(trial: Trial, minutes: int = MINUTES, **reading: Any) -> dict[str, 
         reading.pop("third", None)
     trial = trial._replace(**reading)
     live = trial in (MPC, FREE) and minutes == MINUTES
-    return _fresh(trial) if live else on_record(trial, minutes)
+    return _live()[trial] if live else on_record(trial, minutes)
 
 
 def _swept(measure: Callable[..., Array], *choices: Choice) -> Sweep:

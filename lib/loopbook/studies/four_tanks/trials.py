@@ -31,8 +31,8 @@ from loopbook.studies.four_tanks.appendix import AppendixMpc
 from loopbook.studies.four_tanks.database import DT, RIG_LIKE, Imperfections, Procedure, Recording
 from loopbook.studies.four_tanks.experiments import (
     close_loop,
-    random_experiment,
-    summary,
+    offset_and_moves,
+    random_change,
     yardstick,
 )
 from loopbook.studies.readings import SEEDS
@@ -73,7 +73,7 @@ class Trial(NamedTuple):
 
 def run_trial(trial: Trial, seed: int, minutes: int = MINUTES) -> tuple[Run, Outcome]:
     """One scenario's run, and what there is to say of its database."""
-    experiment = replace(random_experiment(seed), minutes=minutes)
+    change = replace(random_change(seed), minutes=minutes)
     rig, facts = RIG_LIKE if trial.rig == "rig-like" else Imperfections(), {}
     controller: Controller
     if trial.controller == "pid":
@@ -84,16 +84,16 @@ def run_trial(trial: Trial, seed: int, minutes: int = MINUTES) -> tuple[Run, Out
     else:
         limit = Recording().stop_error * (2 if trial.stop == "mean" else 1)
         recording = Recording(trajectories=trial.trajectories, stop_error=limit, seed=seed)
-        goal = (experiment.h1_reference, experiment.h2_reference)
+        goal = (change.h1_reference, change.h2_reference)
         procedure = Procedure(trial.start, trial.derivative, goal if trial.regulation else None)
         if trial.start == "one open-loop rest":  # then the test starts there too
             qa, qb = database.campaign(recording)[0][0].tolist()
-            experiment = replace(experiment, start_qa=qa, start_qb=qb)
+            change = replace(change, start_qa=qa, start_qb=qb)
         recorded = _record(recording, rig, procedure)
         facts["hours"] = float(np.median(recorded.lengths)) * DT / 3600
         controller = _from_data(trial, recorded)
     with warnings.catch_warnings(action="ignore", category=ControlWarning):  # see the rungs
-        return close_loop(controller, experiment, rig, seed), facts
+        return close_loop(controller, change, rig, seed), facts
 
 
 def _from_data(trial: Trial, recorded: database.Trajectories) -> Controller:
@@ -106,14 +106,15 @@ def _from_data(trial: Trial, recorded: database.Trajectories) -> Controller:
 
 
 def measure(trial: Trial, seed: int, lengths: tuple[int, ...] = (MINUTES,)) -> dict[int, Outcome]:
-    """The `summary` of one run, as if it had ended after each of these many minutes."""
+    """The `offset_and_moves` of one run, as if it had ended after each of these many minutes."""
     run, facts = run_trial(trial, seed, max(lengths))
-    return {minutes: summary(run, round(minutes * 60 / DT)) | facts for minutes in lengths}
+    return {minutes: offset_and_moves(run, round(minutes * 60 / DT)) | facts for minutes in lengths}
 
 
-def fresh(trial: Trial) -> dict[str, Array]:
-    """Each measure over the seeds, computed now."""
-    return _by_measure([measure(trial, seed)[MINUTES] for seed in SEEDS])
+def fresh(*trials: Trial) -> dict[Trial, dict[str, Array]]:
+    """Each trial's measures over the seeds, computed now. The trials share each seed's database."""
+    by_seed = [{trial: measure(trial, seed)[MINUTES] for trial in trials} for seed in SEEDS]
+    return {trial: _by_measure([outcomes[trial] for outcomes in by_seed]) for trial in trials}
 
 
 def on_record(trial: Trial, minutes: int = MINUTES) -> dict[str, Array]:

@@ -6,16 +6,17 @@ from typing import Any
 import numpy as np
 
 from loopbook.claims import Claim, claim
+from loopbook.identification.process import Path
 from loopbook.published import Results, read_results
 from loopbook.studies.four_tanks import analysis
 from loopbook.studies.four_tanks.database import DT
-from loopbook.studies.four_tanks.first_order import FirstOrderDelay
 from loopbook.studies.four_tanks.model_claims import inferred_gravity
+from loopbook.studies.four_tanks.reaction_curve import reaction_curve, ziegler_nichols
 from loopbook.studies.four_tanks.readings import DELAY, FIT, STEP
 from loopbook.studies.judging import Inference, OpenClaim, infer, judge
 from loopbook.studies.readings import sweep
 
-_FIELDS = ("gain", "time_constant", "delay")
+_FIELDS = {"gain": "gain", "time_constant": "lag", "delay": "dead_time"}  # in ids, and in a `Path`
 _ACCOUNT = (
     "We fit the step and the method to the gain and dead time of tank 2, with the inferred g. All "
     "six numbers were in view, and they suggested the step to 2 m³/h and the whole samples. The "
@@ -32,8 +33,8 @@ def _gravity() -> Any:
 
 
 @cache
-def _fit(tank: int, step: str, method: str) -> FirstOrderDelay:
-    return analysis.reaction_curve(tank, step, _gravity()).fit(method)
+def _fit(tank: int, step: str, method: str) -> Path:
+    return reaction_curve(tank, step, _gravity()).fit(method)
 
 
 @cache
@@ -42,7 +43,9 @@ def fit_claims() -> tuple[OpenClaim, ...]:
     results, note = read_results("four-tanks"), "From rest at the flows of (2-8)."
 
     def entry(tank: int, field: str) -> OpenClaim:
-        swept = sweep(lambda step, method: getattr(_fit(tank, step, method), field), STEP, FIT)
+        swept = sweep(
+            lambda step, method: getattr(_fit(tank, step, method), _FIELDS[field]), STEP, FIT
+        )
         return OpenClaim(results[_id("fit", field, tank)], swept, "reconstructed", "level", note)
 
     return tuple(entry(tank, field) for tank in (0, 1) for field in _FIELDS)
@@ -60,7 +63,7 @@ def tuning_claims(results: Results) -> list[Claim]:
         printed = (float(results[_id("fit", field, tank)]["printed"]) for field in _FIELDS)
         found += [
             claim(results[_id("pid", name, tank)], value, "arithmetic", "closed-form")
-            for name, value in FirstOrderDelay(*printed).ziegler_nichols().items()
+            for name, value in ziegler_nichols(Path(*printed)).items()
         ]
     swept = sweep(_apparent_delay, DELAY, STEP, FIT)
     note = "The thesis gives this as a rough figure. Ours spans the two cross terms."
@@ -71,7 +74,9 @@ def tuning_claims(results: Results) -> list[Claim]:
 def _apparent_delay(delay: str, step: str, method: str) -> tuple[float, float]:
     lags = -1 / np.diag(analysis.linear_model(_gravity())[0])
     times = [
-        lags[[tank, tank + 2]].min() if delay == "shorter lag" else _fit(tank, step, method).delay
+        lags[[tank, tank + 2]].min()
+        if delay == "shorter lag"
+        else _fit(tank, step, method).dead_time
         for tank in (0, 1)
     ]
     return min(times) / DT, max(times) / DT

@@ -1,6 +1,4 @@
-"""A run of a data-driven controller that keeps each step's blend."""
-
-from functools import lru_cache
+"""A data-driven controller that keeps each step's blend."""
 
 from loopbook.control.data_driven import (
     DataDrivenMpc,
@@ -9,19 +7,33 @@ from loopbook.control.data_driven import (
     OffsetFreeTuning,
 )
 from loopbook.control.historian import Selection
-from loopbook.plants.four_tanks import four_tanks
+from loopbook.numerics import Array
 from loopbook.simulation import Move, Observation
 from loopbook.studies.four_tanks.database import Recording
-from loopbook.studies.four_tanks.experiments import Experiment, scenario, stored
-from loopbook.views.plans import Replay, replay
+from loopbook.studies.four_tanks.experiments import stored
 
 ALGORITHMS = ("data-driven MPC", "offset-free")
 
 
-class _Selections:
-    def __init__(self, controller: DataDrivenMpc | OffsetFree) -> None:
-        self._controller = controller
-        self.kept: list[Selection] = []
+class Blending:
+    """With `size` trajectories in the database, `q` candidates and a horizon of `n` samples."""
+
+    def __init__(self, algorithm: str, size: int, q: int, n: int) -> None:
+        self.log = stored(Recording(trajectories=size))
+        self._controller = (
+            OffsetFree(self.log, OffsetFreeTuning(neighbours=q, horizon=n))
+            if algorithm == "offset-free"
+            else DataDrivenMpc(self.log, DataDrivenTuning(neighbours=q, horizon=n))
+        )
+        self.selections: list[Selection] = []
+
+    @property
+    def plan(self) -> Array:
+        return self._controller.plan
+
+    @property
+    def prediction(self) -> Array:
+        return self._controller.prediction
 
     def reset(self, now: Observation) -> None:
         self._controller.reset(now)
@@ -29,20 +41,5 @@ class _Selections:
     def step(self, now: Observation) -> Move:
         move: Move = self._controller.step(now)
         assert self._controller.selection is not None
-        self.kept.append(self._controller.selection)
-        self.plan, self.prediction = self._controller.plan, self._controller.prediction
+        self.selections.append(self._controller.selection)
         return move
-
-
-@lru_cache(maxsize=16)
-def blended_run(
-    algorithm: str, size: int, q: int, n: int, experiment: Experiment
-) -> tuple[Replay, list[Selection]]:
-    """With `size` trajectories in the database, `q` candidates and a horizon of `n` samples."""
-    log = stored(Recording(trajectories=size))
-    selections = _Selections(
-        OffsetFree(log, OffsetFreeTuning(neighbours=q, horizon=n))
-        if algorithm == "offset-free"
-        else DataDrivenMpc(log, DataDrivenTuning(neighbours=q, horizon=n))
-    )
-    return replay(four_tanks(), selections, scenario(experiment)), selections.kept

@@ -4,9 +4,8 @@ import numpy as np
 
 from loopbook.plants.four_tanks import FLOWS, LEVELS, FourTankParameters
 from loopbook.run import Run
-from loopbook.studies.four_tanks.database import Recording
-from loopbook.studies.four_tanks.experiments import Experiment, stored, summary
-from loopbook.studies.four_tanks.explorers._blending import ALGORITHMS, blended_run
+from loopbook.studies.four_tanks.experiments import LevelChange, close_loop, offset_and_moves
+from loopbook.studies.four_tanks.explorers._blending import ALGORITHMS, Blending
 from loopbook.views.explorer import Control, Curve, Explorer, Panel, View
 
 _REFERENCES = {
@@ -34,11 +33,10 @@ def _failure(run: Run, offset: float) -> str:
 
 def _compute(algorithm: str, size: int, q: int, n: int, reference: str) -> View:
     h1, h2 = _REFERENCES[reference]
-    experiment = Experiment(h1_reference=h1, h2_reference=h2)
-    replayed, selections = blended_run(algorithm, size, q, n, experiment)
-    run, minutes = replayed.run, replayed.run.time / 60
-    length = len(stored(Recording(trajectories=size))) // size  # padding makes all equally long
-    variety = [len(np.unique(selection.rows // length)) for selection in selections]
+    controller = Blending(algorithm, size, q, n)
+    run = close_loop(controller, LevelChange(h1_reference=h1, h2_reference=h2))
+    minutes, length = run.time / 60, len(controller.log) // size  # padding makes all equally long
+    variety = [np.count_nonzero(np.bincount(s.rows // length)) for s in controller.selections]
     curves = []
     for panel, (tank, pump) in enumerate([("h1", "qb"), ("h2", "qa")]):
         label = f"{tank} and {pump}"
@@ -49,7 +47,7 @@ def _compute(algorithm: str, size: int, q: int, n: int, reference: str) -> View:
         ]
     curves += [Curve(2, "limit", [0, 90], [end] * 2, "limit") for end in (0, _RIG.max_flow)]
     curves.append(Curve(3, "trajectories among the candidates", minutes, variety, "steps"))
-    measures = summary(run)
+    measures = offset_and_moves(run)
     metrics = {
         "Offset": f"{measures['offset_mm']:.1f} mm",
         "RMS move": f"{measures['rms_move']:.3f} m³/h",

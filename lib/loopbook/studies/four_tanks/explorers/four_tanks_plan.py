@@ -1,22 +1,23 @@
 """One step of a data-driven controller: the candidates, their weights, and what they blend to."""
 
+from functools import cache
+
 import numpy as np
 
 from loopbook.control.historian import Historian, Rows, Selection
-from loopbook.plants.four_tanks import FLOWS, LEVELS, four_tanks
+from loopbook.plants.four_tanks import FLOWS, LEVELS
 from loopbook.scenario import Scenario
 from loopbook.simulation import simulate
-from loopbook.studies.four_tanks.database import DT, Recording
-from loopbook.studies.four_tanks.experiments import Experiment, stored
-from loopbook.studies.four_tanks.explorers._blending import ALGORITHMS, blended_run
+from loopbook.studies.four_tanks.database import DT, PLANT
+from loopbook.studies.four_tanks.experiments import LevelChange, scenario
+from loopbook.studies.four_tanks.explorers._blending import ALGORITHMS, Blending
 from loopbook.views.explorer import Control, Curve, Explorer, Panel, View, format_value
-from loopbook.views.plans import Replay, now_curves
+from loopbook.views.plans import Replay, now_curves, replay
 
 _SIZE, _N, _MINUTES = 100, 5, 10
 _HEAVIEST = 7  # the most that the linear program uses
 _DRAWN = 200  # markers of each kind
 _ZERO = 1e-9
-_PLANT = four_tanks()
 _PANELS = [
     Panel("Time (min)", "h1 (m)", (0, _MINUTES), (0.33, 0.57)),
     Panel("Time (min)", "qb (m³/h)", (0, _MINUTES), (1.1, 1.8)),
@@ -58,15 +59,20 @@ def _prediction_error(replayed: Replay, k: int) -> float:
     """How far, in m, the tanks would stray from the prediction if sample k's whole plan ran."""
     plan, start = replayed.plans[k], {name: replayed.run[name][k] for name in LEVELS}
     flows = dict(zip(FLOWS, plan.T, strict=True))
-    run = simulate(_PLANT, flows, Scenario(dt=DT, steps=len(plan), start=start))
+    run = simulate(PLANT, flows, Scenario(dt=DT, steps=len(plan), start=start))
     levels = np.column_stack([run["h1"], run["h2"]])[1:]
     return float(np.linalg.norm(levels - replayed.predictions[k], axis=1).max())
 
 
+@cache
+def _replay(algorithm: str, q: int) -> tuple[Replay, Blending]:
+    controller = Blending(algorithm, _SIZE, q, _N)
+    return replay(PLANT, controller, scenario(LevelChange(minutes=_MINUTES))), controller
+
+
 def _compute(minute: float, algorithm: str, q: int) -> View:
-    replayed, selections = blended_run(algorithm, _SIZE, q, _N, Experiment(minutes=_MINUTES))
-    log, k = stored(Recording(trajectories=_SIZE)), round(minute * 60 / DT)
-    run, selection = replayed.run, selections[k]
+    (replayed, controller), k = _replay(algorithm, q), round(minute * 60 / DT)
+    run, log, selection = replayed.run, controller.log, controller.selections[k]
     used = np.abs(selection.weights) > _ZERO
     heaviest = np.argsort(-np.abs(selection.weights))[: min(_HEAVIEST, used.sum())]
     own = [*replayed.output_curves(k, "h1", unit=60), *replayed.input_curves(k, "qb", unit=60)]

@@ -11,7 +11,7 @@ from loopbook.scenario import Scenario
 from loopbook.simulation import simulate
 from loopbook.studies.four_tanks.analysis import relative_gains, static_gain, transmission_zeros
 from loopbook.studies.four_tanks.database import DT, PAIRING
-from loopbook.studies.four_tanks.experiments import PID, summary
+from loopbook.studies.four_tanks.experiments import PID, offset_and_moves
 from loopbook.views.explorer import Control, Curve, Explorer, Panel, View, format_value
 
 _PAIRINGS = {"crossed": PAIRING, "direct": (0, 1)}
@@ -21,7 +21,7 @@ _MISSED = 1.0  # cm
 
 
 def _failure(run: Run, p: FourTankParameters, relative_gain: float) -> str:
-    error = summary(run)["offset_mm"] / 10
+    error = offset_and_moves(run)["offset_mm"] / 10
     faults = []
     if error > _MISSED:
         faults.append(
