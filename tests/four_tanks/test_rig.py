@@ -73,7 +73,7 @@ def test_bad_input_is_explained(call, message):
 def test_two_points_recover_a_lag_with_delay_up_to_the_sampling(method, lag, delay):
     """The shares are reached at 116.7 and 250 s."""
     time = np.arange(0, 6000, 30.0)
-    curve = ReactionCurve(time, 0.5 * Path(2, 200, 50).step_response(time), 0.5)
+    curve = ReactionCurve(time, Path(1, 200, 50).step_response(time), 0.5)
     assert vars(curve.fit(method)) == pytest.approx(vars(Path(2, lag, delay)), abs=1)
 
 

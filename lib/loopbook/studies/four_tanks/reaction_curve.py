@@ -37,7 +37,7 @@ class ReactionCurve(NamedTuple):
             from scipy.optimize import curve_fit
 
             (scale, lag, delay), _ = curve_fit(
-                lambda time, *numbers: Path(*numbers).step_response(time),
+                lambda time, scale, *times: scale * Path(1, *times).step_response(time),
                 self.time,
                 share,
                 np.maximum([1, *_through(*exact)], 0),
