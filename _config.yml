@@ -5,7 +5,7 @@ only_build_toc_files: true
 exclude_patterns: [".*", "_build", "benchmarks", "binder", "coursework", "data", "docs", "lib", "tests", "tools", "**/.ipynb_checkpoints"]
 
 execute:
-  execute_notebooks: force  # a notebook cache would not notice a changed library
+  execute_notebooks: force  # booktools.build decides which pages run, as it knows of the library
   timeout: 600
   stderr_output: error
 

@@ -3,16 +3,17 @@ from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
 import pytest
-from axe_playwright_python.sync_playwright import Axe
 from bs4 import BeautifulSoup
 
 from booktools.notebooks import BOOK, book_notebooks
+from browser.accessibility import serious_violations
 
 PAGES = [
     path.relative_to(BOOK.parent).with_suffix(".html").as_posix()
     for path in [*book_notebooks(), *sorted(BOOK.rglob("*.md"))]
 ]
 PHONE, DESKTOP = {"width": 390, "height": 800}, {"width": 1300, "height": 900}
+SETTLING = 700  # ms; the theme marks what scrolls only once the page is still
 CUT_OFF = """() => [...document.querySelectorAll("div.math, div.math mjx-container")]
     .filter((box) => box.scrollWidth > box.clientWidth + 2).map((box) => box.textContent)"""
 
@@ -29,27 +30,12 @@ def whole(page):
     for figure in page.locator("figure.explorer").all():
         figure.scroll_into_view_if_needed()
         figure.locator(".explorer-plot .main-svg").first.wait_for()
-    page.wait_for_timeout(700)  # the theme marks what scrolls only once the page is still
+    page.wait_for_timeout(SETTLING)
     return page
 
 
-def serious_violations(page):
-    # Preloading would fetch the style sheets' imports from the wrong folder.
-    options = {"resultTypes": ["violations"], "preload": False}
-    found = Axe().run(page, options=options).response["violations"]
-    serious = [v for v in found if v["impact"] in ("serious", "critical")]
-    return [(v["id"], node["html"], node["failureSummary"]) for v in serious for node in v["nodes"]]
-
-
 @pytest.mark.parametrize("name", PAGES)
-def test_page_shows_whole_equations_and_is_accessible(site, open_page, name):
-    page = whole(open_page(f"{site}/{name}", viewport=DESKTOP, color_scheme="light"))
-    assert page.evaluate(CUT_OFF) == []
-    assert serious_violations(page) == []
-
-
-@pytest.mark.parametrize("name", PAGES)
-def test_page_loads_cleanly_and_fits_a_phone_in_the_dark(site, open_page, name):
+def test_page_is_whole_and_accessible_on_a_dark_phone_and_a_light_desktop(site, open_page, name):
     page = whole(open_page(f"{site}/{name}", viewport=PHONE, color_scheme="dark"))
     assert page.locator("html").get_attribute("data-theme") == "dark"
     assert serious_violations(page) == []
@@ -59,7 +45,20 @@ def test_page_loads_cleanly_and_fits_a_phone_in_the_dark(site, open_page, name):
     assert "$" not in text.replace(", $ ·", ""), "TeX left as text; only a claim's unit is a dollar"
     assert page.locator("article img:not([alt]), article img[alt*='_images']").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
+
+    page.set_viewport_size(DESKTOP)
+    page.emulate_media(color_scheme="light")
+    page.locator("html[data-theme='light']").wait_for()
+    page.wait_for_timeout(SETTLING)
+    assert page.evaluate(CUT_OFF) == []
+    assert serious_violations(page) == []
     assert page.problems == []
+
+
+def test_one_faint_word_among_many_like_it_is_found(site, open_page):
+    page = whole(open_page(f"{site}/book/reference/command-line.html", viewport=DESKTOP))
+    page.locator("article td p").last.evaluate("cell => cell.style.color = '#ccc'")
+    assert {rule for rule, *_ in serious_violations(page)} == {"color-contrast"}
 
 
 def test_internal_links_resolve(html):
