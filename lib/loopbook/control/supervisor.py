@@ -73,6 +73,20 @@ class Supervisor(Guarded):
         The inputs last planned, from u(k) on; shape (nu,).
     prediction
         The outputs that the model expects under that plan, from y(k+1) on; shape (n2,).
+
+    Examples
+    --------
+    The output sells at 1, and a miss costs its square. So it settles 0.5 above the reference.
+
+    >>> from loopbook import Scenario, simulate
+    >>> from loopbook.control import Objective, PidTuning, Supervisor
+    >>> from loopbook.identification import Arx
+    >>> model = Arx.from_polynomials([1, -0.5], [0, 1])
+    >>> cost = Objective(output_weight=1, move_weight=1, output_price=-1)
+    >>> supervisor = Supervisor(model, PidTuning(gain=0.2, integral_time=2), cost)
+    >>> scenario = Scenario(dt=1, steps=30, reference={"y": 2})
+    >>> print(simulate(model.to_plant(1), supervisor, scenario)["y"][-1].round(3))
+    2.5
     """
 
     def __init__(
@@ -107,7 +121,7 @@ class Supervisor(Guarded):
         require_period(self._model.sample_time, now.dt, "model")
         self._bounds.forget()
         length = self._model.lags.memory + 1
-        self._y, self._u = np.full(length, now.y[0]), np.full(length, now.u[0])
+        self._y, self._u = np.full(length, now.y[0], float), np.full(length, now.u[0], float)
         self._problem = ScaledProblem(
             self._model,
             self._objective,
@@ -120,14 +134,15 @@ class Supervisor(Guarded):
         self._pi.reset(now)
 
     def _act(self, now: Observation) -> Move:
-        self._y, self._u = np.append(self._y[1:], now.y), np.append(self._u[1:], now.u)
-        self._bounds.observe(np.array([now.y, now.reference]))
+        self._remember(now.y[0], now.u[0])
+        if self._bounds.limits_outputs:
+            self._bounds.observe(np.array([now.y, now.reference]))
         z, status, iterations = self._optimise(now.future_reference(self._n)[:, 0])
         missed = "" if z is None else self._missed(z)
         status = "softened" if missed and status == "ok" else status
         if z is not None:
             moves = z[self._n :]
-            self.plan, self.prediction = now.u[0] + np.cumsum(moves), self._outputs(z)
+            self.plan, self.prediction = now.u[0] + moves.cumsum(), self._outputs(z)
             # The PI law is Δu = K (1 + dt/Ti) e(k) − K e(k−1); solve it for e(k).
             error = (moves[0] / self._gain + self._error) / (1 + now.dt / self._integral_time)
             self._set_point = now.y[0] + error
@@ -140,8 +155,11 @@ class Supervisor(Guarded):
         """The model's own prediction stands in for the reading."""
         free, matrix = self._problem.frozen(self._y, self._u)
         rise = free[0] + matrix.flat[0] * (now.u[0] - self._u[-1])
-        y = self._y[-1] + self._problem.gain * rise
-        self._y, self._u = np.append(self._y[1:], y), np.append(self._u[1:], now.u)
+        self._remember(self._y[-1] + self._problem.gain * rise, now.u[0])
+
+    def _remember(self, y: float, u: float) -> None:
+        self._y[:-1], self._u[:-1] = self._y[1:], self._u[1:]
+        self._y[-1], self._u[-1] = y, u
 
     def _also_read(self, now: Observation) -> list[float]:
         return now.references[: self._n + 1, 0].tolist()
@@ -184,8 +202,8 @@ class Supervisor(Guarded):
         u, du, counts = self._u[-1], bounds.du_max[0], (self._nu, self._nu, self._n)
         # An input outside its range returns at the rate limit; the PI's own clipping is faster.
         levels = min(bounds.u_min[0] - u, du), max(bounds.u_max[0] - u, -du)
-        outputs = (np.append(bounds.y_min, bounds.y_max) - self._y[-1]) / self._problem.gain
-        low, high = (np.repeat(end, counts) for end in zip(levels, (-du, du), outputs, strict=True))
+        outputs = [(y[0] - self._y[-1]) / self._problem.gain for y in (bounds.y_min, bounds.y_max)]
+        low, high = np.array([levels, (-du, du), outputs]).T.repeat(counts, axis=1)
         return Inequalities(self._problem.rows, low, high)
 
     def _solve_frozen(

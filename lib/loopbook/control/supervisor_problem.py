@@ -21,6 +21,19 @@ class Objective:
 
     where w is the scenario's reference. Each field is one number or one per sample.
     `cross_weight` may also be an N × N matrix, whose entry (j, i) weighs y(k+j) u(k+i−1).
+
+    Examples
+    --------
+    Selling at 4 makes a miss of 4 / 2 = 2 worth its square, so the supervisor predicts y = 2.
+
+    >>> from loopbook import LiveLoop
+    >>> from loopbook.control import Objective, PidTuning, Supervisor
+    >>> from loopbook.identification import Arx
+    >>> objective = Objective(output_weight=1, output_price=-4)
+    >>> supervisor = Supervisor(Arx.from_polynomials([1], [0, 1]), PidTuning(), objective)
+    >>> u = LiveLoop(supervisor, dt=1, u=0).step(y=0, reference=0)
+    >>> supervisor.prediction[:3].round(6).tolist()
+    [2.0, 2.0, 2.0]
     """
 
     output_weight: ArrayLike = 0.0
@@ -100,9 +113,11 @@ class ScaledProblem:
         ys, us = ca.vertsplit(past_y), ca.vertsplit(past_u)
         plan = us[-1] + ca.cumsum(padded)
         inputs = us + ca.vertsplit(plan)
+        x = ca.SX.sym("x", len(model.lags))
+        output = ca.Function("model", [x], [model.expression(x)])  # traced once, called often
         before = model.following(ys[:-1], us)
         coefficients = model.frozen(model.following(ys, [*us, us[-1]]))
-        error = ys[-1] - model.expression(before) if offset_free else 0
+        error = ys[-1] - output(before) if offset_free else 0
 
         def regressors(outputs: list[Expression]) -> Expression:
             return model.following(outputs, inputs[: len(outputs) + 1])
@@ -110,7 +125,7 @@ class ScaledProblem:
         linear, nonlinear = list(ys), list(ys)
         for _ in range(n):
             linear.append(ys[-1] + ca.dot(coefficients, regressors(linear) - before))
-            nonlinear.append(model.expression(regressors(nonlinear)) + error)
+            nonlinear.append(output(regressors(nonlinear)) + error)
         linear_y, nonlinear_y = (ca.vertcat(*path[length:]) for path in (linear, nonlinear))
 
         forced = ca.jacobian(linear_y, moves)
@@ -126,7 +141,7 @@ class ScaledProblem:
 
         predicted = ys[-1] + self.gain * rise
         outputs = ys + ca.vertsplit(predicted)
-        following = [model.expression(regressors(outputs[: length + j])) for j in range(n)]
+        following = [output(regressors(outputs[: length + j])) for j in range(n)]
         residuals = (predicted - ca.vertcat(*following) - error) / self.gain
 
         hessian, gradient = ca.hessian(objective.total(predicted, plan, padded, w), z)
