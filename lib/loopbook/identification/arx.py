@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from loopbook.identification.lagged_model import LaggedModel
-from loopbook.identification.regressors import Lags, Records, checked_records, regression, spread
+from loopbook.identification.regressors import Lags, Records, regression, spread
 from loopbook.numerics import Array, Expression
 
 
@@ -24,6 +24,17 @@ class Arx(LaggedModel):
         Shape (regressors,), in the order of ``lags.names``.
     offset
         In the output's unit.
+
+    Examples
+    --------
+    The lag y(k) = 0.5 y(k−1) + u(k−1) closes half of the gap to 2 u at each sample.
+
+    >>> from loopbook.identification import Arx, Lags
+    >>> model = Arx(Lags(y=(1,), u=(1,)), [0.5, 1.0])
+    >>> model.free_run(u=[1, 1, 1, 1], y=[0, 0, 0, 0]).tolist()
+    [nan, 1.0, 1.5, 1.75]
+    >>> model.steady_output(1.0)
+    2.0
     """
 
     coefficients: Array
@@ -72,21 +83,18 @@ def fit_arx(records: Records, lags: Lags, *, offset: bool = True) -> Arx:
         The regressors.
     offset
         Whether to fit a constant term.
+
+    Examples
+    --------
+    Five samples of y(k) = 0.5 y(k−1) + 2 u(k−1) give its coefficients back.
+
+    >>> from loopbook.identification import Lags, fit_arx
+    >>> u, y = [1, 0, 1, 1, 0], [0, 2, 1, 2.5, 3.25]
+    >>> fit_arx([(u, y)], Lags(y=(1,), u=(1,))).coefficients.round(6).tolist()
+    [0.5, 2.0]
     """
     x, y = regression(records, lags, len(lags) + offset)
     x_mean, y_mean = (x.mean(axis=0), y.mean()) if offset else (np.zeros(len(lags)), 0.0)
     scale = spread(x)
     coefficients = np.linalg.lstsq((x - x_mean) / scale, y - y_mean, rcond=None)[0] / scale
     return Arx(lags, coefficients, float(y_mean - x_mean @ coefficients))
-
-
-def fit_arix(records: Records, lags: Lags) -> Arx:
-    """An ARX model of the increments Δy and Δu, which suits drifting disturbances.
-
-    The result is written in levels: both polynomials carry the factor 1 − z⁻¹, so its memory is
-    one sample longer than that of `lags`. The arguments are those of `fit_arx`.
-    """
-    pairs = checked_records(records, lags.memory + 2)
-    increments = fit_arx([(np.diff(u), np.diff(y)) for u, y in pairs], lags, offset=False)
-    a, b = (np.convolve(polynomial, [1, -1]) for polynomial in increments.polynomials)
-    return Arx.from_polynomials(a, b)

@@ -31,10 +31,10 @@ class Partition:
     criterion: float
 
 
-def share(squared_distances: Array) -> Array:
-    """The memberships that minimise Σ m² d²: inversely proportional to d², summing to 1."""
+def _share(squared_distances: Array) -> Array:
+    """The memberships that minimise Σ m² d²: in proportion to 1/d², each column summing to 1."""
     closeness = 1 / (squared_distances + 1e-24)  # a sample may lie exactly on a plane
-    return closeness / closeness.sum(axis=1, keepdims=True)
+    return closeness / closeness.sum(axis=0)
 
 
 def cluster_hyperplanes(
@@ -43,35 +43,38 @@ def cluster_hyperplanes(
     """Share the samples among `clusters` planes y = a·x + b, in standardised units.
 
     Fuzzy c-means on the points (x, y) gives the start. Then weighted least squares for the planes
-    alternates with `share`, at most `iterations` times; with 0 the clusters stay round.
+    alternates with the memberships, at most `iterations` times; with 0 the clusters stay round.
     """
     points = np.column_stack([x, y])
-    points = (points - points.mean(axis=0)) / spread(points)
-    memberships = share(np.random.default_rng(seed).uniform(size=(len(y), clusters)))
-    lengths = np.square(points).sum(axis=1, keepdims=True)
+    # From here on a sample is a column, since NumPy is quickest along long rows.
+    points = ((points - points.mean(axis=0)) / spread(points)).T.copy()
+    memberships = _share(np.random.default_rng(seed).uniform(size=(len(y), clusters)).T)
+    lengths = np.square(points).sum(axis=0)
     for _ in range(_POINT_ITERATIONS):
         weights = memberships**2
-        centres = weights.T @ points / weights.sum(axis=0)[:, None]
-        squared = lengths - 2 * points @ centres.T + np.square(centres).sum(axis=1)
-        memberships = share(np.maximum(squared, 0))
+        centres = weights @ points.T / weights.sum(axis=1, keepdims=True)
+        squared = lengths - 2 * centres @ points + np.square(centres).sum(axis=1, keepdims=True)
+        memberships = _share(np.maximum(squared, 0))
 
-    design, target = np.column_stack([points[:, :-1], np.ones(len(y))]), points[:, -1]
+    design, target = np.vstack([points[:-1], np.ones(len(y))]), points[-1]
     previous = np.inf
     for iteration in range(iterations + 1):
         weights = memberships**2
-        planes = np.array([_weighted_plane(design, target, column) for column in weights.T])
-        squared = np.square(target[:, None] - design @ planes.T)
+        planes = _weighted_planes(design, target, weights)
+        squared = np.square(target - planes @ design)
         objective = float(np.sum(weights * squared)) / len(y)
         if iteration == iterations or objective >= (1 - _TOLERANCE) * previous:
             break
-        memberships, previous = share(squared), objective
+        memberships, previous = _share(squared), objective
     # The data's mean is the origin, so its distance from a plane is the plane's intercept.
-    separation = float(weights.mean(axis=0) @ planes[:, -1] ** 2)
-    return Partition(memberships, objective, objective - separation)
+    separation = float(weights.mean(axis=1) @ planes[:, -1] ** 2)
+    return Partition(memberships.T, objective, objective - separation)
 
 
-def _weighted_plane(design: Array, target: Array, weights: Array) -> Array:
-    weighted = design.T * weights
-    gram = weighted @ design
-    gram += 1e-10 * np.trace(gram) / len(gram) * np.eye(len(gram))  # lags may be collinear
-    return np.asarray(np.linalg.solve(gram, weighted @ target), dtype=float)
+def _weighted_planes(design: Array, target: Array, weights: Array) -> Array:
+    """A row of least-squares coefficients for each row of weights."""
+    weighted = weights[:, None] * design
+    grams = weighted @ design.T
+    ridges = 1e-10 * np.trace(grams, axis1=1, axis2=2) / len(design)  # lags may be collinear
+    grams += ridges[:, None, None] * np.eye(len(design))
+    return np.asarray(np.linalg.solve(grams, weighted @ target[:, None])[..., 0], dtype=float)

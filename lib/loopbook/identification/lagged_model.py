@@ -58,7 +58,7 @@ class LaggedModel(ABC):
             for k in range(memory, memory + steps):
                 columns = [outputs[-lag] for lag in self.lags.y]
                 columns += [u[k - lag : k - lag + origins] for lag in self.lags.u]
-                outputs = [*outputs[1:], self.evaluate(np.column_stack(columns))]
+                outputs = [*outputs[1:], self.evaluate(np.array(columns).T)]
         return np.concatenate([np.full(len(y) - origins, np.nan), outputs[-1]])
 
     def free_run(self, u: ArrayLike, y: ArrayLike) -> Array:

@@ -23,6 +23,13 @@ class Lags:
     ----------
     y, u
         Lags in samples, from 1 to 200. Regressors come in this order, outputs first.
+
+    Examples
+    --------
+    >>> from loopbook.identification import Lags
+    >>> lags = Lags.orders(na=1, nb=2, delay=3)
+    >>> lags.names, lags.memory
+    (['y(k−1)', 'u(k−3)', 'u(k−4)'], 4)
     """
 
     y: tuple[int, ...]

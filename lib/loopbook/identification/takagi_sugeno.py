@@ -29,6 +29,19 @@ class TakagiSugeno(LaggedModel):
         Shape (rules, regressors), in the regressors' units. Widths are above 0.
     slopes, offsets
         Shapes (rules, regressors) and (rules,).
+
+    Examples
+    --------
+    Near u = 0 the output is u, and near u = 2 it is 3 u. Halfway, the rules count equally.
+
+    >>> import numpy as np
+    >>> from loopbook.identification import Lags, TakagiSugeno
+    >>> model = TakagiSugeno(
+    ...     Lags(y=(), u=(1,)), [[0], [2]], widths=[[1], [1]], slopes=[[1], [3]], offsets=[0, 0]
+    ... )
+    >>> halfway = np.array([[1.0]])
+    >>> model.weights(halfway).tolist(), model.evaluate(halfway).tolist()
+    ([[0.5, 0.5]], [2.0])
     """
 
     centres: Array
@@ -54,7 +67,7 @@ class TakagiSugeno(LaggedModel):
         return _weights(x, self.centres, self.widths)
 
     def evaluate(self, x: Array) -> Array:
-        return np.sum(self.weights(x) * (x @ self.slopes.T + self.offsets), axis=1)
+        return np.sum(self.weights(x).T * (self.slopes @ x.T + self.offsets[:, None]), axis=0)
 
     def gradient(self, x: Array) -> Array:
         """∂f/∂x at each row of regressors, with the shape of `x`."""
@@ -94,15 +107,28 @@ def fit_takagi_sugeno(
     records
         Pairs (u, y) of equally long arrays, all with one sampling period.
     lags
-        The regressors; `sensitivity_index` helps to choose them.
+        The regressors.
     rules
-        From 1, which is an ARX model, to 50. See `choose_rules`.
+        From 1, which is an ARX model, to 50. Choose it by the error on held-out data.
     seed
         Seeds the clusters' start.
     iterations
         Most iterations of the hyperplane clustering. With 0 the premises come from fuzzy c-means.
+
+    Examples
+    --------
+    Two rules follow y(k) = ``abs(u(k−1))``, which no straight line can.
+
+    >>> import numpy as np
+    >>> from loopbook.identification import Lags, fit_takagi_sugeno
+    >>> u = np.random.default_rng(0).uniform(-1, 1, 500)
+    >>> y = np.append(0, abs(u[:-1]))
+    >>> model = fit_takagi_sugeno([(u, y)], Lags(y=(), u=(1,)), rules=2)
+    >>> model.evaluate(np.array([[-0.8], [0.5]])).round(1).tolist()
+    [0.8, 0.5]
     """
-    _check_rules("rules", rules)
+    if not (isinstance(rules, Integral) and 1 <= rules <= MAX_RULES):
+        raise ValueError(f"rules = {rules} must be a whole number from 1 to {MAX_RULES}")
     if not (isinstance(iterations, Integral) and 0 <= iterations <= 1000):
         raise ValueError(f"iterations = {iterations} must be a whole number from 0 to 1000")
     x, y = regression(records, lags, rules * (len(lags) + 1))
@@ -121,34 +147,3 @@ def fit_takagi_sugeno(
     slopes = solution[:, :-1] / scale
     offsets = solution[:, -1] + y.mean() - slopes @ mean
     return TakagiSugeno(lags, mean + centres * scale, widths * scale, slopes, offsets)
-
-
-def choose_rules(records: Records, lags: Lags, most: int = 20, *, seed: int = 0) -> int:
-    """The first count from 2 up after which the clustering criterion rises, or `most`.
-
-    The criterion sees only the clusters. An error on held-out data is a safer guide.
-    """
-    _check_rules("most", most)
-    x, y = regression(records, lags, most * (len(lags) + 1))
-    previous = np.inf
-    for rules in range(2, most + 1):
-        criterion = cluster_hyperplanes(x, y, rules, seed).criterion
-        if criterion > previous:
-            return rules - 1
-        previous = criterion
-    return most
-
-
-def sensitivity_index(model: TakagiSugeno, records: Records) -> Array:
-    """How much each regressor matters; shape (regressors,), in the order of ``lags.names``.
-
-    The index is mean² + variance of ∂f/∂x over the data, with each regressor and the output
-    measured in its own standard deviations.
-    """
-    x, y = regression(records, model.lags)
-    return np.mean(np.square(model.gradient(x) * spread(x) / spread(y)), axis=0)
-
-
-def _check_rules(name: str, rules: int) -> None:
-    if not (isinstance(rules, Integral) and 1 <= rules <= MAX_RULES):
-        raise ValueError(f"{name} = {rules} must be a whole number from 1 to {MAX_RULES}")

@@ -170,6 +170,15 @@ def gas_turbine(parameters: GasTurbineParameters | None = None) -> Plant:
 
     Fuel demand (per unit), air and steam (kg/s) in; power (MW), exhaust temperature (K) and NOx
     (ppm) out. The inlet temperature (K) is the disturbance.
+
+    Examples
+    --------
+    At the same fuel, more air cools the exhaust.
+
+    >>> from loopbook.plants.gas_turbine import gas_turbine
+    >>> plant = gas_turbine()
+    >>> [round(plant.steady_state(air=air)["exhaust_temperature"]) for air in (97.5, 105)]
+    [800, 763]
     """
     p = parameters or GasTurbineParameters()
     return Plant(
@@ -193,6 +202,18 @@ def fuel_to_power(
     """Fuel demand (per unit) in, power (MW) out, with no power controller.
 
     The exhaust-temperature and NOx loops are closed inside. The nominal state is at rest.
+
+    Examples
+    --------
+    The gain is about 55 MW per unit, and the air keeps the exhaust at 800 K.
+
+    >>> from loopbook.plants.gas_turbine import fuel_to_power
+    >>> plant = fuel_to_power()
+    >>> for demand in (0.61, 0.62):
+    ...     rest = plant.steady_state(fuel_demand=demand)
+    ...     print(f"{rest['power']:.2f} MW, {rest['exhaust_temperature']:.0f} K")
+    33.86 MW, 800 K
+    34.41 MW, 800 K
     """
     p, c = parameters or GasTurbineParameters(), loops or AuxiliaryLoops()
 

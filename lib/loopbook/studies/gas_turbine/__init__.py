@@ -1,7 +1,7 @@
 """Fuzzy models and an economic supervisor for a gas turbine: Milla (2004)."""
 
 from loopbook.studies.gas_turbine.claims import claims, finding, key_claims
-from loopbook.studies.gas_turbine.experiments import SETUPS, summary
+from loopbook.studies.gas_turbine.experiments import SETUPS, cost_table_metrics
 from loopbook.studies.gas_turbine.readings import CHOICES
 from loopbook.studies.study import Study
 
@@ -17,5 +17,5 @@ STUDY = Study(
     choices=CHOICES,
     finding=finding,
     setups=SETUPS,
-    metrics=summary,
+    metrics=cost_table_metrics,
 )

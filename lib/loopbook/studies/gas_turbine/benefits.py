@@ -12,7 +12,7 @@ from loopbook.plants.gas_turbine import GasTurbineParameters, fuel_to_power
 from loopbook.studies.gas_turbine.closed_loop import close_loop, control_law, pi_law
 from loopbook.studies.gas_turbine.economics import Economics, Score, benefit, score_signals
 from loopbook.studies.gas_turbine.experiments import COLDEST, WARMEST, fuzzy_plant
-from loopbook.studies.gas_turbine.printed import DEMAND, THESIS_SET_POINT, static_gain
+from loopbook.studies.gas_turbine.printed import DEMAND, THESIS_SET_POINT
 from loopbook.studies.gas_turbine.readings import (
     COOLING,
     EXPERIMENT,
@@ -61,11 +61,7 @@ def turbine(demand: float | None, loss: float) -> Plant:
 @cache
 def _rest(plant: Plant, power: float, inlet: float) -> dict[str, float]:
     weather = {"inlet_temperature": inlet} if plant.disturbances else {}
-    rest = plant.steady_state(**weather)
-    while abs(rest["power"] - power) > 1e-8:  # the gain is nearly constant, so this is quick
-        demand = rest["fuel_demand"] + (power - rest["power"]) / static_gain()
-        rest = plant.steady_state(fuel_demand=demand, **weather)
-    return rest
+    return plant.steady_state_for(power=power, **weather)
 
 
 def signals(name: str, eta: float, **reading: Any) -> tuple[Array, Array]:

@@ -1,4 +1,4 @@
-"""The 450 s experiment: a constant set-point against three supervisors."""
+"""The 450 s conditions: a constant set-point against three supervisors."""
 
 from dataclasses import dataclass
 from functools import lru_cache, partial
@@ -36,7 +36,7 @@ LIMITS = Limits(u_min=0.0, u_max=1.0)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Experiment(Parameters):
+class Conditions(Parameters):
     """The thesis gives the length and the inlet temperature's range; the rest is ours."""
 
     plant: str = parameter(
@@ -64,17 +64,14 @@ def fuzzy_plant(demand: float = DEMAND) -> Plant:
 
 @lru_cache(maxsize=32)
 def _plant_at_rest(kind: str, power: float, steam_supply: float) -> tuple[Plant, dict[str, float]]:
-    from scipy.optimize import brentq
-
     physical = GasTurbineParameters(steam_supply=steam_supply)
     plant = fuel_to_power(physical) if kind == "physical" else fuzzy_plant()
-    demand = brentq(lambda f: plant.steady_state(fuel_demand=f)["power"] - power, 0.35, 0.85)
-    return plant, plant.steady_state(fuel_demand=demand)
+    return plant, plant.steady_state_for(power=power)
 
 
-def _simulate(controller: Controller, experiment: Experiment, reference: float) -> Run:
-    plant, rest = _plant_at_rest(experiment.plant, experiment.start, experiment.steam_supply)
-    wave = np.sin(2 * np.pi * np.arange(STEPS) / experiment.period)
+def _simulate(controller: Controller, conditions: Conditions, reference: float) -> Run:
+    plant, rest = _plant_at_rest(conditions.plant, conditions.start, conditions.steam_supply)
+    wave = np.sin(2 * np.pi * np.arange(STEPS) / conditions.period)
     inlet = (COLDEST + WARMEST) / 2 + (WARMEST - COLDEST) / 2 * wave
     scenario = Scenario(
         dt=1.0,
@@ -91,51 +88,45 @@ def _supervised(
     economics: Economics,
     tuning: SupervisorTuning,
     limits: Limits,
-    experiment: Experiment,
+    conditions: Conditions,
 ) -> Run:
     model: LaggedModel = linear_model() if form == "linear" else fuzzy_model()
     supervisor = Supervisor(model, PI, economics.objective(), tuning, limits)
-    return _simulate(supervisor, experiment, TARGET)
+    return _simulate(supervisor, conditions, TARGET)
 
 
-def _constant(baseline: Baseline, limits: Limits, experiment: Experiment) -> Run:
-    return _simulate(Pid(PI, limits), experiment, baseline.set_point)
+def _constant(baseline: Baseline, limits: Limits, conditions: Conditions) -> Run:
+    return _simulate(Pid(PI, limits), conditions, baseline.set_point)
 
 
-def _nmpc(tuning: MpcTuning, baseline: Baseline, limits: Limits, experiment: Experiment) -> Run:
+def _nmpc(tuning: MpcTuning, baseline: Baseline, limits: Limits, conditions: Conditions) -> Run:
     """Tracking MPC on the thesis's fuzzy model, in place of the PI controller."""
-    _, rest = _plant_at_rest(experiment.plant, experiment.start, experiment.steam_supply)
+    _, rest = _plant_at_rest(conditions.plant, conditions.start, conditions.steam_supply)
     controller = Nmpc(fuzzy_plant(rest["fuel_demand"]), tuning, limits)
-    return _simulate(controller, experiment, baseline.set_point)
+    return _simulate(controller, conditions, baseline.set_point)
 
 
 def _setup(form: str) -> Setup:
     tuning = SupervisorTuning(prediction="nonlinear" if form == "nonlinear" else "frozen")
-    return Setup(partial(_supervised, form), (Economics(), tuning, LIMITS, Experiment()))
+    return Setup(partial(_supervised, form), (Economics(), tuning, LIMITS, Conditions()))
 
 
 SETUPS = {
     **{form: _setup(form) for form in reversed(FORMS)},
-    "constant": Setup(_constant, (Baseline(), LIMITS, Experiment())),
+    "constant": Setup(_constant, (Baseline(), LIMITS, Conditions())),
     "nmpc": Setup(
         _nmpc,
         (
             MpcTuning(n2=10, nu=3, move_weight=1000.0),
             Baseline(set_point=TARGET),
             LIMITS,
-            Experiment(),
+            Conditions(),
         ),
     ),
 }
 
 
-def run(controller: str, **changes: object) -> Run:
-    """One of `SETUPS`, with any settings changed by name."""
-    setup = SETUPS[controller]
-    return setup.run(*setup.settings(changes))
-
-
-def summary(run: Run) -> dict[str, float]:
+def cost_table_metrics(run: Run) -> dict[str, float]:
     """Profit and tracking cost at the thesis's prices, counted as in its tables."""
     counted = score(run)
     return {

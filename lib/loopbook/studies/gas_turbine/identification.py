@@ -3,13 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache, partial
-from typing import Any
 
 import numpy as np
 
-from loopbook.identification.arx import Arx, fit_arix, fit_arx
-from loopbook.identification.regressors import Lags, Records
-from loopbook.identification.takagi_sugeno import fit_takagi_sugeno
+from loopbook.identification.arx import Arx, fit_arx
+from loopbook.identification.regressors import Lags, Records, checked_records
 from loopbook.numerics import Array, FastFunction
 from loopbook.plant import vector
 from loopbook.plants.gas_turbine import fuel_to_power
@@ -85,6 +83,18 @@ def _halves(u: Array, y: Array) -> tuple[Record, Record]:
     return (u[:half], y[:half]), (u[half:], y[half:])
 
 
+def fit_arix(records: Records, lags: Lags) -> Arx:
+    """An ARX model of the increments Δy and Δu, which suits drifting disturbances.
+
+    The result is written in levels: both polynomials carry the factor 1 − z⁻¹, so its memory is
+    one sample longer than that of `lags`.
+    """
+    pairs = checked_records(records, lags.memory + 2)
+    increments = fit_arx([(np.diff(u), np.diff(y)) for u, y in pairs], lags, offset=False)
+    a, b = (np.convolve(polynomial, [1, -1]) for polynomial in increments.polynomials)
+    return Arx.from_polynomials(a, b)
+
+
 @dataclass(frozen=True)
 class Benchmark:
     """One system with the thesis's three model structures for it."""
@@ -93,15 +103,6 @@ class Benchmark:
     linear: Callable[[Records], Arx]
     full: Lags
     rules: int
-
-    def fit(self, seed: int) -> dict[str, Any]:
-        """The linear model, and the fuzzy ones with all and with four regressors."""
-        data = [self.records(seed)[0]]
-        return {
-            "linear": self.linear(data),
-            "full": fit_takagi_sugeno(data, self.full, self.rules, seed=seed),
-            "reduced": fit_takagi_sugeno(data, REDUCED, self.rules, seed=seed),
-        }
 
 
 # (3.50) has nine outputs, seven inputs and no constant. It labels the first input u(k−2), but

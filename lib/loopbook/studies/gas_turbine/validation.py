@@ -6,14 +6,9 @@ from functools import cache
 import numpy as np
 
 from loopbook.identification.arx import Arx
-from loopbook.identification.clustering import cluster_hyperplanes
 from loopbook.identification.lagged_model import LaggedModel
 from loopbook.identification.regressors import Lags, regression
-from loopbook.identification.takagi_sugeno import (
-    TakagiSugeno,
-    fit_takagi_sugeno,
-    sensitivity_index,
-)
+from loopbook.identification.takagi_sugeno import TakagiSugeno, fit_takagi_sugeno
 from loopbook.numerics import Array
 from loopbook.studies.gas_turbine.identification import (
     REDUCED,
@@ -27,11 +22,11 @@ from loopbook.studies.gas_turbine.identification import (
 from loopbook.studies.gas_turbine.prediction import prediction_error
 from loopbook.studies.gas_turbine.printed import wang_consequents, wang_linear_model
 from loopbook.studies.gas_turbine.readings import FUZZY, PHYSICAL, PRINTED, WHITE
+from loopbook.studies.gas_turbine.structure import choose_rules, sensitivity_index
 from loopbook.studies.readings import SEEDS
 
 # The sources of data are these two, and the turbine's `FUZZY` and `PHYSICAL`.
 UNSIGNED, SIGNED = "Wang, input 0 to 1", "Wang, input −1 to 1"
-_MOST_RULES = 20  # appendix C.1
 _PRINTED_WIDTH = 1 / 4.1  # the mean of the legible α in Table 3.3
 
 
@@ -105,17 +100,8 @@ def sensitivities(data: str, samples: int = 200, rules: int = 0) -> Array:
 
 def rule_counts(data: str, iterations: int = 50) -> list[int]:
     """Each seed's `choose_rules` on the listing's 200 samples, with so many updates at most."""
-    counts = []
-    for seed in SEEDS:
-        x, y = regression([records(data, 200, seed)[0]], REDUCED)
-        scores = [np.inf]
-        for rules in range(2, _MOST_RULES + 1):
-            scores.append(cluster_hyperplanes(x, y, rules, seed, iterations).criterion)
-            if scores[-1] > scores[-2]:
-                scores.pop()
-                break
-        counts.append(len(scores))
-    return counts
+    fitting = ((seed, [records(data, 200, seed)[0]]) for seed in SEEDS)
+    return [choose_rules(r, REDUCED, seed=seed, iterations=iterations) for seed, r in fitting]
 
 
 @cache

@@ -4,8 +4,9 @@ from dataclasses import asdict
 
 import numpy as np
 
+from loopbook.studies.gas_turbine import STUDY
 from loopbook.studies.gas_turbine.economics import Economics, missed_optimum, score_signals
-from loopbook.studies.gas_turbine.experiments import STEPS, run
+from loopbook.studies.gas_turbine.experiments import STEPS
 from loopbook.studies.gas_turbine.printed import DEMAND, TARGET, static_gain
 from loopbook.views.explorer import Control, Curve, Explorer, Panel, View
 
@@ -17,7 +18,7 @@ def _compute(
     form: str, eta: float, n2: int, lam: float, power_price: float, fuel_price: float
 ) -> View:
     economics = Economics(eta=eta, move_weight=lam, power_price=power_price, fuel_price=fuel_price)
-    result = run(_FORMS[form], n2=n2, **asdict(economics))
+    result = STUDY.simulate(_FORMS[form], n2=n2, **asdict(economics))
 
     def point(power: np.ndarray | float, fuel: np.ndarray | float) -> tuple[float, float]:
         """Tracking cost and extra profit. Fuel counts ten times, as the supervisor counts it."""
