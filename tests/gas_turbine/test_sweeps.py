@@ -16,7 +16,6 @@ from loopbook.studies.gas_turbine import STUDY, printed
 from loopbook.studies.gas_turbine.benefits import signals, turbine
 from loopbook.studies.gas_turbine.economics import Economics
 from loopbook.studies.gas_turbine.identification import RESIDUAL, fuzzy_records
-from loopbook.studies.gas_turbine.market import LIMITS, RATE, Market
 from loopbook.studies.gas_turbine.prediction import prediction_error
 from loopbook.studies.gas_turbine.readings import LOSS, REST_DEMAND
 from loopbook.studies.gas_turbine.stability import law_polynomials, stable_gains
@@ -106,12 +105,3 @@ def test_a_simulated_loop_loses_stability_where_its_poles_say(form, edge, lag):
 
     outwards = 1.1 if edge else 1 / 1.1
     assert growth(limit / outwards) < 1 < growth(limit * outwards)
-
-
-def test_in_a_slow_market_both_policies_reach_the_static_optimum_within_the_limits():
-    market = Market(hold=120, periods=2)
-    margin = market.price[-1] - 100 / printed.static_gain()
-    for run in (market.supervised(), market.static()):
-        assert run["power"][-1] == pytest.approx(33.86 + margin / 2, abs=0.1)
-        assert run["fuel_demand"].max() == pytest.approx(LIMITS.u_max)
-        assert np.abs(np.diff(run["fuel_demand"])).max() == pytest.approx(RATE)

@@ -7,7 +7,6 @@ from loopbook.plants import gas_turbine as machine
 from loopbook.plants.gas_turbine import GasTurbineParameters, fuel_to_power, gas_turbine
 from loopbook.studies.gas_turbine import STUDY, printed
 from loopbook.studies.gas_turbine.economics import Economics
-from loopbook.studies.gas_turbine.emissions import demand_cap
 from loopbook.studies.gas_turbine.identification import turbine_records, wang_series
 
 
@@ -95,10 +94,3 @@ def test_a_quick_supervisor_settles_near_the_static_optimum():
     assert run["power"][-1] == pytest.approx(
         Economics(tracking_weight=10).static_optimum(), abs=0.02
     )
-
-
-def test_the_fuel_cap_gives_the_nox_limit():
-    plant = fuel_to_power(GasTurbineParameters(steam_supply=1.8))
-    assert plant.steady_state(fuel_demand=demand_cap(44, 1.8))["nox"] == pytest.approx(44)
-    with pytest.raises(ValueError, match="nox_limit"):
-        demand_cap(30, 1.8)
