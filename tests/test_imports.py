@@ -8,19 +8,22 @@ import pytest
 import loopbook
 
 PACKAGE = Path(loopbook.__file__).parent
+TOOLBOX = {"control", "identification", "plants"}
 # A package may import itself, the core modules beside it, and these.
 MAY_IMPORT = {
     "__main__": {"cli"},
-    "cli": {"views", "studies", "control", "identification", "plants"},
-    "coursework": {"views", "studies", "control", "identification", "plants"},
-    "comparison": {"studies", "control", "identification", "plants"},
-    "views": {"studies", "control", "identification", "plants"},
-    "studies": {"control", "identification", "plants"},
-    "tutorials": {"control", "identification", "plants"},
+    "cli": {"views", "studies", "logs", *TOOLBOX},
+    "coursework": {"views", "studies", "logs", *TOOLBOX},
+    "comparison": {"studies", "control", "identification"},  # its plants come from the studies
+    "studies": {"logs", *TOOLBOX},
+    "tutorials": {"logs", *TOOLBOX},
+    "views": {"control", "identification"},
     "control": {"identification"},
-    "identification": set(),
+    "identification": {"logs"},
+    "logs": set(),
     "plants": set(),
 }
+CHAPTERS = {path.parent.name for path in PACKAGE.glob("studies/*/__init__.py")}
 DRAWING = {"matplotlib", "ipywidgets", "cycler", "control"}  # python-control loads Matplotlib
 
 
@@ -53,3 +56,18 @@ def test_imports_point_one_way(part):
                 assert rest[0] in allowed or (draws and rest[0] == "views"), f"{path}: {rest[0]}"
                 if rest[0] == "studies" and not draws:
                     assert not any(map(is_figures, rest[2:])), f"{path} imports figures"
+
+
+def test_every_package_has_its_place():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} <= set(MAY_IMPORT)
+
+
+@pytest.mark.parametrize("part", ["studies", "comparison"])
+def test_a_chapter_is_found_and_never_imported_by_name(part):
+    for path in (PACKAGE / part).rglob("*.py"):
+        named = {
+            name[2]
+            for name in imported(path)
+            if name[:2] == ["loopbook", "studies"] and CHAPTERS.intersection(name[2:3])
+        }
+        assert named <= {path.relative_to(PACKAGE / part).parts[0]}, path

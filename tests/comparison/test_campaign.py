@@ -11,9 +11,9 @@ from pandas.testing import assert_frame_equal
 from loopbook.comparison import Campaign, Job, load_results, run_jobs
 from loopbook.comparison.__main__ import main
 from loopbook.comparison.campaign import KNOBS, Results, jobs_of, winners
-from loopbook.comparison.loops import LOOPS
+from loopbook.comparison.cases import LOOPS
 from loopbook.comparison.methods import METHODS
-from loopbook.comparison.stored import save_results
+from loopbook.comparison.stored import require_every_case, save_results
 from loopbook.comparison.summary import disagreements
 
 
@@ -25,6 +25,7 @@ def test_the_winner_has_the_best_mean_and_no_refusal():
 
 
 def test_the_stored_campaign_is_the_whole_of_the_present_one(monkeypatch):
+    require_every_case()
     tuning, scores = load_results()
     monkeypatch.setattr("loopbook.comparison.campaign.run_jobs", lambda jobs, *_: jobs)
     assert jobs_of(tuning) == Campaign().tune()

@@ -7,7 +7,7 @@ import pytest
 
 from loopbook import Move, Scenario, simulate
 from loopbook.comparison import Job, learning
-from loopbook.comparison.loops import LOOPS
+from loopbook.comparison.cases import LOOPS
 from loopbook.comparison.methods import METHODS
 from loopbook.comparison.protocol import MEASURES, UPSET, close_loop, measures, scenario
 from loopbook.control.data_driven import OffsetFree, OffsetFreeTuning

@@ -1,6 +1,6 @@
 """The contest's cases and scenarios, and its fast paths against the plain ones."""
 
-from dataclasses import replace
+from dataclasses import asdict, dataclass, field, replace
 
 import numpy as np
 import pytest
@@ -9,7 +9,7 @@ import control
 from loopbook import Plant, Scenario, Variable, simulate
 from loopbook.comparison import records
 from loopbook.comparison.aided_pi import AidedPi
-from loopbook.comparison.cases import Case, book_cases
+from loopbook.comparison.cases import LOOPS, book_cases
 from loopbook.comparison.entrants import ENTRANTS, _cost, _linearised
 from loopbook.comparison.entrants import tested_model as fitted_model
 from loopbook.comparison.linear_mpc import LinearMpc
@@ -17,9 +17,25 @@ from loopbook.comparison.search import Brief
 from loopbook.comparison.trials import OBJECTIVES, Rig, close_loop, scenario
 from loopbook.control import Nepsac, NepsacTuning, Pid, PidTuning
 from loopbook.control.linear import Linear
+from loopbook.studies.cases import Case
 
 CASES = book_cases()
-HARD = list(CASES)[5:]
+HARD = [name for name in CASES if name not in LOOPS]
+
+
+@dataclass
+class Spy:
+    """Makes the given moves, and keeps what it saw."""
+
+    moves: np.ndarray
+    seen: list = field(default_factory=list)
+
+    def reset(self, now):
+        pass
+
+    def step(self, now):
+        self.seen.append(now)
+        return now.u + self.moves[now.k]
 
 
 def as_plant(model, case):
@@ -81,6 +97,19 @@ def test_the_rig_scores_the_run_of_the_plain_loop(name, objective):
     expected = 100 * (np.mean(error) + 0.5 * np.mean(moves) + 10 * over)
     assert Rig(case, events).measures(controller)["score"] == pytest.approx(expected, rel=1e-9)
     assert not over or name == "ceiling"
+
+
+@pytest.mark.parametrize("name", ["dead-time", "cstr-3", "ceiling"])
+def test_the_rig_shows_a_controller_what_the_plain_loop_does(name):
+    case = CASES[name]
+    events = scenario(case, "regulation", 0, 1)
+    # Far beyond both the limits and the rates, so that the actuators' part is compared too.
+    wishes = np.random.default_rng(0).normal(0, 2, (events.steps, len(case.spans))) * case.spans
+    fast, plain = Spy(wishes), Spy(wishes)
+    Rig(case, events).measures(fast)
+    close_loop(case, plain, events)
+    for ours, theirs in zip(fast.seen, plain.seen, strict=True):
+        np.testing.assert_equal(asdict(ours), asdict(theirs))
 
 
 def test_the_tanks_have_the_phases_and_pairings_of_their_titles():
@@ -150,13 +179,9 @@ def test_aided_pi_acts_as_separate_loops_with_no_dead_time():
 
 
 def test_a_controller_sees_only_noisy_outputs_and_the_present_reference():
-    case, seen = CASES["cstr-3"], []
-
-    class Spy:
-        reset = staticmethod(lambda now: None)
-        step = staticmethod(lambda now: seen.append(now) or now.u)
-
-    Rig(case, scenario(case, "tracking", 0, 0)).measures(Spy())
+    case, spy = CASES["cstr-3"], Spy(np.zeros(100))
+    Rig(case, scenario(case, "tracking", 0, 0)).measures(spy)
+    seen = spy.seen
     assert all(now.x is now.y and not now.d and len(now.references) == 1 for now in seen)
     assert np.std([now.y for now in seen], axis=0) == pytest.approx(0.01 * case.bands, rel=0.3)
 

@@ -9,10 +9,9 @@ from multiprocessing import get_context
 from pathlib import Path
 
 from loopbook.comparison.campaign import Campaign
-from loopbook.comparison.cases import book_cases
+from loopbook.comparison.cases import LOOPS, book_cases
 from loopbook.comparison.contest import Contest
 from loopbook.comparison.entrants import ENTRANTS
-from loopbook.comparison.loops import LOOPS
 from loopbook.comparison.methods import METHODS
 from loopbook.comparison.stored import FOLDER, save_results
 from loopbook.progress import show_progress

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from loopbook.comparison.cases import Case
 from loopbook.control.linear import Linear
 from loopbook.control.pid import Pid, PidTuning
 from loopbook.numerics import Array
 from loopbook.simulation import Observation
+from loopbook.studies.cases import Case
 
 
 class AidedPi:

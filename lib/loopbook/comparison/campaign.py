@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from loopbook.comparison.cases import LOOPS
 from loopbook.comparison.learning import SAMPLES
-from loopbook.comparison.loops import LOOPS
 from loopbook.comparison.methods import METHODS
 from loopbook.comparison.protocol import (
     MEASURES,
@@ -89,6 +89,14 @@ def run_jobs(
         One row per job, in their order, and the same on every executor: the job's fields and its
         `measures`. If the controller cannot be built, as with too little data, the measures are
         NaN and the column ``refusal`` says why.
+
+    Examples
+    --------
+    >>> from loopbook.comparison import Job, run_jobs
+    >>> timid, brisk = (Job("evaporator", "pi", gain, 4.5, seed=0) for gain in (0.1, 1.2))
+    >>> rows = run_jobs([timid, brisk])
+    >>> int(rows["error"].idxmin()), int(rows["movement"].idxmin())
+    (1, 0)
     """
     rows = executor.map(_row, jobs) if executor and jobs else map(_row, jobs)
     table = pd.DataFrame(track(rows, description, len(jobs)), columns=[*_JOB, *MEASURES, "refusal"])
@@ -130,6 +138,14 @@ class Campaign:
         They may not overlap.
     shorter
         Further lengths of data, in samples, with which to score the methods that learn.
+
+    Examples
+    --------
+    >>> from loopbook.comparison import Campaign, load_results
+    >>> campaign = Campaign(loops=["evaporator"], methods=["pi"], scoring_seeds=[0, 1])
+    >>> scores = campaign.score(load_results().tuning)  # `run` would also tune afresh
+    >>> scores[["method", "seed", "failures"]].values.tolist()
+    [['pi', 0, 0.0], ['pi', 1, 0.0]]
     """
 
     loops: Sequence[str] = tuple(LOOPS)

@@ -1,216 +1,34 @@
-"""The contest's control problems: one easy loop of each plant, and five hard cases."""
+"""The book's loops and hard cases, found in each study's ``loop.py``."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cache, cached_property
-from itertools import product
-from numbers import Integral
+from functools import cache
+from importlib import import_module
+from importlib.util import find_spec
+from types import ModuleType
 
-import numpy as np
-
-from loopbook.comparison.loops import LOOPS, RATE, scaled
-from loopbook.control.tuning import Limits
-from loopbook.numerics import Array
-from loopbook.plant import Plant
-from loopbook.plants.cstr import CstrParameters, cstr
-from loopbook.plants.four_tanks import FourTankParameters, four_tanks
-from loopbook.variables import limits, names, require_known
-
-MAX_INPUTS = 6  # the band takes a steady state at each corner of the working range
-_ROUNDING = 1e-9
+from loopbook.studies import load_studies
+from loopbook.studies.cases import Case
+from loopbook.studies.loops import Loop
 
 
-@dataclass(frozen=True, eq=False)
-class Case:
-    """A plant, as a problem for a `Contest`.
-
-    Every input needs a finite ``low`` and ``high``. The middle half between them is its *working
-    range*, and runs start at rest at the centre. An output's *band* spans its resting values over
-    the working ranges. The plant must be stable, since the methods learn from a test in open loop.
-
-    Parameters
-    ----------
-    title, plant, dt
-        A name for the results, the true plant, and the sampling period in seconds.
-    upsets
-        The largest step of each unmeasured disturbance, by name.
-    model
-        The equations that NEPSAC is given. Without them it is not entered.
-    ceilings
-        Upper limits, by name, on outputs that are measured but have no reference.
-    pairing
-        For each input, the index of the output that a PID controls with it. By default, its own.
-    delay, horizon, hold
-        In samples: the dead time that every method is told, the prediction horizon after it, and
-        the time between two steps of a scenario. `delay` is not read from the plant: at 0, the
-        methods are not told of its dead time.
-
-    Examples
-    --------
-    >>> from loopbook import Plant, Variable
-    >>> oven = Plant(
-    ...     states=[Variable("heat")],
-    ...     inputs=[Variable("power", low=0, high=100)],
-    ...     disturbances=[Variable("draught")],
-    ...     outputs=["heat"],
-    ...     equations=lambda v: {"heat": (2 * v.power - v.draught - v.heat) / 60},
-    ... )
-    >>> Case("Oven", oven, dt=10, upsets={"draught": 20}).bands.round().tolist()
-    [100.0]
-    """
-
-    title: str
-    plant: Plant
-    dt: float
-    upsets: Mapping[str, float]
-    model: Plant | None = None
-    ceilings: Mapping[str, float] = field(default_factory=dict)
-    pairing: Sequence[int] | None = None
-    delay: int = 0
-    horizon: int = 12
-    hold: int = 20
-
-    def __post_init__(self) -> None:
-        plant = self.plant
-        if len(plant.inputs) > MAX_INPUTS or not np.isfinite(limits(plant.inputs)).all():
-            raise ValueError(f"a case needs 1 to {MAX_INPUTS} inputs, each with a low and a high")
-        if not self.upsets:
-            raise ValueError("upsets must name a disturbance, or there is nothing to regulate")
-        if not all(0 < abs(size) < np.inf for size in self.upsets.values()):
-            raise ValueError(f"upsets = {dict(self.upsets)} must be finite, and not 0")
-        require_known(self.upsets, names(plant.disturbances), "disturbance")
-        require_known(self.ceilings, plant.outputs, "output")
-        for name, low, high in (("delay", 0, 50), ("horizon", 3, 100), ("hold", 5, 1000)):
-            value = getattr(self, name)
-            if not (isinstance(value, Integral) and low <= int(value) <= high):
-                raise ValueError(f"{name} = {value!r} must be a whole number from {low} to {high}")
-        controlled = np.flatnonzero(self.controlled).tolist()
-        if len(self.paired) != len(plant.inputs) or set(self.paired) != set(controlled):
-            raise ValueError(
-                f"pairing = {self.paired} must give each input one of the outputs {controlled}, "
-                "and use them all"
-            )
-        if not (self.bands > 0).all():
-            raise ValueError("an output does not respond to the inputs at rest, so it has no band")
-        poles = np.linalg.eigvals(replace(plant, dead_time={}).linearise(self.start)[0])
-        if (np.abs(poles) - 1 if plant.sample_time else poles.real).max() > _ROUNDING:
-            raise ValueError("the plant is unstable at rest, so it cannot be tested in open loop")
-
-    @property
-    def paired(self) -> list[int]:
-        return list(range(len(self.plant.inputs)) if self.pairing is None else self.pairing)
-
-    @property
-    def controlled(self) -> Array:
-        """1 for an output with a reference, and 0 for one with a ceiling."""
-        return np.array([float(name not in self.ceilings) for name in self.plant.outputs])
-
-    @cached_property
-    def spans(self) -> Array:
-        """The width of each input's working range."""
-        low, high = limits(self.plant.inputs)
-        return (high - low) / 2
-
-    def rest(self, shares: Array | float = 0.5) -> dict[str, float]:
-        """The steady state with each input at a share of its working range."""
-        u = limits(self.plant.inputs)[0] + (0.5 + shares) * self.spans
-        return self.plant.steady_state(**dict(zip(names(self.plant.inputs), u, strict=True)))
-
-    def resting_outputs(self, shares: Array | float = 0.5) -> Array:
-        rest = self.rest(shares)
-        return np.array([rest[name] for name in self.plant.outputs])
-
-    @cached_property
-    def start(self) -> dict[str, float]:
-        return self.rest()
-
-    @cached_property
-    def bands(self) -> Array:
-        """The width of each output's band."""
-        corners = product((0.0, 1.0), repeat=len(self.spans))
-        return np.ptp([self.resting_outputs(np.array(corner)) for corner in corners], axis=0)
-
-    @cached_property
-    def gains(self) -> Array:
-        """The mean static gains over the working ranges, shape (outputs, inputs)."""
-        nudges = np.eye(len(self.spans)) / 2
-        changes = [self.resting_outputs(0.5 + n) - self.resting_outputs(0.5 - n) for n in nudges]
-        return np.transpose(changes) / self.spans
-
-    def limits(self, margin: float = 0.0) -> Limits:
-        """The actuators' limits, and the ceilings less `margin`, a share of the band."""
-        low, high = limits(self.plant.inputs)
-        tops = [self.ceilings.get(name, np.inf) for name in self.plant.outputs]
-        return Limits(
-            u_min=tuple(low),
-            u_max=tuple(high),
-            du_max=tuple(RATE * self.spans),
-            y_max=tuple(tops - margin * self.bands),
-        )
+def loop_modules() -> dict[str, ModuleType]:
+    """By study, in the order of the chapters. A study that has none is left out."""
+    paths = {s.name: f"loopbook.studies.{s.name.replace('-', '_')}.loop" for s in load_studies()}
+    return {name: import_module(path) for name, path in paths.items() if find_spec(path)}
 
 
-def _ranged(plant: Plant, outputs: Sequence[str], **ranges: tuple[float, float]) -> Plant:
-    """With these outputs, and these inputs in this order, nominally at rest in their middle."""
-    known = {v.name: v for v in plant.inputs}
-    inputs = [
-        replace(known[name], nominal=(low + high) / 2, low=low, high=high)
-        for name, (low, high) in ranges.items()
-    ]
-    rest = plant.steady_state(**{v.name: v.nominal for v in inputs})
-    states = [replace(v, nominal=rest[v.name]) for v in plant.states]
-    return replace(plant, states=states, inputs=inputs, outputs=outputs)
-
-
-def _easy(name: str) -> Case:
-    loop = LOOPS[name]
-    return Case(loop.title, loop.plant, loop.dt, {loop.disturbance: loop.upset}, loop.model)
-
-
-def _dead_time() -> Case:
-    loop, dt, delay = LOOPS["evaporator"], 300.0, 8
-    plant, model = (replace(p, dead_time={"brix_2": delay * dt}) for p in (loop.plant, loop.model))
-    return Case("Dead time", plant, dt, {loop.disturbance: loop.upset}, model, delay=delay, hold=30)
-
-
-def _three_inputs() -> Case:
-    wrong = replace(cstr(scaled(CstrParameters, rate_factor=0.9, volume=1.2)), max_step=0.5)
-    plant, model = (
-        _ranged(p, ["cc", "temperature"], feed_a=(0.1, 0.3), coolant=(285, 315), feed_b=(0.1, 0.3))
-        for p in (cstr(), wrong)
-    )
-    upsets = {"flow_a": 0.08, "inlet_b": 2.0}
-    return Case("CSTR, 3 inputs", plant, 5.0, upsets, model, pairing=(0, 1, 0))
-
-
-def _two_pumps(title: str, splits: tuple[float, float], pairing: tuple[int, int]) -> Case:
-    wrong = scaled(FourTankParameters, outlet_2=0.95, area=1.2, height=5)
-    plant, model = (
-        _ranged(
-            four_tanks(replace(p, split_a=splits[0], split_b=splits[1])),
-            ["h1", "h2"],
-            qa=(0.8, 2.0),
-            qb=(0.8, 2.0),
-        )
-        for p in (FourTankParameters(), wrong)
-    )
-    upsets = {"opening_1": 0.05, "opening_2": 0.05}
-    return Case(title, plant, 30.0, upsets, model, pairing=pairing, horizon=20, hold=25)
-
-
-def _ceiling() -> Case:
-    loop = LOOPS["four-tanks"]
-    plant, model = (_ranged(p, ["h2", "h4"], qa=(0.8, 2.0)) for p in (loop.plant, loop.model))
-    top = plant.steady_state(qa=1.55)["h4"]  # the top quarter of the working range is ruled out
-    return Case("Limit on h4", plant, loop.dt, {"opening_2": 0.12}, model, {"h4": top})
+LOOPS: dict[str, Loop] = {name: module.LOOP for name, module in loop_modules().items()}
 
 
 @cache
 def book_cases() -> dict[str, Case]:
     """The easy loops and then the hard cases, each in the order of the chapters."""
-    return {name: _easy(name) for name in LOOPS} | {
-        "dead-time": _dead_time(),
-        "cstr-3": _three_inputs(),
-        "tanks-minimum-phase": _two_pumps("Tanks, min. phase", (0.7, 0.6), (0, 1)),
-        "tanks-non-minimum-phase": _two_pumps("Tanks, non-min. phase", (0.3, 0.4), (1, 0)),
-        "ceiling": _ceiling(),
+    cases = {
+        name: Case(loop.title, loop.plant, loop.dt, {loop.disturbance: loop.upset}, loop.model)
+        for name, loop in LOOPS.items()
     }
+    for module in loop_modules().values():
+        for name, case in getattr(module, "hard_cases", dict)().items():
+            if name in cases or case.title in [other.title for other in cases.values()]:
+                raise ValueError(f"{module.__name__}: the case {name!r} repeats a name or a title")
+            cases[name] = case
+    return cases

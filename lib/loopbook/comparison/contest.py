@@ -13,13 +13,14 @@ import numpy as np
 import pandas as pd
 
 from loopbook.comparison.campaign import require_whole
-from loopbook.comparison.cases import Case, book_cases
+from loopbook.comparison.cases import book_cases
 from loopbook.comparison.entrants import ENTRANTS
 from loopbook.comparison.search import Brief, Entrant, Setting, Tuned, tune
 from loopbook.comparison.stored import CONTEST_COLUMNS, CONTEST_FILE, load_contest, save_contest
 from loopbook.comparison.summary import TOLERANCE
 from loopbook.comparison.trials import MEASURES, OBJECTIVES, Rig, scenario
 from loopbook.progress import track
+from loopbook.studies.cases import Case
 from loopbook.variables import require_known
 
 Cell = tuple[Case, Entrant]
@@ -46,7 +47,9 @@ class Contest:
 
     Examples
     --------
-    >>> results = Contest(cases=["gas-turbine"], entrants=["pi"], repeats=2, further=0).run()
+    >>> from loopbook.comparison import Contest
+    >>> small = {"repeats": 2, "scenarios": 1, "budget": 5, "further": 0}
+    >>> results = Contest(cases=["gas-turbine"], entrants=["pi"], **small).run()
     >>> results["objective"].tolist()
     ['tracking', 'tracking', 'regulation', 'regulation']
     """

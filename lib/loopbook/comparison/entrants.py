@@ -10,7 +10,6 @@ import pandas as pd
 
 from loopbook.comparison import learning, records
 from loopbook.comparison.aided_pi import AidedPi
-from loopbook.comparison.cases import Case
 from loopbook.comparison.linear_mpc import LinearMpc
 from loopbook.comparison.search import Brief, Entrant, Knobs, tune
 from loopbook.control.data_driven import OffsetFree, OffsetFreeTuning
@@ -28,6 +27,7 @@ from loopbook.numerics import Array
 from loopbook.plant import Plant, Variable
 from loopbook.run import Run
 from loopbook.simulation import Controller, Observation
+from loopbook.studies.cases import Case
 
 NU = 3
 MOVES, LAG, NOISE_RATIO = (0.001, 30.0), (0.1, 100.0), (0.02, 100.0)

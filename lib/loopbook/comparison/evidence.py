@@ -32,7 +32,7 @@ def compare(results: pd.DataFrame, baseline: str) -> pd.DataFrame:
 
     Examples
     --------
-    >>> from loopbook.comparison import load_contest
+    >>> from loopbook.comparison import compare, load_contest
     >>> compare(load_contest(), "PI").loc[("Kalman MPC", "tracking", "Dead time"), "verdict"]
     'better'
     """

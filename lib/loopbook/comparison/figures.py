@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import to_rgba
 
-from loopbook.comparison.cases import book_cases
-from loopbook.comparison.loops import LOOPS
+from loopbook.comparison.cases import LOOPS, book_cases
 from loopbook.comparison.methods import METHODS
 from loopbook.comparison.summary import change
 from loopbook.comparison.trials import OBJECTIVES
@@ -46,19 +45,6 @@ def cases_table() -> Markdown:
             "hold": case.hold,
             "N2": case.delay + case.horizon,
         }
-    return table(rows)
-
-
-def intervals_table(changes: pd.DataFrame) -> Markdown:
-    """One entrant's rows of `compare`, with the cases down and the objectives across."""
-    rows: dict[str, dict[str, str]] = {}
-    present = list(changes.index.unique("case"))
-    for case in [t for t in _titles() if t in present] + [t for t in present if t not in _titles()]:
-        rows[case] = {}
-        for objective in OBJECTIVES:
-            mean, low, high, verdict = changes.loc[objective, case]
-            text = f"{verdict}: {mean:+z.1f} % ({low:+z.1f} to {high:+z.1f})".replace("-", "−")
-            rows[case][objective] = "no score" if verdict == "none" else text
     return table(rows)
 
 

@@ -5,7 +5,6 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from loopbook.comparison.loops import Loop
 from loopbook.comparison.protocol import close_loop, noisy, stream
 from loopbook.control.historian import Historian
 from loopbook.control.pid import Pid, PidTuning
@@ -18,6 +17,7 @@ from loopbook.identification.takagi_sugeno import TakagiSugeno, fit_takagi_sugen
 from loopbook.identification.volterra import VolterraModel, fit_volterra
 from loopbook.numerics import Array
 from loopbook.simulation import simulate
+from loopbook.studies.loops import Loop
 
 SAMPLES = 1000
 HOLDS = (1, 20)  # samples for which the test signal stays at a level

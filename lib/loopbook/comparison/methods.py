@@ -7,7 +7,6 @@ from itertools import product
 from typing import Any
 
 from loopbook.comparison import learning
-from loopbook.comparison.loops import Loop
 from loopbook.control.data_driven import OffsetFree, OffsetFreeTuning
 from loopbook.control.nepsac import Nepsac, NepsacTuning
 from loopbook.control.nmpc import Nmpc
@@ -17,6 +16,7 @@ from loopbook.control.volterra import VolterraMpc, VolterraTuning
 from loopbook.identification.lagged_model import LaggedModel
 from loopbook.plant import Plant, Variable
 from loopbook.simulation import Controller
+from loopbook.studies.loops import Loop
 
 Setting = tuple[float, float]
 Grid = dict[str, tuple[float, ...]]

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from loopbook.comparison.loops import NOISE, Loop
 from loopbook.control.bounds import Bounds
 from loopbook.run import Run
 from loopbook.scenario import Profile, Scenario
 from loopbook.simulation import Controller, Move, Observation, simulate
+from loopbook.studies.loops import NOISE, Loop
 
 STEPS, UPSET = 120, 90  # samples: the length of a run, and when the disturbance steps
 # The sample at which the reference steps, and the shares of the band between which it lands.

@@ -5,13 +5,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from loopbook.comparison.cases import Case
 from loopbook.comparison.learning import HOLDS, RUNS, SAMPLES, SCATTER
 from loopbook.comparison.trials import close_loop, noisy, stream
 from loopbook.control.linear import Linear
 from loopbook.numerics import Array
 from loopbook.run import Run
 from loopbook.simulation import Controller, simulate
+from loopbook.studies.cases import Case
 
 Record = tuple[Array, Array]
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from loopbook.comparison.cases import Case
 from loopbook.comparison.trials import Rig, scenario, stream
 from loopbook.numerics import Array
 from loopbook.simulation import Controller
+from loopbook.studies.cases import Case
 
 Knobs = Mapping[str, tuple[float, float]]
 Setting = dict[str, float]
@@ -49,10 +49,14 @@ class Entrant:
 
     Examples
     --------
+    >>> from loopbook.comparison import Contest, Entrant
     >>> from loopbook.control import Pid, PidTuning
     >>> def proportional(brief, k):
     ...     return Pid(PidTuning(gain=k / brief.case.gains[0, 0]))
     >>> entrant = Entrant("P only", proportional, {"k": (0.1, 10)})
+    >>> contest = Contest(cases=["evaporator"], entrants=["pi", entrant])
+    >>> [entrant.title for case, entrant in contest.cells]
+    ['PI', 'P only']
     """
 
     title: str

@@ -7,6 +7,7 @@ import pandas as pd
 
 from loopbook.comparison import trials
 from loopbook.comparison.campaign import KNOBS, Results
+from loopbook.comparison.cases import LOOPS, book_cases
 from loopbook.comparison.protocol import MEASURES
 from loopbook.files import replacing
 from loopbook.published import DATA
@@ -29,7 +30,15 @@ def save_results(results: Results, folder: str | Path = FOLDER) -> None:
 
 
 def load_results(folder: str | Path = FOLDER) -> Results:
-    """Read what ``python -m loopbook.comparison`` wrote; by default, the book's own results."""
+    """Read what ``python -m loopbook.comparison`` wrote; by default, the book's own results.
+
+    Examples
+    --------
+    >>> from loopbook.comparison import load_results
+    >>> tuning, scores = load_results()
+    >>> len(scores.query("loop == 'evaporator' and method == 'pi'"))  # a row for each seed
+    10
+    """
     kinds = dict.fromkeys([*KNOBS, *MEASURES], float) | {"refusal": str}
     return Results(*(_read(Path(folder) / f"{n}.csv", _CAMPAIGN, kinds) for n in Results._fields))
 
@@ -43,10 +52,25 @@ def load_contest(folder: str | Path = FOLDER) -> pd.DataFrame:
 
     Examples
     --------
-    >>> load_contest()["case"].nunique()
-    10
+    >>> from loopbook.comparison import load_contest
+    >>> load_contest()["objective"].unique().tolist()
+    ['tracking', 'regulation']
     """
     return _read(Path(folder) / CONTEST_FILE, _CONTEST, CONTEST_COLUMNS)
+
+
+def require_every_case() -> None:
+    """Refuse the book's stored results if a study has a loop or a case that they lack."""
+    titles = [case.title for case in book_cases().values()]
+    for wanted, stored, flag in (
+        (titles, load_contest()["case"], " --contest"),
+        (LOOPS, load_results().scores["loop"], ""),
+    ):
+        if missing := sorted(set(wanted) - set(stored)):
+            raise ValueError(
+                f"{FOLDER} has no results for {missing}; "
+                f"make them with python -m loopbook.comparison{flag}"
+            )
 
 
 def _write(path: Path, header: str, table: pd.DataFrame) -> None:

@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from loopbook.comparison.cases import Case
-from loopbook.comparison.loops import NOISE
 from loopbook.comparison.protocol import FAILED, MOVEMENT_PRICE, VIOLATION_PRICE, Wiring
 from loopbook.control.bounds import Bounds
 from loopbook.numerics import Array, FastFunction
@@ -16,6 +14,8 @@ from loopbook.run import Run
 from loopbook.scenario import Scenario, sample
 from loopbook.simulation import Controller, Move, Observation, sensor_noise, simulate, usable
 from loopbook.stepping import Stepper
+from loopbook.studies.cases import Case
+from loopbook.studies.loops import NOISE
 from loopbook.variables import names, require_known
 
 OBJECTIVES = ("tracking", "regulation")
@@ -72,7 +72,10 @@ def close_loop(case: Case, controller: Controller, events: Scenario) -> Run:
 
 @dataclass
 class Rig:
-    """`close_loop`, set up once for many controllers, and keeping only what the score needs."""
+    """`close_loop`, set up once for many controllers, and keeping only what the score needs.
+
+    That halves the time of a search. Tests hold the two loops equal.
+    """
 
     case: Case
     events: Scenario

@@ -31,7 +31,15 @@ __all__ = [
 
 
 def explore(explorer: Explorer | str) -> Any:
-    """Sliders for an `Explorer`, or for one of the book's by name. Make it a cell's last line."""
+    """Sliders for an `Explorer`, or for one of the book's by name. Make it a cell's last line.
+
+    Examples
+    --------
+    >>> from loopbook.views import explore
+    >>> sliders = explore("primer-tuning")
+    >>> list(sliders.controls)
+    ['n2', 'nu', 'lam']
+    """
     from loopbook.views.live import LiveExplorer
 
     return LiveExplorer(load_explorer(explorer) if isinstance(explorer, str) else explorer)

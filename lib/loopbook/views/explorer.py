@@ -108,6 +108,19 @@ class Explorer:
         time slider has none.
     caption
         Says how to read the panels, in words that hold under every setting.
+
+    Examples
+    --------
+    >>> from loopbook.views import Control, Curve, Explorer, Panel, View
+    >>> def line(slope):
+    ...     return View([Curve(0, "line", [0, 1], [0, slope])], {"End": f"{slope} m"})
+    >>> explorer = Explorer(
+    ...     controls=[Control("slope", "Slope", values=[1, 2, 3], default=1)],
+    ...     panels=[Panel("Time (s)", "Height (m)", x_range=(0, 1), y_range=(0, 2))],
+    ...     compute=line, description="A rising line.",
+    ... )
+    >>> explorer.view(slope=3).note
+    'Height (m): the curve “line” leaves the axes and reaches 3.'
     """
 
     controls: Sequence[Control]

@@ -18,7 +18,15 @@ _DASHES = ("-", (0, (5, 1.2)), "-.", (0, (1, 1)), "-")  # so that colour is not 
 
 
 def panels(x_label: str, *y_labels: str, height: float | None = None) -> list[Axes]:
-    """A new figure of stacked panels that share their x axis, one per y label."""
+    """A new figure of stacked panels that share their x axis, one per y label.
+
+    Examples
+    --------
+    >>> from loopbook.views import panels
+    >>> top, bottom = panels("Time (s)", "Level (m)", "Flow (m³/s)")
+    >>> top.get_ylabel(), bottom.get_xlabel()
+    ('Level (m)', 'Time (s)')
+    """
     size = (WIDTH, height or 1.5 + 1.6 * len(y_labels))
     _, grid = plt.subplots(len(y_labels), sharex=True, squeeze=False, figsize=size)
     axes = list(grid[:, 0])
@@ -30,7 +38,17 @@ def panels(x_label: str, *y_labels: str, height: float | None = None) -> list[Ax
 
 
 def legend(figure: Any = None, columns: int | None = None) -> None:
-    """One legend above a figure (the current one by default), where it covers no data."""
+    """One legend above a figure (the current one by default), where it covers no data.
+
+    Examples
+    --------
+    >>> from loopbook.views import legend, panels
+    >>> top, bottom = panels("Time (s)", "Level (m)", "Flow (m³/s)")
+    >>> lines = [ax.plot([0, 1], label="PI") for ax in (top, bottom)]
+    >>> legend()
+    >>> [text.get_text() for text in top.figure.legends[0].texts]  # a label is listed once
+    ['PI']
+    """
     figure = figure or plt.gcf()
     entries: dict[str, Any] = {}
     for ax in figure.axes:
@@ -59,6 +77,18 @@ def plot_runs(
         Names, or a mapping from name to axis label. By default the outputs and inputs.
     time_unit, window
         ``"s"``, ``"min"`` or ``"h"``, and the span to show in that unit.
+
+    Examples
+    --------
+    >>> from loopbook import Plant, Scenario, Variable, simulate
+    >>> from loopbook.views import plot_runs
+    >>> tank = Plant(
+    ...     states=[Variable("level", "m")], inputs=[Variable("flow", "m³/s")],
+    ...     outputs=["level"], equations=lambda v: {"level": v.flow - v.level},
+    ... )
+    >>> run = simulate(tank, {"flow": 1}, Scenario(dt=1, steps=10))
+    >>> [ax.get_ylabel() for ax in plot_runs({"a step": run})]
+    ['level (m)', 'flow (m³/s)']
     """
     first = next(iter(runs.values()))
     signals = signals or [*first.outputs, *first.inputs]

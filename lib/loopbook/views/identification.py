@@ -23,6 +23,16 @@ def plot_residuals(result: Identification) -> list[Axes]:
     """Free runs and their residuals over time, and two correlations of the one-step residuals.
 
     Several logs are drawn end to end. A model that diverged is named, and its free run left out.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from loopbook.identification import identify
+    >>> from loopbook.views import plot_residuals
+    >>> log = pd.DataFrame({"pump": ([0] * 10 + [1] * 10) * 4})
+    >>> log["level"] = log["pump"].shift(fill_value=0).ewm(alpha=0.5, adjust=False).mean()
+    >>> [ax.get_ylabel() for ax in plot_residuals(identify(log, "pump", "level"))[:3]]
+    ['level', 'Residual', 'pump']
     """
     layout = [["y", "y"], ["error", "error"], ["u", "u"], ["auto", "cross"]]
     figure = plt.figure(figsize=(WIDTH, 8))

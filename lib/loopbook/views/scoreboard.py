@@ -46,7 +46,19 @@ def _numbers(claim: Claim) -> list[str]:
 
 
 def key_table(claims: Sequence[Claim]) -> Markdown:
-    """The key claims among these, and below them what we measured for each statement in words."""
+    """The key claims among these, and below them what we measured for each statement in words.
+
+    Examples
+    --------
+    >>> from loopbook import Claim
+    >>> from loopbook.views import key_table
+    >>> gain = Claim(id="gain", study="tank", source="Table 1", quantity="Gain", unit="",
+    ...     printed="2.0", computed=2.04, basis="as-printed", rule="closed-form", role="key")
+    >>> print(key_table([gain]).text.strip())
+    | Key result | Published | Ours | Our range | Verdict |
+    | :-- | --: | --: | --: | :-- |
+    | Gain · Table 1 | 2.0 | 2.04 | – | ✓ matches |
+    """
     rows, measured = [], []
     for claim in (c for c in claims if c.role == "key"):
         published, *ours = _numbers(claim)
@@ -63,7 +75,19 @@ def key_table(claims: Sequence[Claim]) -> Markdown:
 
 
 def claims_table(claims: Sequence[Claim]) -> Markdown:
-    """Published beside computed, with the notes numbered below."""
+    """Published beside computed, with the notes numbered below.
+
+    Examples
+    --------
+    >>> from loopbook import Claim
+    >>> from loopbook.views import claims_table
+    >>> gain = Claim(id="gain", study="tank", source="Table 1", quantity="Gain", unit="",
+    ...     printed="2.0", computed=2.04, basis="as-printed", rule="closed-form")
+    >>> print(claims_table([gain]).text.strip())
+    | Quantity | Published | Computed | Our range | Basis | Verdict | Note |
+    | :-- | --: | --: | --: | :-- | :-- | --: |
+    | Gain · Table 1 | 2.0 | 2.04 | – | as-printed | ✓ matches |  |
+    """
     notes = {note: i for i, note in enumerate(dict.fromkeys(c.note for c in claims if c.note), 1)}
     rows = [
         [
@@ -81,7 +105,19 @@ def claims_table(claims: Sequence[Claim]) -> Markdown:
 
 
 def totals_table(claims: Sequence[Claim]) -> Markdown:
-    """Verdicts counted for each basis in use. Derived claims are not counted."""
+    """Verdicts counted for each basis in use. Derived claims are not counted.
+
+    Examples
+    --------
+    >>> from loopbook import Claim
+    >>> from loopbook.views import totals_table
+    >>> gain = Claim(id="gain", study="tank", source="Table 1", quantity="Gain", unit="",
+    ...     printed="2.0", computed=2.04, basis="as-printed", rule="closed-form")
+    >>> print(totals_table([gain]).text)
+    | Basis | Matches | Differs | Not testable |
+    | :-- | --: | --: | --: |
+    | as-printed | 1 | 0 | 0 |
+    """
     rows = [
         [basis, *map(str, counts.values())]
         for basis, counts in totals(claims).items()

@@ -41,7 +41,17 @@ STYLE: dict[Any, Any] = {
 
 
 def notebook_style() -> None:
-    """Apply the book's style, and print a run's warnings as plain sentences."""
+    """Apply the book's style, and print a run's warnings as plain sentences.
+
+    Examples
+    --------
+    >>> import matplotlib as mpl
+    >>> from loopbook.views import notebook_style
+    >>> with mpl.rc_context():  # leave this line out to keep the style
+    ...     notebook_style()
+    ...     print(mpl.rcParams["axes.grid"])
+    True
+    """
     mpl.rcParams.update(STYLE)
     ordinary = warnings.showwarning
 

@@ -11,7 +11,14 @@ import pandas as pd
 
 @dataclass(frozen=True)
 class Markdown:
-    """Text that a notebook renders, so that prose can quote computed numbers."""
+    """Text that a notebook renders, so that prose can quote computed numbers.
+
+    Examples
+    --------
+    >>> from loopbook.views import Markdown
+    >>> Markdown(f"The loop settles in **{150 / 60:g} min**.").text
+    'The loop settles in **2.5 min**.'
+    """
 
     text: str
 
@@ -42,6 +49,15 @@ def table(
     """A DataFrame, or a mapping of rows, with numbers rounded so that any CPU prints the same.
 
     `formats` is one format for every float, or one per column; `corner` heads the row labels.
+
+    Examples
+    --------
+    >>> from loopbook.views import table
+    >>> print(table({"PI": {"error": 2 / 3}, "MPC": {"error": 0.5}}, ".2f", "Controller").text)
+    | Controller | error |
+    | :-- | --: |
+    | PI | 0.67 |
+    | MPC | 0.50 |
     """
     if not isinstance(data, pd.DataFrame):
         data = pd.DataFrame(list(data.values()), list(data), dtype=object)

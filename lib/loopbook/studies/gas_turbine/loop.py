@@ -1,0 +1,36 @@
+"""The gas turbine in the comparison of methods."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from types import SimpleNamespace
+from typing import Any
+
+from loopbook.numerics import Expression
+from loopbook.plant import Plant, Variable
+from loopbook.plants.gas_turbine import GasTurbineParameters, fuel_to_power
+from loopbook.studies.loops import Loop, scaled
+
+
+def _turbine(parameters: GasTurbineParameters | None = None) -> Plant:
+    """With a fuel valve that can shift, because the inlet temperature hardly moves the power."""
+    turbine = fuel_to_power(parameters)
+
+    def equations(v: Any) -> Mapping[str, Expression]:
+        shifted = vars(v) | {"fuel_demand": v.fuel_demand + v.valve_offset}
+        return turbine.equations(SimpleNamespace(**shifted))
+
+    disturbances = [*turbine.disturbances, Variable("valve_offset", "p.u.")]
+    return replace(turbine, equations=equations, disturbances=disturbances)
+
+
+LOOP = Loop(
+    title="Gas turbine",
+    dt=1.0,
+    input="fuel_demand",
+    output="power",
+    working=(0.5, 0.7),
+    disturbance="valve_offset",
+    upset=0.05,
+    truth=_turbine,
+    equations=lambda: _turbine(scaled(GasTurbineParameters, fuel_gain=0.9, fuel_time=1.2)),
+)
