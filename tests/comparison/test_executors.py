@@ -2,21 +2,17 @@
 
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from contextlib import contextmanager
+from dataclasses import replace
 from multiprocessing import get_context
 
 import pytest
 from pandas.testing import assert_frame_equal
 
-from loopbook.comparison import Campaign, Contest, Job, learning, run_jobs
+from loopbook.comparison import Campaign, Contest, Job, learning, load_results, run_jobs
 from loopbook.comparison.methods import METHODS
 
-SMALL = Campaign(
-    loops=["evaporator"],
-    methods=["pi", "linear"],
-    tuning_seeds=[100],
-    scoring_seeds=[0, 1],
-    shorter=[100],
-)
+SMALL = Campaign(loops=["evaporator"], methods=["pi"], tuning_seeds=[100], scoring_seeds=[0, 1])
+LEARNER = replace(SMALL, methods=["linear"], shorter=[100])  # scored on its stored tuning
 CONTEST = Contest(
     cases=["ceiling"], entrants=["pid", "kalman", "volterra"], repeats=2, scenarios=1, budget=5
 )
@@ -58,15 +54,24 @@ def dask():
         yield client.get_executor()
 
 
+def everything(executor=None):
+    return [
+        *SMALL.run(executor),
+        LEARNER.score(load_results().tuning, executor),
+        run_jobs(EVERY_METHOD, executor),
+        CONTEST.run(executor).drop(columns="microseconds"),
+    ]
+
+
 @pytest.fixture(scope="module")
 def serial():
-    return [*SMALL.run(), run_jobs(EVERY_METHOD), CONTEST.run().drop(columns="microseconds")]
+    return everything()
 
 
 def test_the_serial_results_are_worth_comparing(serial):
-    tuning, scores, every, contest = serial
+    tuning, scores, learnt, every, contest = serial
     assert contest["score"].nunique() >= 8
-    assert (len(tuning), len(scores)) == (40, 6)
+    assert (len(tuning), len(scores), learnt["score"].nunique()) == (20, 2, 4)
     assert every["score"].nunique() == 14
     assert every["refusal"].iloc[-1].startswith("too little data")
 
@@ -74,7 +79,6 @@ def test_the_serial_results_are_worth_comparing(serial):
 @pytest.mark.parametrize("start", [threads, processes, dask])
 def test_an_executor_changes_nothing(start, serial):
     with start() as executor:
-        results = [*SMALL.run(executor), run_jobs(EVERY_METHOD, executor)]
-        results.append(CONTEST.run(executor).drop(columns="microseconds"))
+        results = everything(executor)
     for result, expected in zip(results, serial, strict=True):
         assert_frame_equal(result, expected, check_exact=True)
