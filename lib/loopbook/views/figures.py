@@ -1,7 +1,8 @@
 """Building blocks for the book's figures."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -109,10 +110,16 @@ def plot_runs(
     return axes
 
 
-def save_run(run: Run, label: str, time_unit: str, path: Path) -> None:
-    """Write a run's figure to a file, with no window."""
+@contextmanager
+def saving(path: Path) -> Iterator[None]:
+    """Write the figure that the block draws to a file, in the book's style and with no window."""
     plt.switch_backend("agg")
     with mpl.rc_context(STYLE):
-        plot_runs({label: run}, time_unit=time_unit)
+        yield
         plt.savefig(path)
         plt.close()
+
+
+def save_run(run: Run, label: str, time_unit: str, path: Path) -> None:
+    with saving(path):
+        plot_runs({label: run}, time_unit=time_unit)

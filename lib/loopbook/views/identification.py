@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-import matplotlib as mpl
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,8 +10,8 @@ from matplotlib.axes import Axes
 from loopbook.identification.result import Identification
 from loopbook.numerics import Array
 from loopbook.plant import Variable
-from loopbook.views.figures import legend
-from loopbook.views.style import COLOURS, LIMIT, STYLE, WIDTH
+from loopbook.views.figures import legend, saving
+from loopbook.views.style import COLOURS, LIMIT, WIDTH
 
 _MOST_POINTS = 4000
 _LAGS = 40
@@ -82,12 +81,8 @@ def plot_residuals(result: Identification) -> list[Axes]:
 
 
 def save_residuals(result: Identification, path: Path) -> None:
-    """Write the figure to a file, with no window."""
-    plt.switch_backend("agg")
-    with mpl.rc_context(STYLE):
+    with saving(path):
         plot_residuals(result)
-        plt.savefig(path)
-        plt.close()
 
 
 def _label(variable: Variable, name: str = "") -> str:

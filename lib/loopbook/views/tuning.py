@@ -2,13 +2,10 @@
 
 from pathlib import Path
 
-import matplotlib as mpl
-import matplotlib.pyplot as plt
-
 from loopbook.control.advice import Advice
 from loopbook.control.advice_runs import simulate_loops
-from loopbook.views.figures import legend, panels
-from loopbook.views.style import LIMIT, REFERENCE, STYLE
+from loopbook.views.figures import legend, panels, saving
+from loopbook.views.style import LIMIT, REFERENCE
 
 
 def save_loops(advice: Advice, path: Path) -> list[str]:
@@ -19,8 +16,7 @@ def save_loops(advice: Advice, path: Path) -> list[str]:
         name + f" ({units[name]})".replace("$", r"\$") * bool(units[name])
         for name in (output, advice.process.input)
     ]
-    plt.switch_backend("agg")
-    with mpl.rc_context(STYLE):
+    with saving(path):
         top, bottom = panels("Time (s), simulated on the model", *labels)
         for (name, run), dashes in zip(runs.items(), ("-", "--", "-."), strict=False):
             top.plot(run.time, run[output], dashes, label=name)
@@ -32,6 +28,4 @@ def save_loops(advice: Advice, path: Path) -> list[str]:
         for axes in (top, bottom):
             axes.axvline(load_time, label="a load joins the input", **LIMIT)
         legend()
-        plt.savefig(path)
-        plt.close()
     return [f"In the plotted {name} loop: {note}" for name, r in runs.items() for note in r.notes]
