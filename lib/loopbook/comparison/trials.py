@@ -74,7 +74,7 @@ def close_loop(case: Case, controller: Controller, events: Scenario) -> Run:
 class Rig:
     """`close_loop`, set up once for many controllers, and keeping only what the score needs.
 
-    That halves the time of a search. Tests hold the two loops equal.
+    That saves a third to a half of a search's time. Tests hold the two loops equal.
     """
 
     case: Case
