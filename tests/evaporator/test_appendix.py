@@ -64,9 +64,9 @@ def test_it_refuses_a_tuning_that_it_cannot_honour():
 
 @pytest.mark.parametrize("feed", ["steady", "steps"])
 def test_starting_the_plotted_span_from_rest_loses_nothing(feed):
-    experiment = ex.Experiment(noise=0, feed=feed)
-    span = measures.plotted_span(experiment)
+    test = ex.BrixTest(noise=0, feed=feed)
+    span = measures.plotted_span(test)
     start = MODEL.steady_state(steam=span.start["steam"])
     short = simulate(PLANT, AppendixNepsac(MODEL, ex.TUNING, ex.LIMITS, False, False, start), span)
-    whole = simulate(PLANT, Nepsac(MODEL, ex.TUNING, ex.LIMITS), ex.scenario(experiment))
+    whole = simulate(PLANT, Nepsac(MODEL, ex.TUNING, ex.LIMITS), ex.scenario(test))
     assert np.abs(short["brix_2"] - whole["brix_2"][130:251]).max() < 0.002

@@ -3,13 +3,9 @@ import pytest
 from iapws import IAPWS97
 
 from loopbook import Scenario, simulate
-from loopbook.plants.evaporator import (
-    Correlations,
-    EvaporatorParameters,
-    evaporator,
-    evaporator_variant,
-)
+from loopbook.plants.evaporator import Correlations, EvaporatorParameters, evaporator
 from loopbook.published import read_rows
+from loopbook.studies.evaporator.balances import with_stored_heat, without_flash
 
 
 @pytest.mark.parametrize("row", read_rows("evaporator", "steam_table"))
@@ -54,7 +50,7 @@ def test_solids_accumulate_as_inflow_less_outflow():
 @pytest.mark.parametrize("stored_heat", [True, False])
 def test_only_the_temperature_equation_conserves_energy_in_a_transient(stored_heat):
     p, c = EvaporatorParameters(efficiency_1=1, efficiency_2=1), Correlations()
-    plant = evaporator_variant(p, stored_heat=stored_heat)
+    plant = with_stored_heat(p) if stored_heat else evaporator(p)
     run = simulate(plant, {"steam": 4.0}, Scenario(dt=2, steps=600))
     t0, t1, t2 = map(c.saturation_temperature, (p.steam_pressure, p.pressure_1, p.pressure_2))
     rise_1, rise_2 = (2 * run[name] / (100 - run[name]) for name in ("brix_1", "brix_2"))
@@ -74,7 +70,7 @@ def test_only_the_temperature_equation_conserves_energy_in_a_transient(stored_he
 
 def test_without_flash_the_second_effect_boils_only_what_the_first_ones_vapour_can():
     p, c = EvaporatorParameters(), Correlations()
-    s = evaporator_variant(flash=False).steady_state()
+    s = without_flash().steady_state()
     t1, t2 = map(c.saturation_temperature, (p.pressure_1, p.pressure_2))
     rise_1, rise_2 = (2 * s[name] / (100 - s[name]) for name in ("brix_1", "brix_2"))
     given = c.vapour_enthalpy(t1) + 2090 * rise_1 - c.condensate_enthalpy(t1)

@@ -3,12 +3,8 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from loopbook import Scenario, simulate
-from loopbook.plants.pilot_reactor import (
-    PilotReactorParameters,
-    coolant_flow,
-    pilot_reactor,
-    steady_states,
-)
+from loopbook.plants.pilot_reactor import PilotReactorParameters, coolant_flow, pilot_reactor
+from loopbook.studies.pilot_reactor.equilibria import steady_states
 from loopbook.studies.pilot_reactor.identification import parameters, respond, rest
 
 

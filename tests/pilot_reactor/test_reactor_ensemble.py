@@ -10,7 +10,7 @@ from loopbook.studies.pilot_reactor.experiments import (
     COST,
     LIMITS,
     TUNING,
-    Experiment,
+    ReactorTest,
     close_loop,
     model,
 )
@@ -25,10 +25,10 @@ SIGNALS = ("temperature", "temperature_measured", "temperature_reference", "valv
 @pytest.mark.parametrize(
     ("base", "linear", "fails"),
     [
-        (Experiment(step=10), False, True),
-        (Experiment(variant="calibrated", filter_time=50), True, False),
-        (Experiment(test="disturbance"), False, False),
-        (Experiment(plant="volterra", step=2), False, False),
+        (ReactorTest(step=10), False, True),
+        (ReactorTest(variant="calibrated", filter_time=50), True, False),
+        (ReactorTest(test="disturbance"), False, False),
+        (ReactorTest(plant="volterra", step=2), False, False),
     ],
 )
 def test_side_by_side_equals_the_plain_loop(base, linear, fails):
@@ -46,7 +46,7 @@ def test_side_by_side_equals_the_plain_loop(base, linear, fails):
 
 
 def test_the_stacked_optimum_equals_sqp_where_the_valve_saturates():
-    test = Experiment(plant="volterra", quadratic_memory=20, noise=0, opening=80)
+    test = ReactorTest(plant="volterra", quadratic_memory=20, noise=0, opening=80)
     ((ours,),) = run_seeds([test], [model(test)], optimum=True)
     plain = close_loop(VolterraSqp(model(test), COST, LIMITS), test)
     assert plain["valve"].max() == pytest.approx(100)
@@ -72,4 +72,4 @@ def test_the_stacked_optimum_equals_scipy_on_the_simulated_model(weight):
 
 def test_tests_that_cannot_run_together_are_refused():
     with pytest.raises(ValueError, match="differ only"):
-        run_seeds([Experiment(), Experiment(noise=0)], [identified("printed", 0)])
+        run_seeds([ReactorTest(), ReactorTest(noise=0)], [identified("printed", 0)])

@@ -4,11 +4,11 @@ import pytest
 from loopbook import ControlWarning
 from loopbook.studies.pilot_reactor import STUDY
 from loopbook.studies.pilot_reactor.experiments import (
-    Experiment,
+    ReactorTest,
     close_loop,
+    error_and_effort,
     improvement,
     incurred_cost,
-    summary,
 )
 
 
@@ -22,7 +22,7 @@ def test_the_filter_is_a_sampled_first_order_lag():
             return now.u
 
     listener = Listener()
-    run = close_loop(listener, Experiment())
+    run = close_loop(listener, ReactorTest())
     rise = np.array(listener.heard) - listener.heard[0]
     assert rise[14:30] == pytest.approx(5 * (1 - np.exp(-40 * np.arange(16) / 100)), abs=1e-9)
     assert incurred_cost(run) == pytest.approx(np.sum(rise[:-1] ** 2))  # the reactor never moves
@@ -47,7 +47,7 @@ def test_a_large_step_needs_the_fallback_or_the_qp():
     with pytest.warns(ControlWarning, match="diverged"):
         clipped = STUDY.simulate(step=10)
     constrained = STUDY.simulate("volterra-qp", step=10)
-    assert summary(clipped)["fallbacks"] > 0 == summary(constrained)["fallbacks"]
+    assert error_and_effort(clipped)["fallbacks"] > 0 == error_and_effort(constrained)["fallbacks"]
     assert clipped["temperature"] == pytest.approx(constrained["temperature"], abs=0.2)
 
 

@@ -16,10 +16,11 @@ from loopbook.metrics import movement
 from loopbook.numerics import Array
 from loopbook.parameters import Parameters, parameter
 from loopbook.plant import Plant
-from loopbook.plants.pilot_reactor import FEED, PilotReactorParameters, pilot_reactor, steady_states
+from loopbook.plants.pilot_reactor import FEED, PilotReactorParameters, pilot_reactor
 from loopbook.run import Run
 from loopbook.scenario import Scenario
 from loopbook.simulation import simulate
+from loopbook.studies.pilot_reactor.equilibria import steady_states
 
 __all__ = ["Case", "Tuning"]  # handed-out notebooks import these
 

@@ -51,6 +51,15 @@ def pseudo_random_sequence(
     Returns
     -------
     ndarray, shape (samples,)
+
+    Examples
+    --------
+    Three levels and a degree of 2 give 3² − 1 = 8 symbols, here of 10 samples each.
+
+    >>> from loopbook.identification import pseudo_random_sequence
+    >>> valve = pseudo_random_sequence([40, 60, 80], degree=2, hold=10, seed=0)
+    >>> len(valve), sorted(valve[::10].tolist())
+    (80, [40.0, 40.0, 40.0, 60.0, 60.0, 80.0, 80.0, 80.0])
     """
     values = np.sort(np.asarray(levels, dtype=float).ravel())
     base = len(values)

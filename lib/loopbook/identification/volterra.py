@@ -41,6 +41,15 @@ class VolterraModel:
         In the input's unit.
     sample_time
         The data's sampling period in seconds, if known. A loop at another is then refused.
+
+    Examples
+    --------
+    y(k) = 10 + u(k−1) + 0.5 u(k−2) + 0.25 u(k−1)², after a pulse of 2:
+
+    >>> from loopbook.identification import VolterraModel
+    >>> model = VolterraModel(h0=10, linear=[1, 0.5], quadratic=[0.25])
+    >>> model.simulate([0, 2, 0, 0, 0]).tolist()
+    [10.0, 10.0, 13.0, 11.0, 10.0]
     """
 
     h0: float
@@ -166,8 +175,17 @@ def fit_volterra(
     ------
     ValueError
         If the records are malformed, too short, or do not excite every coefficient.
+
+    Examples
+    --------
+    >>> from loopbook.identification import VolterraModel, fit_volterra, pseudo_random_sequence
+    >>> u = pseudo_random_sequence([-1, 0, 1], degree=3, seed=0)
+    >>> y = VolterraModel(h0=10, linear=[1, 0.5], quadratic=[0.25]).simulate(u)
+    >>> fit = fit_volterra([(u, y)], linear_memory=2, quadratic_memory=1)
+    >>> print(f"{fit.h0:.2f}", fit.linear.round(2), fit.quadratic.round(2))
+    10.00 [1.  0.5] [0.25]
     """
-    from scipy.linalg import solve_triangular, svdvals
+    from scipy.linalg import lapack, solve_triangular, svdvals
 
     first, second = _product_lags(linear_memory, quadratic_memory, structure)
     size, memory = 1 + linear_memory + len(first), max(linear_memory, quadratic_memory)
@@ -186,9 +204,11 @@ def fit_volterra(
         chunks = _histories((u - centre) / scale, memory)
         starts = track(range(memory, len(y), _CHUNK), "Volterra fit")
         for start, past in zip(starts, chunks, strict=True):
-            products, target = past[:, first] * past[:, second], y[start : start + _CHUNK] - level
-            block = np.column_stack([np.ones(len(past)), past[:, :linear_memory], products, target])
-            factor = np.asarray(np.linalg.qr(np.vstack([factor, block]), mode="r"))
+            lags, target = past.T, y[start : start + _CHUNK] - level
+            columns = np.ones(len(past)), lags[:linear_memory], lags[first] * lags[second], target
+            # LAPACK's QR of a triangle above further rows takes a third of the time of NumPy's.
+            block = np.vstack(columns).T
+            factor = lapack.dtpqrt(0, min(16, size), factor, block, overwrite_b=True)[0]
 
     if regularise:
         # Leaving out the first row and column removes the offset, which gets no prior.

@@ -1,5 +1,6 @@
 """The two-effect sugar-cane juice evaporator of Oliden (2019)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -73,10 +74,17 @@ class EvaporatorParameters(Parameters):
             )
 
 
-class _Stream(NamedTuple):
+class Stream(NamedTuple):
     flow: Expression  # kg/s
     enthalpy: Expression  # J/kg
     brix: Expression = 0.0
+
+
+def boiled_off(
+    entering: Stream, heat: Expression, brix: Expression, h_juice: Expression, h_vapour: Expression
+) -> Expression:
+    """An effect's energy balance, solved for its vapour flow. The juice stores no heat."""
+    return (heat + entering.flow * (entering.enthalpy - h_juice)) / (h_vapour - h_juice)
 
 
 def evaporator(
@@ -86,62 +94,57 @@ def evaporator(
 
     The model assumes that both effects boil, which at the nominal feed needs over 2.8 kg/s of
     steam. Below that it condenses vapour into the juice.
+
+    Examples
+    --------
+    The feed is 33.0 kg/s at 13.91 °Brix, and at rest all its solids leave with the product.
+
+    >>> from loopbook.plants.evaporator import evaporator
+    >>> rest = evaporator().steady_state(steam=5.42)
+    >>> round(rest["brix_2"], 2), round(rest["product_flow"], 1)
+    (16.08, 28.6)
+    >>> round(rest["brix_2"] * rest["product_flow"] / rest["feed_flow"], 2)
+    13.91
     """
-    return evaporator_variant(parameters, correlations)
+    return two_effects(parameters, correlations)
 
 
-def evaporator_variant(
+def two_effects(
     parameters: EvaporatorParameters | None = None,
     correlations: Correlations | None = None,
-    *,
-    stored_heat: bool = False,
-    flash: bool = True,
+    first: Callable[..., Expression] = boiled_off,
+    second: Callable[..., Expression] = boiled_off,
 ) -> Plant:
-    """`evaporator`, with the other energy balances that the thesis prints.
-
-    Parameters
-    ----------
-    stored_heat
-        Keep the heat stored in the juice, as the temperature equation (2.19) does. The juice
-        stays at its boiling point (2.26), so this adds no state: it changes the vapour flow.
-    flash
-        False drops the heat that the juice brings into effect 2, as the appendix's listing of
-        the controller's model does in the text available to us.
-    """
+    """`evaporator`, with a choice of each effect's energy balance."""
     p, c = parameters or EvaporatorParameters(), correlations or Correlations()
 
     def effect(
-        juice: _Stream, heat: Expression, brix: Expression, pressure: float, flash: bool = True
-    ) -> tuple[_Stream, _Stream]:
+        balance: Callable[..., Expression],
+        juice: Stream,
+        heat: Expression,
+        brix: Expression,
+        pressure: float,
+    ) -> tuple[Stream, Stream]:
         """The juice and vapour that leave an effect."""
         saturation = c.saturation_temperature(pressure)
         elevation = 2 * brix / (100 - brix)
         h_juice = c.juice_enthalpy(brix, saturation + elevation, p.purity)
         h_vapour = c.vapour_enthalpy(saturation) + c.superheat_capacity * elevation
-        brought = juice.flow * (juice.enthalpy - h_juice) if flash else 0
-        budget, latent = heat + brought, h_vapour - h_juice
-        if stored_heat:
-            # m dh/dt = slope × m dC/dt, and the solids balance gives m dC/dt.
-            slope = ca.jacobian(h_juice, brix)
-            budget, latent = (
-                budget - slope * juice.flow * (juice.brix - brix),
-                latent + slope * brix,
-            )
-        boiled = budget / latent
-        return _Stream(juice.flow - boiled, h_juice, brix), _Stream(boiled, h_vapour)
+        boiled = balance(juice, heat, brix, h_juice, h_vapour)
+        return Stream(juice.flow - boiled, h_juice, brix), Stream(boiled, h_vapour)
 
-    def released(vapour: _Stream, pressure: float) -> Expression:
+    def released(vapour: Stream, pressure: float) -> Expression:
         condensate = c.condensate_enthalpy(c.saturation_temperature(pressure))
         return vapour.flow * (vapour.enthalpy - condensate)
 
     def equations(v: Any) -> dict[str, Expression]:
         h_feed = c.juice_enthalpy(v.feed_brix, v.feed_temperature, p.purity)
-        feed = _Stream(v.feed_flow, h_feed, v.feed_brix)
-        steam = _Stream(v.steam, c.vapour_enthalpy(c.saturation_temperature(p.steam_pressure)))
+        feed = Stream(v.feed_flow, h_feed, v.feed_brix)
+        steam = Stream(v.steam, c.vapour_enthalpy(c.saturation_temperature(p.steam_pressure)))
         heat_1 = p.efficiency_1 * released(steam, p.steam_pressure)
-        juice_1, vapour_1 = effect(feed, heat_1, v.brix_1, p.pressure_1)
+        juice_1, vapour_1 = effect(first, feed, heat_1, v.brix_1, p.pressure_1)
         heat_2 = p.efficiency_2 * released(vapour_1, p.pressure_1)
-        juice_2, vapour_2 = effect(juice_1, heat_2, v.brix_2, p.pressure_2, flash)
+        juice_2, vapour_2 = effect(second, juice_1, heat_2, v.brix_2, p.pressure_2)
         return {
             "brix_1": (feed.flow * feed.brix - juice_1.flow * v.brix_1) / p.holdup_1,
             "brix_2": (juice_1.flow * v.brix_1 - juice_2.flow * v.brix_2) / p.holdup_2,

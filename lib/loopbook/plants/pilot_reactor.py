@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import casadi as ca
-import numpy as np
 
 from loopbook.numerics import Expression
 from loopbook.parameters import Parameters, parameter
@@ -68,6 +67,17 @@ def pilot_reactor(parameters: PilotReactorParameters | None = None, max_step: fl
     A hot reaction is too fast for fixed integration steps, so the rate constant is capped at what
     steps of `max_step` seconds can follow. With Table 1 that happens above 378 K for 4 s, and
     above 360 K for 10 s. Over 98 % of the feed reacts by then, so the heat hardly changes.
+
+    Examples
+    --------
+    Opening the valve by 20 points doubles the coolant flow, and the reactor rests cooler.
+
+    >>> from loopbook.plants.pilot_reactor import pilot_reactor
+    >>> for valve in (60, 80):
+    ...     rest = pilot_reactor().steady_state(valve=valve)
+    ...     print(f"{rest['coolant']:.2f} l/s, {rest['temperature']:.0f} K")
+    0.06 l/s, 330 K
+    0.12 l/s, 314 K
     """
     p = parameters or PilotReactorParameters()
     if not 0 < max_step <= 10:
@@ -93,31 +103,3 @@ def pilot_reactor(parameters: PilotReactorParameters | None = None, max_step: fl
         outputs=["temperature"],
         max_step=max_step,
     )
-
-
-def steady_states(
-    valve: float, parameters: PilotReactorParameters | None = None, feed: float = FEED
-) -> list[dict[str, float]]:
-    """The equilibria at an opening in % and a feed in l/s, coldest first.
-
-    Newton's method is easily thrown by the Arrhenius term, so this brackets the roots of the heat
-    balance. They lie between α and the temperature at which the jacket removes the heat of full
-    conversion.
-    """
-    from scipy.optimize import brentq
-
-    if not (0 <= valve <= 100 and 0 < feed < np.inf):
-        raise ValueError(f"valve = {valve} must be 0 to 100 %, and feed = {feed} above 0 l/s")
-    p = parameters or PilotReactorParameters()
-
-    def surplus(temperature: float) -> float:
-        return p.resting_heating(temperature, feed) - p.cooling(temperature, valve)
-
-    most = p.heating(feed / p.volume * p.feed_concentration)
-    grid = p.alpha + np.linspace(0, 1.01, 200) * most / p.cooling(p.alpha + 1, valve)
-    crossings = np.flatnonzero(np.diff([surplus(t) > 0 for t in grid.tolist()]))
-    roots = [brentq(surplus, grid[i], grid[i + 1], xtol=1e-12) for i in crossings]
-    return [
-        {"temperature": t, "concentration": p.resting_concentration(t, feed), "valve": valve}
-        for t in roots
-    ]

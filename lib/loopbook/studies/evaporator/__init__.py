@@ -1,7 +1,7 @@
 """NEPSAC for a sugar-cane evaporator: Oliden (2019)."""
 
 from loopbook.studies.evaporator.claims import claims, finding, key_claims
-from loopbook.studies.evaporator.experiments import SETUPS, summary
+from loopbook.studies.evaporator.experiments import SETUPS, speed_and_effort
 from loopbook.studies.evaporator.readings import CHOICES
 from loopbook.studies.study import Study
 
@@ -17,6 +17,6 @@ STUDY = Study(
     choices=CHOICES,
     finding=finding,
     setups=SETUPS,
-    metrics=summary,
+    metrics=speed_and_effort,
     time_unit="min",
 )

@@ -1,7 +1,7 @@
 """NEPSAC as the thesis's appendix computes it, where that departs from the thesis's text."""
 
-import math
 from collections.abc import Mapping
+from functools import lru_cache
 
 import casadi as ca
 import numpy as np
@@ -52,14 +52,10 @@ class AppendixNepsac:
             np.asarray(value, float).item()
             for value in (tuning.move_weight, limits.u_min, limits.u_max, limits.du_max)
         )
-        self._dt = math.nan
 
     def reset(self, now: Observation) -> None:
-        if now.dt != self._dt:
-            self._dt = now.dt
-            self._advance, self._respond, self._linearise = _simulators(
-                self._model, self._tuning.n2, now.dt
-            )
+        functions = _simulators(self._model, self._tuning.n2, now.dt)
+        self._advance, self._respond, self._linearise = map(FastFunction, functions)
         self._x: Array = vector(self._model.states, self._start) if self._start else now.x
 
     def step(self, now: Observation) -> Move:
@@ -92,7 +88,8 @@ class AppendixNepsac:
         return Move(u, "not-converged", iterations, _NOT_CONVERGED)
 
 
-def _simulators(model: Plant, samples: int, dt: float) -> list[FastFunction]:
+@lru_cache(maxsize=8)
+def _simulators(model: Plant, samples: int, dt: float) -> list[ca.Function]:
     """(state, steam) → the next state; the product over the horizon; that and its slope."""
     start, steam = ca.SX.sym("x", len(model.states)), ca.SX.sym("u")
     states = [start]
@@ -100,4 +97,4 @@ def _simulators(model: Plant, samples: int, dt: float) -> list[FastFunction]:
         states.append(model.stepper(dt)(states[-1], steam, vector(model.disturbances, {})))
     product = ca.vertcat(*(x[1] for x in states[1:]))
     results = ([states[1]], [product], [product, ca.jacobian(product, steam)])
-    return [FastFunction(ca.Function("f", [start, steam], r, {"cse": True})) for r in results]
+    return [ca.Function("f", [start, steam], r, {"cse": True}) for r in results]

@@ -1,7 +1,7 @@
 """The thesis's scenario, tunings and measures."""
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -25,6 +25,7 @@ TUNING = NepsacTuning(n2=5, nu=1, move_weight=1.0, penalty="correction", toleran
 LIMITS = Limits(u_min=4.0, u_max=6.0, du_max=0.2, y_min=15.0, y_max=17.0)
 # The thesis's clipping saturates the steam flow and nothing else.
 CLIPPING_LIMITS = Limits(u_min=4.0, u_max=6.0)
+shared_evaporator = lru_cache(evaporator)  # runs on one `Plant` share its CasADi functions
 
 # Where the equations of chapter 2, in the text available to us, depart from the appendix.
 TEXT_VARIANTS = {
@@ -44,7 +45,7 @@ TEXT_CORRELATIONS = Correlations(
 
 
 @dataclass(frozen=True, kw_only=True)
-class Experiment(Parameters):
+class BrixTest(Parameters):
     """The 300-minute run of the appendix."""
 
     noise: float = parameter(0.0083, "sensor noise, σ", "°Brix", "appendix", low=0, high=1)
@@ -60,23 +61,23 @@ class Experiment(Parameters):
     seed: int = parameter(0, "seed of the noise", "", "ours", low=0, high=2**32)
 
 
-def scenario(experiment: Experiment | None = None) -> Scenario:
+def scenario(test: BrixTest | None = None) -> Scenario:
     """Start at 14 and 15 °Brix, then follow 16, 15.8, 16.2 and 15.8 °Brix."""
-    experiment, steps, nominal = experiment or Experiment(), 300, 1981 / 60
+    test, steps, nominal = test or BrixTest(), 300, 1981 / 60
     feeds: dict[str, Profile] = {
         "steady": nominal,
         "steps": {0: nominal, 139 * MINUTE: 1900 / 60, 200 * MINUTE: 2000 / 60},
-        "noisy": np.random.default_rng([experiment.seed, 1981]).normal(nominal, 1.0, steps),
+        "noisy": np.random.default_rng([test.seed, 1981]).normal(nominal, 1.0, steps),
     }
     return Scenario(
         dt=MINUTE,
         steps=steps,
         start={"brix_1": 14.0, "brix_2": 15.0},
         reference={"brix_2": {0: 16.0, 49 * MINUTE: LOW, RISE * MINUTE: HIGH, FALL * MINUTE: LOW}},
-        disturbances={"feed_flow": feeds[experiment.feed]},
-        noise={"brix_2": experiment.noise},
-        seed=experiment.seed,
-        preview=experiment.preview,
+        disturbances={"feed_flow": feeds[test.feed]},
+        noise={"brix_2": test.noise},
+        seed=test.seed,
+        preview=test.preview,
     )
 
 
@@ -84,14 +85,14 @@ def _run(
     controller: type[Nepsac] | type[Nmpc],
     tuning: NepsacTuning,
     limits: Limits,
-    experiment: Experiment,
+    test: BrixTest,
     plant: EvaporatorParameters,
 ) -> Run:
-    model = evaporator(MODEL if experiment.mismatch else plant)
-    return simulate(evaporator(plant), controller(model, tuning, limits), scenario(experiment))
+    model = shared_evaporator(MODEL if test.mismatch else plant)
+    return simulate(shared_evaporator(plant), controller(model, tuning, limits), scenario(test))
 
 
-_REST = (Experiment(), EvaporatorParameters())
+_REST = (BrixTest(), EvaporatorParameters())
 SETUPS = {
     "nepsac": Setup(partial(_run, Nepsac), (TUNING, LIMITS, *_REST)),
     "cnepsac": Setup(
@@ -116,7 +117,7 @@ def mean_response_time(run: Run) -> float:
     return float(np.mean(step_times(run)))
 
 
-def summary(run: Run) -> dict[str, float]:
+def speed_and_effort(run: Run) -> dict[str, float]:
     """The measures that the command line and the explorer report, taken over `WINDOW`."""
     shown = slice(WINDOW[0], WINDOW[1] + 1)
     if not run.completed:

@@ -9,17 +9,18 @@ from dataclasses import replace
 from functools import cache
 
 import numpy as np
-from scipy.optimize import brentq
 
 from loopbook.metrics import response_time, settling_time
 from loopbook.numerics import Array
-from loopbook.plants.evaporator import Correlations, evaporator, evaporator_variant
+from loopbook.plants.evaporator import Correlations
 from loopbook.progress import track
 from loopbook.run import Run
 from loopbook.scenario import Profile, Scenario, sample
 from loopbook.simulation import simulate
+from loopbook.studies.cache import remembered
 from loopbook.studies.evaporator import experiments as ex
 from loopbook.studies.evaporator.appendix import AppendixNepsac
+from loopbook.studies.evaporator.balances import with_stored_heat
 from loopbook.studies.evaporator.experiments import FALL, HIGH, LOW, MINUTE, RISE, WINDOW
 from loopbook.studies.readings import SEEDS
 
@@ -38,18 +39,18 @@ _FRACTIONS = {"90 %": 0.9, "95 %": 0.95, "100 %": 1.0}
 
 def steady(signal: str, flows: str, trusted: str | None = None) -> float:
     """A signal at rest; with the appendix's correlations unless some of the text's are trusted."""
-    plant = evaporator(correlations=_TRUSTED[trusted] if trusted else None)
+    plant = ex.shared_evaporator(correlations=_TRUSTED[trusted] if trusted else None)
     return plant.steady_state(**_FLOWS[flows])[signal]
 
 
 def product_at(steam: float) -> float:
-    return evaporator().steady_state(steam=steam)["brix_2"]
+    return ex.shared_evaporator().steady_state(steam=steam)["brix_2"]
 
 
 @cache
 def steam_step(steam: float = 5.42, stored_heat: bool = False) -> Run:
     """The open loop after the steam steps up from 4 kg/s, as in Figs. 2 and 3 of chapter 4."""
-    plant = evaporator_variant(stored_heat=stored_heat)
+    plant = with_stored_heat() if stored_heat else ex.shared_evaporator()
     rest = plant.steady_state(steam=4.0)
     return simulate(plant, {"steam": steam}, Scenario(dt=MINUTE, steps=150, start=rest))
 
@@ -66,9 +67,9 @@ def stored_heat_gap() -> float:
     return float(100 * np.abs(kept - without).max() / (kept[-1] - kept[0]))
 
 
-def plotted_span(experiment: ex.Experiment) -> Scenario:
+def plotted_span(test: ex.BrixTest) -> Scenario:
     """Minutes 130 to 250 of the thesis's scenario, from rest: the start-up is over by then."""
-    whole, shown = ex.scenario(experiment), slice(WINDOW[0], WINDOW[1] + 1)
+    whole, shown = ex.scenario(test), slice(WINDOW[0], WINDOW[1] + 1)
 
     def cut(profiles: Mapping[str, Profile]) -> dict[str, Array]:
         return {name: sample(name, p, whole.time)[shown] for name, p in profiles.items()}
@@ -84,7 +85,7 @@ def plotted_span(experiment: ex.Experiment) -> Scenario:
 
 @cache
 def _rest() -> dict[str, float]:
-    return evaporator().steady_state(steam=brentq(lambda flow: product_at(flow) - LOW, 4, 6))
+    return ex.shared_evaporator().steady_state_for(brix_2=LOW)
 
 
 def runs(
@@ -95,17 +96,18 @@ def runs(
 
 
 @cache
+@remembered
 def _runs(program: str, controller: str, n2: int, weight: float, feed: str) -> list[Run]:
     clipped, shortcuts = controller == "clipped", program == "the appendix's"
     tuning = replace(ex.TUNING, n2=n2, move_weight=weight, constraints="clip" if clipped else "qp")
     limits = ex.CLIPPING_LIMITS if clipped else ex.LIMITS
-    plant, model = evaporator(), evaporator(ex.MODEL)
+    plant, model = ex.shared_evaporator(), ex.shared_evaporator(ex.MODEL)
     start = model.steady_state(steam=_rest()["steam"])
     law = AppendixNepsac(
         model, tuning, limits, unit_step=shortcuts, one_sided=shortcuts, start=start
     )
     return [
-        simulate(plant, law, plotted_span(ex.Experiment(seed=seed, feed=feed)))
+        simulate(plant, law, plotted_span(ex.BrixTest(seed=seed, feed=feed)))
         for seed in track(SEEDS, f"{controller}, N2 = {n2}, seeds")
     ]
 

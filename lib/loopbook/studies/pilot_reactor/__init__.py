@@ -1,7 +1,7 @@
 """Volterra predictive control of a pilot reactor: Gruber and Bordons (2007)."""
 
 from loopbook.studies.pilot_reactor.claims import claims, finding, key_claims
-from loopbook.studies.pilot_reactor.experiments import SETUPS, summary
+from loopbook.studies.pilot_reactor.experiments import SETUPS, error_and_effort
 from loopbook.studies.pilot_reactor.readings import CHOICES
 from loopbook.studies.study import Study
 
@@ -17,6 +17,6 @@ STUDY = Study(
     choices=CHOICES,
     finding=finding,
     setups=SETUPS,
-    metrics=summary,
+    metrics=error_and_effort,
     time_unit="min",
 )

@@ -10,7 +10,7 @@ from loopbook.numerics import Array
 from loopbook.run import Run
 from loopbook.studies.pilot_reactor.ensemble import run_seeds
 from loopbook.studies.pilot_reactor.experiments import (
-    Experiment,
+    ReactorTest,
     improvement,
     incurred_cost,
     model,
@@ -48,7 +48,7 @@ class Contest:
 
 
 def contests(
-    tests: Sequence[Experiment],
+    tests: Sequence[ReactorTest],
     move_weight: float = 0.8,
     rivals: Sequence[VolterraModel] | None = None,
     linears: Sequence[VolterraModel] | None = None,

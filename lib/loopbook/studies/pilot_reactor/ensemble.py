@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
@@ -17,13 +16,13 @@ from loopbook.simulation import sensor_noise
 from loopbook.studies.pilot_reactor.experiments import (
     LIMITS,
     TUNING,
-    Experiment,
+    ReactorTest,
     close_loop,
     filtered,
     model,
     scenario,
 )
-from loopbook.studies.pilot_reactor.identification import CENTRE, DT, MEMORY, SCALE, reactor
+from loopbook.studies.pilot_reactor.identification import CENTRE, MEMORY, SCALE, reactor, stepper
 from loopbook.studies.pilot_reactor.sqp import VolterraSqp
 from loopbook.studies.pilot_reactor.stack import Iteration, Optimum, history, kernels, stackable
 
@@ -36,7 +35,7 @@ _UNITS = {
 
 
 def run_seeds(
-    tests: Sequence[Experiment],
+    tests: Sequence[ReactorTest],
     models: Sequence[VolterraModel],
     move_weight: float = 0.8,
     tolerance: float = TUNING.tolerance,
@@ -65,19 +64,14 @@ def run_seeds(
         ]
 
 
-@lru_cache
-def _stepper(variant: str, runs: int) -> FastFunction:
-    return FastFunction(reactor(variant).stepper(DT).map(runs))
-
-
 class _Reactors:
-    def __init__(self, tests: Sequence[Experiment], seeds: int) -> None:
+    def __init__(self, tests: Sequence[ReactorTest], seeds: int) -> None:
         plant, first = reactor(tests[0].variant), scenario(tests[0])
         upsets = [(v.name, first.disturbances.get(v.name, v.nominal)) for v in plant.disturbances]
         self._upsets = np.column_stack([sample(*upset, first.time) for upset in upsets])
         starts = [vector(plant.states, scenario(e).start) for e in tests]
         self._x = np.tile(np.column_stack(starts), seeds)
-        self._advance = _stepper(tests[0].variant, self._x.shape[1])
+        self._advance = FastFunction(stepper(tests[0].variant).map(self._x.shape[1]))
         self.temperature = self._x[0].reshape(seeds, -1)
 
     def advance(self, k: int, past: Array) -> None:
@@ -87,7 +81,7 @@ class _Reactors:
 
 
 class _Models:
-    def __init__(self, test: Experiment, past: Array) -> None:
+    def __init__(self, test: ReactorTest, past: Array) -> None:
         plants = [model(replace(test, seed=seed)) for seed in range(len(past))]
         self._h0, self._kernels = np.array([[plant.h0] for plant in plants]), kernels(plants)
         self.advance(0, past)
@@ -96,7 +90,7 @@ class _Models:
         self.temperature = self._h0 + (self._kernels @ history(past))[:, 0]
 
 
-def _side_by_side(tests: Sequence[Experiment], control: Iteration | Optimum) -> list[list[Run]]:
+def _side_by_side(tests: Sequence[ReactorTest], control: Iteration | Optimum) -> list[list[Run]]:
     e, seeds, scenarios = tests[0], len(control.forced), [scenario(e) for e in tests]
     past = np.tile([(test.opening - CENTRE) / SCALE for test in tests], (seeds, MEMORY, 1))
     plants = _Reactors(tests, seeds) if e.plant == "reactor" else _Models(e, past)

@@ -42,7 +42,7 @@ LIMITS = Limits(u_min=0.0, u_max=100.0)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Experiment(Parameters):
+class ReactorTest(Parameters):
     """One closed-loop test. The paper shows its reference steps only in a figure."""
 
     test: str = parameter("tracking", "which test", "", "§5", choices=["tracking", "disturbance"])
@@ -87,7 +87,7 @@ def filtered(reference: Array, time_constant: float) -> Array:
     return np.array(list(accumulate(reference.tolist(), lambda y, r: pole * y + (1 - pole) * r)))
 
 
-def model(experiment: Experiment, linear: bool = False) -> VolterraModel:
+def model(experiment: ReactorTest, linear: bool = False) -> VolterraModel:
     """The diagonal model, or the linear one fitted to the same record."""
     memory = 0 if linear else experiment.quadratic_memory
     return identified(
@@ -95,9 +95,9 @@ def model(experiment: Experiment, linear: bool = False) -> VolterraModel:
     )
 
 
-def scenario(experiment: Experiment | None = None) -> Scenario:
+def scenario(experiment: ReactorTest | None = None) -> Scenario:
     """From rest: 150 samples of reference steps, or 300 of the paper's disturbances."""
-    e = experiment or Experiment()
+    e = experiment or ReactorTest()
     start = rest(e.variant, e.opening) if e.plant == "reactor" else {}
     level = start["temperature"] if start else float(model(e).steady_output(e.opening))
     quiet = Scenario(dt=DT, steps=150, start=start, noise={"temperature": e.noise}, seed=e.seed)
@@ -112,7 +112,7 @@ def scenario(experiment: Experiment | None = None) -> Scenario:
     return replace(quiet, steps=300, disturbances={"feed": feed, "valve_offset": offset})
 
 
-def close_loop(controller: Controller, experiment: Experiment) -> Run:
+def close_loop(controller: Controller, experiment: ReactorTest) -> Run:
     """Run any controller, behind the reference filter, through the experiment."""
     e = experiment
     plant = reactor(e.variant) if e.plant == "reactor" else _as_plant(model(e), e.opening)
@@ -126,15 +126,15 @@ def _as_plant(fitted: VolterraModel, opening: float) -> Plant:
     )
 
 
-def _iterative(linear: bool, tuning: VolterraTuning, limits: Limits, e: Experiment) -> Run:
+def _iterative(linear: bool, tuning: VolterraTuning, limits: Limits, e: ReactorTest) -> Run:
     return close_loop(VolterraMpc(model(e, linear), tuning, limits), e)
 
 
-def _sqp(tuning: MpcTuning, limits: Limits, e: Experiment) -> Run:
+def _sqp(tuning: MpcTuning, limits: Limits, e: ReactorTest) -> Run:
     return close_loop(VolterraSqp(model(e), tuning, limits), e)
 
 
-def _nmpc(tuning: MpcTuning, limits: Limits, e: Experiment) -> Run:
+def _nmpc(tuning: MpcTuning, limits: Limits, e: ReactorTest) -> Run:
     """On the reactor's own equations, with λ converted from the normalised input to per cent."""
     weight = per_channel("move_weight", tuning.move_weight, 1)[0] / SCALE**2
     tuning = replace(tuning, move_weight=float(weight))
@@ -142,13 +142,13 @@ def _nmpc(tuning: MpcTuning, limits: Limits, e: Experiment) -> Run:
 
 
 SETUPS = {
-    "volterra": Setup(partial(_iterative, False), (TUNING, LIMITS, Experiment())),
+    "volterra": Setup(partial(_iterative, False), (TUNING, LIMITS, ReactorTest())),
     "volterra-qp": Setup(
-        partial(_iterative, False), (replace(TUNING, constraints="qp"), LIMITS, Experiment())
+        partial(_iterative, False), (replace(TUNING, constraints="qp"), LIMITS, ReactorTest())
     ),
-    "linear": Setup(partial(_iterative, True), (TUNING, LIMITS, Experiment())),
-    "sqp": Setup(_sqp, (COST, LIMITS, Experiment())),
-    "nmpc": Setup(_nmpc, (COST, LIMITS, Experiment())),
+    "linear": Setup(partial(_iterative, True), (TUNING, LIMITS, ReactorTest())),
+    "sqp": Setup(_sqp, (COST, LIMITS, ReactorTest())),
+    "nmpc": Setup(_nmpc, (COST, LIMITS, ReactorTest())),
 }
 
 
@@ -179,7 +179,7 @@ def recovery_minutes(run: Run, band: float = 10) -> list[float]:
     return [settling_time(minutes[s], error[s], 0, abs(error[s]).max() * band / 100) for s in spans]
 
 
-def summary(run: Run) -> dict[str, float]:
+def error_and_effort(run: Run) -> dict[str, float]:
     """The measures that the command line and the explorer report."""
     if not run.completed:
         return {}

@@ -11,10 +11,11 @@ from loopbook.identification.volterra import VolterraModel
 from loopbook.metrics import movement, rmse
 from loopbook.numerics import Array
 from loopbook.run import Run
+from loopbook.studies.cache import remembered
 from loopbook.studies.pilot_reactor.ensemble import run_seeds
 from loopbook.studies.pilot_reactor.experiments import (
     TUNING,
-    Experiment,
+    ReactorTest,
     improvement,
     recovery_minutes,
     squared_error,
@@ -66,6 +67,7 @@ def runs(test: str, controller: str, **reading: Hashable) -> list[Run]:
 
 
 @cache
+@remembered
 def _campaign(
     test: str, controller: str, variant: str, hold: int, noise: float, linear: str, tolerance: float
 ) -> dict[tuple[Any, Any], list[Run]]:
@@ -82,7 +84,7 @@ def _campaign(
         fits = models(variant, hold, noise, memory=0)
     else:
         fits = [replace(model, quadratic=np.zeros(0)) for model in models(variant, hold, noise)]
-    base = Experiment(test=test, variant=variant, noise=0.0 if controller == "quiet" else noise)
+    base = ReactorTest(test=test, variant=variant, noise=0.0 if controller == "quiet" else noise)
     tests = [replace(base, opening=opening, step=step) for opening, step in grid]
     return dict(zip(grid, run_seeds(tests, fits, tolerance=tolerance), strict=True))
 
@@ -112,10 +114,11 @@ def recoveries(band: float, **reading: Hashable) -> list[tuple[float, float]]:
 
 
 @cache
+@remembered
 def sqp_gaps(variant: str) -> dict[tuple[Any, Any], list[float]]:
     """By opening and step: the RMS gap in temperature, in per cent of the test's largest step."""
     grid: list[tuple[Any, Any]] = [(o, s) for o in OPENING.values for s in STEP.values]
-    base = Experiment(variant=variant, plant="volterra", quadratic_memory=20, noise=0.0)
+    base = ReactorTest(variant=variant, plant="volterra", quadratic_memory=20, noise=0.0)
     tests = [replace(base, opening=opening, step=step) for opening, step in grid]
     iterated, best = (
         run_seeds(tests, models(variant, memory=20), optimum=o) for o in (False, True)

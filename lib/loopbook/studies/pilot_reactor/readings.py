@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable
 
-from loopbook.studies.pilot_reactor.experiments import TUNING, Experiment
+from loopbook.studies.pilot_reactor.experiments import TUNING, ReactorTest
 from loopbook.studies.pilot_reactor.identification import HOLD, NOISE, VARIANTS
 from loopbook.studies.readings import Choice
 
@@ -10,7 +10,7 @@ OPENING = Choice(
     name="opening",
     label="valve at rest",
     values=(40, 50, 60, 70, 80),
-    default=round(Experiment().opening),
+    default=round(ReactorTest().opening),
     unit="%",
     why="The text gives no operating point. The model was identified from 40 to 80 %, and the "
     "printed equations rest at the rig's offset h0 at 69 %.",
@@ -19,7 +19,7 @@ STEP = Choice(
     name="step",
     label="reference step",
     values=(1, 3, 5),
-    default=round(Experiment().step),
+    default=round(ReactorTest().step),
     unit="K",
     why="The reference goes this far above the start, as far below it, and back. The size of "
     "Table 3's errors suggests 5 K. In the rig's Volterra tracking run the valve never "

@@ -7,7 +7,7 @@ import numpy as np
 
 from loopbook.control.qp import SLACK_WEIGHT
 from loopbook.control.tuning import Limits, MpcTuning
-from loopbook.control.volterra import WARNINGS, VolterraController, VolterraProblem
+from loopbook.control.volterra_problem import WARNINGS, VolterraController, VolterraProblem
 from loopbook.identification.volterra import VolterraModel
 from loopbook.numerics import Array, FastFunction
 from loopbook.simulation import Move, Observation

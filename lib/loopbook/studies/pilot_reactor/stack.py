@@ -130,22 +130,25 @@ class Optimum(Stack):
         """One step for each row of `v`, halved until the cost falls."""
         nu, (low, high) = self.nu, self._limits
 
-        def cost(v: Array) -> Array:
+        def assess(v: Array) -> tuple[Array, Array]:
+            """The cost, and half its slope downhill against z."""
             z = history(v)
-            return (z * (_times(gram, z) - 2 * pull)).sum(1) + (v * (v @ self._smoothing)).sum(1)
+            slope = pull - _times(gram, z)
+            return (v * (v @ self._smoothing)).sum(1) - (z * (slope + pull)).sum(1), slope
 
-        on_linear, on_squares = np.split(pull - _times(gram, history(v)), 2, axis=1)
-        downhill = on_linear + 2 * v * on_squares - v @ self._smoothing
-        half = gram[:, :, :nu] + gram[:, :, nu:] * 2 * v[:, None]
-        hessian = half[:, :nu] + 2 * v[:, :, None] * half[:, nu:] + self._smoothing
+        (before, slope), twice = assess(v), 2 * v
+        on_linear, on_squares = slope[:, :nu], slope[:, nu:]
+        downhill = on_linear + twice * on_squares - v @ self._smoothing
+        half = gram[:, :nu] + twice[:, :, None] * gram[:, nu:]
+        hessian = half[:, :, :nu] + twice[:, None] * half[:, :, nu:] + self._smoothing
         free = ~((v <= low + 1e-9) & (downhill < 0) | (v >= high - 1e-9) & (downhill > 0))
         hessian *= free[:, None] & free[:, :, None]
         # Only the curvature that keeps the matrix positive definite is added to Gauss–Newton's.
         hessian[:, range(nu), range(nu)] += np.maximum(-2 * on_squares, 0) + ~free
         step = np.linalg.solve(hessian, (downhill * free)[:, :, None])[:, :, 0]
-        before = cost(v)
         for _ in range(20):
-            worse = cost(tried := (v + step).clip(low, high)) > before + 1e-11 * np.abs(before)
+            tried = (v + step).clip(low, high)
+            worse = assess(tried)[0] > before + 1e-11 * np.abs(before)
             if not worse.any():
                 break
             step[worse] /= 2

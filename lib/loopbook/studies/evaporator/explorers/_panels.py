@@ -3,7 +3,7 @@
 import math
 
 from loopbook.studies.evaporator import STUDY
-from loopbook.studies.evaporator.experiments import LIMITS, MINUTE, WINDOW, summary
+from loopbook.studies.evaporator.experiments import LIMITS, MINUTE, WINDOW, speed_and_effort
 from loopbook.views.explorer import Curve, Panel, View
 
 CONSTRAINTS = {"planned for (QP)": "qp", "clipped afterwards": "clip"}
@@ -32,7 +32,7 @@ def show(n2: int, nu: int, lam: float, du_max: float, constraints: str, penalty:
         max_iterations=100 if nu == 1 else 30,
     )
     shown = slice(WINDOW[0], WINDOW[1] + 1)
-    minutes, measures = run.time[shown] / MINUTE, summary(run)
+    minutes, measures = run.time[shown] / MINUTE, speed_and_effort(run)
     response = measures["response_minutes"]
     notes = [f"Nu cannot exceed N2, so Nu = {n2} is used."] if nu > n2 else []
     return View(

@@ -3,9 +3,8 @@
 from functools import cache
 
 from loopbook.control import Nepsac, NepsacTuning
-from loopbook.plants.evaporator import evaporator
 from loopbook.scenario import Scenario
-from loopbook.studies.evaporator.experiments import HIGH, LIMITS, LOW, MINUTE
+from loopbook.studies.evaporator.experiments import HIGH, LIMITS, LOW, MINUTE, shared_evaporator
 from loopbook.studies.evaporator.explorers._panels import panels, steam_limits
 from loopbook.views.explorer import Control, Explorer, View
 from loopbook.views.plans import Replay, now_curves, replay
@@ -16,7 +15,7 @@ _PANELS = panels(_WINDOW)
 
 @cache
 def played(n2: int, nu: int) -> Replay:
-    plant = evaporator()
+    plant = shared_evaporator()
     scenario = Scenario(
         dt=MINUTE,
         steps=_WINDOW[1] + 1,

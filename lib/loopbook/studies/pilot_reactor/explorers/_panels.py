@@ -9,9 +9,9 @@ from loopbook.studies.pilot_reactor import STUDY
 from loopbook.studies.pilot_reactor.experiments import (
     LIMITS,
     MINUTE,
+    error_and_effort,
     improvement,
     squared_error,
-    summary,
 )
 from loopbook.views.explorer import Curve, Panel, View
 
@@ -38,7 +38,7 @@ def _linear(**settings: float) -> Run:
 
 
 def _failure(run: Run) -> str:
-    if fallbacks := summary(run)["fallbacks"]:
+    if fallbacks := error_and_effort(run)["fallbacks"]:
         return f"The iteration fails at {fallbacks:.0f} of {len(run.time)} samples."
     reference = run["temperature_reference"]
     for last in np.flatnonzero(np.diff(reference)):
