@@ -129,3 +129,11 @@ def test_the_fallback_prefers_a_plan_that_meets_the_output_limit():
     with pytest.warns(ControlWarning, match="reached its limit"):
         run = track(VolterraMpc(DIAGONAL, tuning, Limits(y_max=10.9)), size=3)
     assert run["y"][:15].max() < 10.91
+
+
+def test_the_fallbacks_whole_plan_ramps_to_the_limit():
+    controller = VolterraMpc(DIAGONAL, VolterraTuning(**COST), Limits(u_max=53, du_max=1.5))
+    once = Scenario(dt=1, steps=1, reference={"y": 60})
+    with pytest.warns(ControlWarning, match="diverged"):
+        simulate(DIAGONAL.to_plant(1, START), controller, once)
+    assert controller.plan[:, 0] == pytest.approx([50.5, 52, 53])
