@@ -117,13 +117,9 @@ def stretches(
     paths: list[Path], input: str, output: str, options: dict[str, Any], period: float
 ) -> list[Stretch]:
     """The samples that `identify` sees."""
-    clock = {key: options.get(key) for key in ("time", "dt")}
-    with warnings.catch_warnings(action="ignore"):
-        logs = [r for p in paths for r in load_records(p, [input], output, reading={}, **clock)]
-    found = [experiments.on_grid(log, period, []) for log in logs]
-    if "before" in options:
-        found = [experiments.after_rest(s, np.array([options["before"]])) for s in found]
-    return found
+    time, dt, before = map(options.get, ("time", "dt", "before"))
+    logs = [log for p in paths for log in load_records(p, [input], [output], [], time, dt, {})]
+    return [experiments.as_stretch(log, period, before, []) for log in logs]
 
 
 def sippy(fit: list[Stretch], test: list[Stretch], dead_time: int) -> tuple[float, str]:

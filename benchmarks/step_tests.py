@@ -102,10 +102,9 @@ def trials(kind: str, count: int, start: int = 0) -> Counter:
     for seed in range(start, start + count):
         plant, noise = list(PLANTS)[seed % 6], NOISES[seed // 6 % 4]
         if kind in ("feedback alone", "set-point changes"):
-            plant, case = "first order", closed_loop(seed, kind == "set-point changes")
+            case = closed_loop(seed, kind == "set-point changes")
         elif kind == "coloured, first order":
-            plant = "first order"
-            case = experiment(seed, plant, NOISES[1 + seed % 2])
+            case = experiment(seed, "first order", NOISES[1 + seed % 2])
         else:
             steps, lags = 10 if kind == "ten steps" else 1, 1.2 if kind == "cut short" else None
             case = experiment(seed, plant, noise, steps, lags)

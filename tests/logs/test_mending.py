@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from loopbook.identification.loading import load_records, load_tables
+from loopbook.identification.loading import load_records
 from loopbook.logs import LogWarning, read_log
 from loopbook.logs.codes import find_codes
 
@@ -22,11 +22,10 @@ def load(request, tmp_path):
         if request.param == "file":
             log.to_csv(tmp_path / "log.csv", index=False)
             log = tmp_path / "log.csv"
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("error")
-            warnings.simplefilter("always", LogWarning)
-            records = load_records(log, ["u"], "y", time=time, dt=2, reading=reading)
-        return records, "\n".join(str(warning.message) for warning in caught)
+        notes = []
+        with warnings.catch_warnings(action="error"):
+            records = load_records(log, ["u"], ["y"], notes, time, 2, reading)
+        return [record._replace(y=record.y[:, 0]) for record in records], "\n".join(notes)
 
     return run
 
@@ -173,8 +172,7 @@ def test_what_cannot_be_mended_is_refused(load, log, options, message):
         load(log, **options)
 
 
-@pytest.mark.filterwarnings("ignore::loopbook.logs.LogWarning")
 def test_several_columns_are_mended_together():
     log = CLEAN.assign(v=-U, z=-Y).drop([5, 6])
-    (table,) = load_tables(log, ["u", "v"], ["y", "z"], time="t", dt=None, reading={})
+    (table,) = load_records(log, ["u", "v"], ["y", "z"], [], "t", None, {})
     np.testing.assert_allclose(np.c_[table.u, table.y], np.c_[U, -U, Y, -Y])

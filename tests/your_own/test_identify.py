@@ -169,9 +169,9 @@ def test_logs_must_agree_in_period_and_unit():
 
 def test_uneven_rows_are_resampled_with_the_input_held():
     time = np.cumsum(np.random.default_rng(0).uniform(1, 1.5, 100)) - 1
-    log = Record("log", time, 3 * time, ("", ""), 1.25, time, even=False)
+    log = Record("log", time, 3 * time[:, None], ("", ""), 1.25, time, even=False)
     notes = []
-    u, y, _ = experiments.on_grid(log, 1.0, notes)
+    u, y, _ = experiments.as_stretch(log, 1.0, None, notes)
     grid = time[0] + np.arange(len(y))
     np.testing.assert_allclose(y, 3 * grid)
     np.testing.assert_array_equal(u, [time[time <= t].max() for t in grid])

@@ -7,13 +7,14 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from loopbook.cli import reading
 from loopbook.cli.output import check_plot_target, print_columns, print_json
 from loopbook.files import replacing
 
 if TYPE_CHECKING:
     from loopbook.identification.response import Response
     from loopbook.identification.result import Identification
+
+_KEYWORDS = "time dt validate before decimal date_order encoding sheet time_unit"
 
 
 def register(commands: Any) -> None:
@@ -59,7 +60,14 @@ def register(commands: Any) -> None:
     parser.add_argument("--plot", type=Path, metavar="FILE", help="save residuals: PNG, SVG or PDF")
     parser.add_argument("--save", type=Path, metavar="FILE", help="save the best model as JSON")
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
-    reading.add_options(parser)
+    doubts = parser.add_argument_group("only for files that are ambiguous")
+    doubts.add_argument("--decimal", choices=["point", "comma"], help="the decimal mark")
+    doubts.add_argument("--date-order", choices=["dmy", "mdy", "ymd"], help="how dates are written")
+    doubts.add_argument("--encoding", metavar="NAME", help="a code page other than Windows-1252")
+    doubts.add_argument("--sheet", metavar="NAME", help="the workbook's sheet")
+    doubts.add_argument(
+        "--time-unit", metavar="UNIT", help="what a time column of numbers counts: ms, s, min, h, d"
+    )
     parser.set_defaults(execute=execute)
 
 
@@ -77,8 +85,7 @@ def execute(options: argparse.Namespace) -> None:
         save, plot = (
             p and outputs.enter_context(replacing(p)) for p in (options.save, options.plot)
         )
-        passed = {name: getattr(options, name) for name in ("time", "dt", "validate", "before")}
-        settings = passed | reading.settings(options)
+        settings = {name: getattr(options, name) for name in _KEYWORDS.split()}
         result = identify(options.files, options.input, options.output, **settings)
         if save:
             result.model.save(save)

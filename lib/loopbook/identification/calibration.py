@@ -147,6 +147,7 @@ def calibrate(
     --------
     >>> import numpy as np, pandas as pd
     >>> from loopbook import Plant, Variable
+    >>> from loopbook.identification import calibrate
     >>> lag = Plant(
     ...     states=[Variable("y")],
     ...     inputs=[Variable("u")],

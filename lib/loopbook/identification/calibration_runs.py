@@ -1,7 +1,6 @@
 """A plant's free run over a log, with exact derivatives by its parameters and initial states."""
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -10,10 +9,8 @@ import casadi as ca
 import numpy as np
 
 from loopbook.equilibrium import equilibrate
-from loopbook.identification.experiments import on_grid
-from loopbook.identification.loading import Source, load_tables
+from loopbook.identification.loading import Source, load_records
 from loopbook.integration import Scheme
-from loopbook.logs import LogWarning
 from loopbook.numerics import Array, FastFunction
 from loopbook.plant import Plant
 from loopbook.variables import Variable, limits, names, require_known, vector
@@ -59,17 +56,14 @@ class Layout:
             if not v.low <= start.get(v.name, v.nominal) <= v.high:
                 raise ValueError(f"the start of {v.name} must lie between {v.low:g} and {v.high:g}")
         start = {n: value for n, value in start.items() if n in (*sources, *names(plant.states))}
-        asked = ([self.columns.get(n) or n for n in group] for group in (sources, self.outputs))
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", LogWarning)
-            try:
-                records = load_tables(log, *asked, time=self.time, dt=self.dt, reading=self.reading)
-            except ValueError as error:
-                if sought := [name for name in self.disturbances if repr(name) in str(error)]:
-                    why = f"{sought[0]} is neither in fit nor in fixed, so it is read from the log"
-                    raise ValueError(f"{why}: {error}") from None
-                raise
-        notes += [str(warning.message) for warning in caught]
+        held, read = ([self.columns.get(n) or n for n in g] for g in (sources, self.outputs))
+        try:
+            records = load_records(log, held, read, notes, self.time, self.dt, self.reading)
+        except ValueError as error:
+            if sought := [name for name in self.disturbances if repr(name) in str(error)]:
+                why = f"{sought[0]} is neither in fit nor in fixed, so it is read from the log"
+                raise ValueError(f"{why}: {error}") from None
+            raise
 
         trials = []
         for record in records:
@@ -85,9 +79,8 @@ class Layout:
                         f"{name} is in {ours} in the plant but in {theirs} in {record.source}; "
                         "nothing was converted."
                     )
-            gridded = [on_grid(record._replace(y=column), dt, notes) for column in record.y.T]
-            y = np.column_stack([stretch.y for stretch in gridded])
-            wanted, logged = np.hsplit(gridded[0].u, [len(plant.inputs)])
+            signals, y = record.on_grid(dt, notes)
+            wanted, logged = np.hsplit(signals, [len(plant.inputs)])
             u = np.clip(wanted, *limits(plant.inputs))
             notes += [
                 f"In {record.source}, {v.name} passes the plant's limits, and is taken to saturate."
@@ -125,6 +118,7 @@ class FreeRun:
         self.automatic = sampled.automatic or by_solver
         self.scheme = sampled.suited_scheme() if by_solver else sampled.scheme
         self._blocks: dict[tuple[Scheme, bool], FastFunction] = {}
+        self._latest: dict[tuple[Scheme, bool], tuple[bytes, tuple[Array, Array]]] = {}
 
         x, u, d = plant._vectors
         past = dict(enumerate(ca.vertsplit(ca.vertcat(u, d))))
@@ -134,12 +128,20 @@ class FreeRun:
         )
         z, rates = ca.vertcat(x, *lines), plant.dynamics(x, u, d) - (x if plant.sample_time else 0)
         slopes = [ca.jacobian(f, v) for f in (z, rates) for v in (x, d)]
-        self._first = ca.Function("first", [x, u, d], [z, *slopes])
+        results = [ca.densify(result) for result in (z, *slopes)]
+        self._first = FastFunction(ca.Function("first", [x, u, d], results))
 
     def __call__(
         self, values: Array, slopes: bool = False, scheme: Scheme | None = None
     ) -> tuple[Array, Array]:
         """Shapes (samples, outputs) and, if `slopes` are wanted, (samples, outputs, values)."""
+        key = (scheme or self.scheme, slopes)
+        # The search, its checks and the standard errors ask for the same point in turn.
+        if key not in self._latest or self._latest[key][0] != values.tobytes():
+            self._latest[key] = values.tobytes(), self._run(values, *key)
+        return self._latest[key][1]
+
+    def _run(self, values: Array, scheme: Scheme, slopes: bool) -> tuple[Array, Array]:
         trial, count = self.trial, len(values) * slopes
         z, by_values = self.start(values)
         state = np.append(z, by_values[:, :count].T)
@@ -147,9 +149,8 @@ class FreeRun:
         d[:, self._fitted] = values[: len(self._fitted)]
         rows = np.hstack([np.vstack([self._before[0], trial.u[:-1]]), trial.u, d])
         rows = np.pad(rows, ((0, -len(rows) % _BLOCK), (0, 0)), mode="edge")
-        key = (scheme or self.scheme, slopes)
-        if key not in self._blocks:
-            self._blocks[key] = self._block(key[0], count)
+        if (key := (scheme, slopes)) not in self._blocks:
+            self._blocks[key] = self._block(scheme, count)
         parts = []
         for first in range(0, len(rows), _BLOCK):
             states, results = self._blocks[key](state, rows[first : first + _BLOCK].T)
@@ -173,7 +174,7 @@ class FreeRun:
         else:
             x[self._open] = values[len(fitted) :]
             x_slopes[self._open, len(fitted) :] = np.eye(len(self._open))
-        z, z_by_x, z_by_d, f_by_x, f_by_d = (m.full() for m in self._first(x, u, d))
+        z, z_by_x, z_by_d, f_by_x, f_by_d = (m.reshape(len(m), -1) for m in self._first(x, u, d))
         if self.trial.at_rest:
             x_slopes = _rest_slopes(f_by_x, f_by_d[:, fitted])
         z_slopes = z_by_x @ x_slopes

@@ -1,6 +1,5 @@
 """From logs to evenly sampled records, divided into fitting and held-out data."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -14,7 +13,7 @@ from loopbook.numerics import Array
 
 MOST_FITTED = 60_000
 HELD_OUT = 0.25
-_SAME_PERIOD, _NEAR_PERIOD = 0.01, 0.25
+_NEAR_PERIOD = 0.25
 _EXCERPTS = 6
 
 
@@ -35,20 +34,12 @@ def require_agreement(logs: Sequence[Record], names: Sequence[str], dt: float) -
             raise ValueError(f"column {name!r} is {both}; use one unit")
 
 
-def on_grid(log: Record, dt: float, notes: list[str]) -> Stretch:
-    """The rows as they are if they keep the period; otherwise resampled to it."""
-    if log.time is None or (log.even and abs(log.period / dt - 1) <= _SAME_PERIOD):
-        return whole(log.u, log.y)
-    notes.append(f"{log.source} was resampled to a period of {dt:g} s.")
-    time = log.time - log.time[0]
-    grid = np.arange(math.floor(time[-1] / dt) + 1) * dt
-    latest = np.searchsorted(time, grid + 1e-6 * dt, side="right") - 1
-    return whole(log.u[latest], np.interp(grid, time, log.y))
-
-
-def after_rest(stretch: Stretch, before: Array) -> Stretch:
-    """The record with one more row in front, in which the inputs are still `before`."""
-    u, y, counted = stretch
+def as_stretch(log: Record, dt: float, before: Array | None, notes: list[str]) -> Stretch:
+    """A record of one output, with a row in front if the inputs `before` the log are known."""
+    u, outputs = log.on_grid(dt, notes)
+    u, y, counted = stretch = whole(u, outputs[:, 0])
+    if before is None or log.part:
+        return stretch
     return Stretch(np.vstack([before, u]), np.append(y[0], y), np.append(False, counted))
 
 

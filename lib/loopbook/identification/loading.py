@@ -1,5 +1,6 @@
 """From a file or a DataFrame to records without gaps."""
 
+import math
 import os
 import warnings
 from collections.abc import Mapping, Sequence
@@ -22,14 +23,15 @@ if TYPE_CHECKING:
 Source = Union[str, os.PathLike[str], "pd.DataFrame"]
 
 FEWEST_IN_A_LOG, FEWEST_IN_ALL = 20, 60
+_SAME_PERIOD = 0.01
 _LARGEST = 1e60  # squares of squares must not overflow
 
 
 class Record(NamedTuple):
     """A log, or its piece number `part` (from 0, counting unused ones) between long gaps.
 
-    `u` is (samples, inputs). `units` are the inputs', then the output's. `time` is None if only
-    the period is known. Unless the record is `even`, its rows do not keep to the period.
+    `u` and `y` have a column for each input and output, and `units` are in that order. `time` is
+    None if only the period is known. Unless the record is `even`, its rows do not keep to it.
     """
 
     source: str
@@ -41,46 +43,45 @@ class Record(NamedTuple):
     even: bool = True
     part: int = 0
 
+    def on_grid(self, dt: float, notes: list[str]) -> tuple[Array, Array]:
+        """`u` and `y` as they are if they keep the period; otherwise resampled to it."""
+        if self.time is None or (self.even and abs(self.period / dt - 1) <= _SAME_PERIOD):
+            return self.u, self.y
+        notes.append(f"{self.source} was resampled to a period of {dt:g} s.")
+        time = self.time - self.time[0]
+        grid = np.arange(math.floor(time[-1] / dt) + 1) * dt
+        latest = np.searchsorted(time, grid + 1e-6 * dt, side="right") - 1
+        return self.u[latest], np.column_stack([np.interp(grid, time, y) for y in self.y.T])
+
 
 def load_records(
     source: Source,
     inputs: Sequence[str],
-    output: str,
-    *,
+    outputs: Sequence[str],
+    notes: list[str],
     time: str | None,
     dt: float | None,
     reading: Mapping[str, Any],
 ) -> list[Record]:
-    """The log, mended and split at its long gaps. Each thing done is a `LogWarning`.
+    """The log, mended and split at its long gaps. Each thing done is noted.
 
     `reading` holds keywords of `read_log`. With neither `time` nor `dt` the period is 1 s.
     """
-    tables = load_tables(source, inputs, [output], time=time, dt=dt, reading=reading)
-    return [table._replace(y=table.y[:, 0]) for table in tables]
-
-
-def load_tables(
-    source: Source,
-    inputs: Sequence[str],
-    outputs: Sequence[str],
-    *,
-    time: str | None,
-    dt: float | None,
-    reading: Mapping[str, Any],
-) -> list[Record]:
-    """As `load_records`, for several outputs: each `y` is (samples, outputs)."""
     names = [str(name) for name in (*inputs, *outputs)]
     held = names[: len(inputs)]
-    if isinstance(source, str | os.PathLike):
-        frame = read_log(source, names, time=time, missing="mend", inputs=held, **reading)
-    else:
-        frame = _mended(source, names, held, time, reading.get("time_unit"))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", LogWarning)
+        if isinstance(source, str | os.PathLike):
+            frame = read_log(source, names, time=time, missing="mend", inputs=held, **reading)
+        else:
+            frame = _mended(source, names, held, time, reading.get("time_unit"), notes)
+    notes += [str(warning.message) for warning in caught]
     label, values = frame.attrs["source"], frame.to_numpy()
     _refuse_extremes(label, names, values)
     units = tuple(frame.attrs["units"].get(name, "") for name in names)
     period, even = frame.attrs.get("dt", dt or 1.0), frame.attrs.get("even", True)
     records = []
-    for part, rows in _long_enough(label, values).items():
+    for part, rows in _long_enough(label, values, notes).items():
         u, y = np.hsplit(values[rows].copy(), [len(inputs)])
         seconds = None if time is None else frame.index.to_numpy()[rows]
         records.append(Record(label, u, y, units, period, seconds, even, part))
@@ -88,7 +89,12 @@ def load_tables(
 
 
 def _mended(
-    frame: "pd.DataFrame", names: list[str], held: list[str], time: str | None, unit: str | None
+    frame: "pd.DataFrame",
+    names: list[str],
+    held: list[str],
+    time: str | None,
+    unit: str | None,
+    notes: list[str],
 ) -> "pd.DataFrame":
     """What `read_log` would make of the same rows. Messages count them from 0."""
     import pandas as pd
@@ -105,15 +111,13 @@ def _mended(
         raise ValueError(f"{label}: a column is named or asked for twice; use each name once")
     if len(frame) < FEWEST_IN_A_LOG:
         raise _too_short(f"{label} has too few rows: {len(frame)}")
-    rows, notes, signals = range(len(frame)), list[str](), {}
+    rows, signals = range(len(frame)), {}
     for name in names:
         if frame[name].dtype.kind in "mMc":
             raise ValueError(f"{label}, column {name!r}: give real numbers")
         values = pd.to_numeric(frame[name], errors="coerce").to_numpy(float, na_value=np.nan)
-        cells = [
-            c if isinstance(c, str | float | int) and not pd.isna(c) else ""
-            for c in frame[name].tolist()
-        ]
+        pairs = zip(frame[name].tolist(), frame[name].notna().tolist(), strict=True)
+        cells = [c if filled and isinstance(c, str | float | int) else "" for c, filled in pairs]
         column = Column(label, name, "", cells, rows)
         values = np.where(np.isinf(values), np.nan, values)
         signals[name] = screen(column, values, "mend", name in held, notes)
@@ -125,8 +129,6 @@ def _mended(
         raise ValueError("a time unit needs a time column; a sampling period is always in seconds")
     mended = to_frame(Table.of(column, seconds, signals), units, held, "mend", notes)
     mended.attrs["source"] = label
-    for note in notes:
-        warnings.warn(note, LogWarning, stacklevel=2)
     return mended
 
 
@@ -147,7 +149,7 @@ def _refuse_extremes(label: str, names: Sequence[str], values: Array) -> None:
             )
 
 
-def _long_enough(label: str, values: Array) -> dict[int, slice]:
+def _long_enough(label: str, values: Array, notes: list[str]) -> dict[int, slice]:
     """The stretches between rows of NaN that can be used, by their place among all."""
     starts, ends = runs(~np.isnan(values[:, 0]))
     lengths = ends - starts
@@ -156,12 +158,10 @@ def _long_enough(label: str, values: Array) -> dict[int, slice]:
         between = " between gaps" if len(lengths) > 1 else ""
         raise _too_short(f"{label} has too few rows{between}: {lengths.max()}")
     if not kept.all():
-        warnings.warn(
+        notes.append(
             f"{label}: {(~kept).sum()} of the {len(kept)} records had under {FEWEST_IN_A_LOG} rows "
             f"and went unused ({lengths[~kept].sum()} rows, starting with record "
-            f"{np.argmin(kept) + 1}).",
-            LogWarning,
-            stacklevel=2,
+            f"{np.argmin(kept) + 1})."
         )
     return {part: slice(starts[part], ends[part]) for part in np.flatnonzero(kept).tolist()}
 

@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from collections.abc import Sequence
 from itertools import permutations
 from typing import Any
@@ -11,11 +10,10 @@ import numpy as np
 
 from loopbook.identification import experiments, scoring
 from loopbook.identification.contest import Contest
-from loopbook.identification.loading import Source, load_records
+from loopbook.identification.loading import Record, Source, load_records
 from loopbook.identification.result import Identification
 from loopbook.identification.scoring import Stretch
 from loopbook.identification.storage import identifier
-from loopbook.logs import LogWarning
 from loopbook.plant import Variable
 
 MOST_INPUTS = 8
@@ -61,10 +59,14 @@ def identify(
 
     Examples
     --------
-    >>> from loopbook.logs import example_log
-    >>> result = identify(example_log(), "Bomba", "Nivel", time="Hora")
-    >>> result.best, result.model.process[0].gain > 0
-    ('takagi-sugeno', True)
+    >>> import numpy as np, pandas as pd
+    >>> from loopbook.identification import identify
+    >>> t = np.arange(80)  # the valve opens at 10 s, and the flow starts to follow 4 s later
+    >>> flow = 2 - 2 * np.exp(-np.maximum(t - 14, 0) / 8)
+    >>> log = pd.DataFrame({"valve": 1.0 * (t >= 10), "flow": flow})
+    >>> (found,) = identify(log, "valve", "flow", dt=1).model.process
+    >>> round(found.gain, 1), round(found.time_constant, 1), round(found.dead_time, 1)
+    (2.0, 8.0, 4.0)
     """
     if time is not None and dt is not None:
         raise ValueError("give either the time column or the sampling period dt, not both")
@@ -89,27 +91,14 @@ def identify(
 
     reading = {"decimal": decimal, "date_order": date_order, "encoding": encoding, "sheet": sheet}
     reading["time_unit"] = time_unit
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", LogWarning)
-        fitting, testing = (
-            [
-                record
-                for source in group
-                for record in load_records(
-                    source, inputs, output, time=time, dt=dt, reading=reading
-                )
-            ]
-            for group in (sources, tests)
-        )
-    notes += [str(warning.message) for warning in caught]
+    fitting, testing = list[Record](), list[Record]()
+    for records, group in ((fitting, sources), (testing, tests)):
+        for source in group:
+            records += load_records(source, inputs, [output], notes, time, dt, reading)
     period = min(fitting, key=lambda log: (not log.even, -len(log.y))).period
     experiments.require_agreement([*fitting, *testing], names, period)
-    stretches = []
-    for log in (*fitting, *testing):
-        stretches.append(experiments.on_grid(log, period, notes))
-        if rest is not None and not log.part:
-            stretches[-1] = experiments.after_rest(stretches[-1], rest)
-    fit, test = stretches[: len(fitting)], stretches[len(fitting) :]
+    fit = [experiments.as_stretch(log, period, rest, notes) for log in fitting]
+    test = [experiments.as_stretch(log, period, rest, notes) for log in testing]
     if not test:
         fit, test = experiments.hold_out_ends(fit)
     experiments.require_information(fit, fitting, names)
