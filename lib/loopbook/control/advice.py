@@ -124,6 +124,7 @@ def tune(
     Examples
     --------
     >>> from loopbook import Variable
+    >>> from loopbook.control import tune
     >>> from loopbook.identification import Arx, IdentifiedModel, Lags
     >>> lag = Arx(Lags(y=[1], u=[5]), [0.95, 0.1], 0.0)
     >>> advice = tune(IdentifiedModel(lag, 1.0, Variable("valve"), Variable("flow")))

@@ -133,7 +133,20 @@ class IdentifiedModel:
 
 
 def load_model(path: str | os.PathLike[str]) -> IdentifiedModel:
-    """Read what ``loopbook identify --save`` or `IdentifiedModel.save` wrote, in any release."""
+    """Read what ``loopbook identify --save`` or `IdentifiedModel.save` wrote, in any release.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from loopbook import Variable
+    >>> from loopbook.identification import Arx, IdentifiedModel, Lags, load_model
+    >>> lag = Arx(Lags(y=[1], u=[1]), [0.8, 0.4])  # a gain of 0.4 / (1 − 0.8)
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     IdentifiedModel(lag, 5, Variable("valve"), Variable("flow")).save(f"{folder}/a.json")
+    ...     model = load_model(f"{folder}/a.json")
+    >>> model.dt, round(model.process[0].gain, 3)
+    (5, 2.0)
+    """
     remedy = "make one with loopbook identify --save"
     with Path(path).open("rb") as file:
         data = file.read(MAX_FILE_BYTES + 1)

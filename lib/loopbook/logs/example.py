@@ -10,5 +10,11 @@ def example_log() -> Path:
 
     Its columns are ``Hora`` (clock times, 10 s apart), ``Bomba`` (the pump, %) and ``Nivel``
     (the level, cm).
+
+    Examples
+    --------
+    >>> from loopbook.logs import example_log
+    >>> example_log().read_text().splitlines()[2:5]
+    ['Hora;Bomba;Nivel', 'hh:mm:ss;%;cm', '09:00:00;45;29,17']
     """
     return DATA / "your-own" / "simulated_tank.csv"

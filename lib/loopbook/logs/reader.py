@@ -87,6 +87,15 @@ def read_log(
     ------
     ValueError
         For a damaged or ambiguous file, naming the row or column and the remedy.
+
+    Examples
+    --------
+    The book's log has a title, a row of units, clock times and decimal commas.
+
+    >>> from loopbook.logs import example_log, read_log
+    >>> log = read_log(example_log(), ["nivel"], time="hora")
+    >>> log["nivel"].head(3).to_dict(), log.attrs["units"]
+    ({0.0: 29.17, 10.0: 29.15, 20.0: 29.22}, {'nivel': 'cm'})
     """
     require_known([missing], ["refuse", "keep", "mend"], "treatment of missing values")
     require_known(filter(None, [decimal]), list(MARKS), "decimal mark")
