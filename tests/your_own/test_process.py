@@ -155,7 +155,7 @@ def test_a_model_that_does_not_settle_is_not_chosen():
     fit = choose_process(data, [False]).fit
     for pole, reason in ((0.9, ""), (1.001, "does not settle")):
         model = Arx(Lags.orders(1, 1), [pole, 0.05], -0.5)
-        assert checks.objection(Choice(model, 0, 0), fit, data) == reason
+        assert checks.objection(Choice(model, 0, lambda: 0), fit, data) == reason
 
 
 def test_a_horizon_inside_the_fitted_dead_time_is_refused(process_only):

@@ -37,7 +37,7 @@ def objection(choice: Choice, fit: Fit, data: Sequence[Stretch]) -> str:
     inner = model.inner if isinstance(model, Saturated) else model
     if isinstance(inner, TakagiSugeno) and not enough_rows(data, inner.lags, inner.rules):
         return "too few rows for its rules"
-    return "forecasts worse" if choice.forecast_error > fit.forecast_error else ""
+    return "forecasts worse" if choice.forecast_error() > fit.forecast_error else ""
 
 
 def few_steps(data: Sequence[Stretch]) -> bool:

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from loopbook.identification import checks, intervals, process_fit, scoring
+from loopbook.identification import checks, intervals, scoring
 from loopbook.identification.process import ProcessModel
 from loopbook.identification.process_choice import choose_process
 from loopbook.identification.response import QUANTITIES, TWO_LAGS
@@ -117,7 +117,7 @@ class Contest:
         for name, model in track(self._models.items(), "testing"):
             equations = model.equations
             if isinstance(equations, ProcessModel):  # it uses no past outputs
-                runs = [process_fit.free_run(equations, self._dt, s)[s.counted] for s in test]
+                runs = [equations.free_run(u, y, int(c.argmax()))[c] for u, y, c in test]
                 one_step = free_run = np.concatenate(runs)
             else:
                 one_step, free_run = (

@@ -36,22 +36,21 @@ def weigh(jacobian: Array, residual: Array) -> Evidence:
     table = table[: len(table) // block * block].reshape(-1, block, table.shape[1]).mean(axis=1)
     scale = np.linalg.norm(table, axis=0) + 1e-100
     table, (rows, count) = table / scale, (len(table), jacobian.shape[1])
-    slopes, impulse = table[:, :-1], np.eye(rows, 2) + 1e-200
+    slopes = table[:, :-1]
     influence = np.linalg.solve(slopes.T @ slopes + _RIDGE * np.eye(count), slopes.T).T
     freedom = max(rows - count, 3)
 
     deviances, restricted, covariances = [], [], []
-    for poles, zeros, state in _spectra(rows):
+    for poles, zeros, start, whitened_start in _spectra(rows):
         # The noise's state at the first row is two more regressors, with a unit normal prior.
-        start = lfilter([1], zeros, impulse, axis=0) @ state
-        white = np.column_stack([start, lfilter(poles, zeros, table, axis=0)])
+        white = np.column_stack([whitened_start[:rows], lfilter(poles, zeros, table, axis=0)])
         gram = white.T @ white
         gram += np.diag(np.append([1, 1], _RIDGE * (gram.diagonal()[2:] + _RIDGE)))
         logs = 2 * np.log(np.linalg.cholesky(gram).diagonal())
         deviances.append(rows * logs[-1] + logs[:2].sum())
         restricted.append(freedom * logs[-1] + logs[:-1].sum())
         shocks = lfilter(zeros, poles, influence[::-1], axis=0)
-        first = (lfilter([1], poles, impulse, axis=0) @ state).T @ influence
+        first = start[:rows].T @ influence
         variance = math.exp(logs[-1]) / (freedom - 2)
         covariances.append(variance * (shocks.T @ shocks + first.T @ first))
     weights = np.exp((min(restricted) - np.array(restricted)) / 2)
@@ -63,7 +62,7 @@ def weigh(jacobian: Array, residual: Array) -> Evidence:
     return Evidence(covariance * np.outer(units, units), deviance)
 
 
-def _spectra(rows: int) -> Iterator[tuple[Array, Array, Array]]:
+def _spectra(rows: int) -> Iterator[tuple[Array, ...]]:
     yield _spectrum(1.0, 1.0, 1)  # white
     for lag in (lag for lag in _LAGS if lag <= rows):
         for contrast in (c for c in _CONTRASTS if c <= 3 * lag or c == math.inf):
@@ -71,9 +70,10 @@ def _spectra(rows: int) -> Iterator[tuple[Array, Array, Array]]:
 
 
 @cache
-def _spectrum(lag: float, contrast: float, order: int) -> tuple[Array, Array, Array]:
-    """The polynomials of ((1 − c/z) / (1 − a/z))^order, and a root of its state's covariance."""
+def _spectrum(lag: float, contrast: float, order: int) -> tuple[Array, ...]:
+    """Polynomials of ((1 − c/z) / (1 − a/z))^order, and its start's effect, raw and whitened."""
     from scipy.linalg import solve_discrete_lyapunov
+    from scipy.signal import lfilter
 
     poles, zeros = (
         np.poly([math.exp(-speed / lag)] * order + [0] * (2 - order)) for speed in (1, contrast)
@@ -81,4 +81,6 @@ def _spectrum(lag: float, contrast: float, order: int) -> tuple[Array, Array, Ar
     shock = (zeros - poles)[1:]
     motion = np.column_stack([-poles[1:], [1, 0]])
     variances, axes = np.linalg.eigh(solve_discrete_lyapunov(motion, np.outer(shock, shock)))
-    return poles.astype(float), zeros.astype(float), axes * np.sqrt(np.maximum(variances, 0))
+    state, impulse = axes * np.sqrt(np.maximum(variances, 0)), np.eye(_MOST_ROWS, 2) + 1e-200
+    starts = (lfilter([1], bottom, impulse, axis=0) @ state for bottom in (poles, zeros))
+    return poles.astype(float), zeros.astype(float), *starts

@@ -3,7 +3,7 @@
 import cmath
 import math
 from collections.abc import Sequence
-from dataclasses import astuple, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,7 @@ class Path:
     integrating: bool = False
 
     def __post_init__(self) -> None:
-        if not all(map(math.isfinite, astuple(self))):
+        if not all(map(math.isfinite, vars(self).values())):
             raise ValueError(f"every number of {self} must be finite")
         if min(self.lag, self.inertia, self.dead_time) < 0 or not (self.lag or self.integrating):
             raise ValueError(f"{self} needs a lag above 0, and no negative inertia or dead time")
@@ -51,11 +51,19 @@ class Path:
         return [(-1 / slow, (self.lead - slow) / root), (-1 / fast, (fast - self.lead) / root)]
 
     def step_response(self, time: Array) -> Array:
-        """The output's change at each time after a unit step at time 0."""
+        """The output's change at each time after a unit step at time 0, at unit gain."""
         elapsed = np.maximum(time - self.dead_time, 0)
         trend = elapsed - self.lag if self.integrating else 1.0
-        transients = np.sum([w * np.exp(p * elapsed) for p, w in self.modes], axis=0)
-        return self.gain * np.asarray(trend + transients).real
+        return np.asarray(trend + sum(w * np.exp(p * elapsed) for p, w in self.modes)).real
+
+    def unfinished(self, samples: int, ages: Sequence[float], dt: float = 1.0) -> Array:
+        """What is still to come of that response, in a row for each age of the step at time 0."""
+        slowest = max((-1 / pole.real for pole, _ in self.modes), default=0.0)
+        lasting = min(samples, int((self.dead_time + 20 * slowest) / dt) + 1)
+        time, left = np.add.outer(ages, dt * np.arange(lasting)), np.zeros((len(ages), samples))
+        final = time - self.dead_time - self.lag if self.integrating else 1.0
+        left[:, :lasting] = final - self.step_response(time)
+        return left
 
     def respond(self, u: Array, dt: float) -> Array:
         """The output's change from rest at ``u[0]``. Exact for held inputs, at any dead time."""
@@ -65,13 +73,14 @@ class Path:
         elapsed = shift * dt - self.dead_time  # when a move first shows, it has acted this long
         change = np.zeros(len(u))
         change[shift:] = u[: max(len(u) - shift, 0)] - u[0]
-        moves, y = np.diff(change, prepend=0.0), change
+        # The speck keeps a decayed response out of the subnormal numbers, which are slow.
+        moves, y = np.full(len(u), 1e-200), change
+        moves[1:] += change[1:] - change[:-1]
         if self.integrating:
             y = dt * np.cumsum(change) + (elapsed - dt - self.lag) * change
         for pole, weight in self.modes:
             top, bottom = [weight * np.exp(pole * elapsed)], [1, -np.exp(pole * dt)]
-            # The speck keeps a decayed response out of the subnormal numbers, which are slow.
-            y = y + lfilter(top, bottom, moves + 1e-200).real
+            y = y + lfilter(top, bottom, moves).real
         return self.gain * y
 
 
@@ -106,15 +115,20 @@ class ProcessModel:
             raise ValueError("an integrating model has no single steady output")
         return self.level + self.pull(np.ravel(u))
 
-    def free_run(self, u: ArrayLike, y: ArrayLike) -> Array:
-        """The response to `u`, every `sample_time`, from a rest at the first value of `y`."""
-        from loopbook.identification import process_fit, scoring
-
-        if self.sample_time is None:
+    def free_run(self, u: ArrayLike, y: ArrayLike, known: int = 1) -> Array:
+        """The response to `u`, every `sample_time`. The first `known` of `y` set its start."""
+        if (dt := self.sample_time) is None:
             raise ValueError("a free run needs the model's sample_time")
-        u, y = np.asarray(u, dtype=float), np.asarray(y, dtype=float)
-        stretch = scoring.Stretch(u, y, np.arange(len(y)) > 0)
-        return process_fit.free_run(self, self.sample_time, stretch)
+        y = np.asarray(y, dtype=float)
+        u = np.asarray(u, dtype=float).reshape(len(y), -1)
+        steady = dt * np.arange(len(y)) if self.integrating else 1.0
+        run = self.level + self.pull(u[0]) * steady
+        run += sum(path.respond(column, dt) for path, column in zip(self.paths, u.T, strict=True))
+        if self.integrating:
+            start = np.ones(len(y))
+        else:
+            start = np.mean([path.unfinished(len(y), [0], dt)[0] for path in self.paths], axis=0)
+        return run + start * (start[:known] @ (y - run)[:known]) / (start[:known] @ start[:known])
 
     def to_plant(
         self, dt: float, input: Variable | None = None, output: Variable | None = None

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -57,6 +56,8 @@ class Problem:
         self.data, self.free, self.moving, self.drifting = data, free, moving, drifting
         self.counted = np.concatenate([s.counted for s in data])
         self.y = np.concatenate([s.y for s in data])
+        self.centred = self.y - self.y.mean()  # so that a large offset costs no precision
+        self._ends = np.cumsum([len(s.y) for s in data]).tolist()
         self.length = max(len(s.y) for s in data)
         self.rested = [s.u[0] for s, loose in zip(data, free, strict=True) if not loose]
         self.reference = self.rested[0] if self.rested else np.vstack([s.u for s in data]).mean(0)
@@ -85,45 +86,48 @@ class Problem:
             for path in paths if free else ():
                 # Earlier moves may be partly through the dead time, or through the lags.
                 ages = (0, path.dead_time / 2, path.dead_time, path.dead_time + path.lag / 2)
-                own += [unfinished(path, len(y), age) for age in ages[: 4 if self.moving else 1]]
-            starts.append(np.reshape(own, (-1, len(y))).T)
-        return np.vstack(shared), starts
+                own.extend(path.unfinished(len(y), ages if self.moving else ages[:1]))
+            starts.append(np.array(own).reshape(-1, len(y)).T)
+        return np.concatenate(shared), starts
 
     def beyond_starts(self, table: Array, starts: Sequence[Array]) -> Array:
         """What each record's start leaves unexplained of these columns."""
-        pieces = np.split(table, np.cumsum([len(s.y) for s in self.data[:-1]], dtype=int))
-        return np.vstack(
-            [
-                piece - start @ _solve(start[s.counted], piece[s.counted]) if start.size else piece
-                for s, piece, start in zip(self.data, pieces, starts, strict=True)
-            ]
-        )
+        left = table.copy()
+        for (_, y, counted), end, start in zip(self.data, self._ends, starts, strict=True):
+            if start.size:
+                piece = left[end - len(y) : end]
+                piece -= start @ _solve(start.compress(counted, 0), piece.compress(counted, 0))
+        return left
 
     def solve(self, shape: Shape, parameters: Array) -> tuple[Array, Array]:
         """The best gains and level for these dynamics, and every row's residual."""
         shared, starts = self.regressors([shape.path(row) for row in parameters])
-        # The mean is taken out so that a large offset costs no precision.
-        table = self.beyond_starts(np.column_stack([shared, self.y - self.y.mean()]), starts)
-        fitted = table[self.counted]
+        table = self.beyond_starts(np.column_stack([shared, self.centred]), starts)
+        fitted = table.compress(self.counted, 0)
         linear = _solve(fitted[:, :-1], fitted[:, -1:])[:, 0]
         return linear, table[:, -1] - table[:, :-1] @ linear
 
     def fit(self, shape: Shape, guesses: Sequence[Array]) -> "Fit":
         """The least squares nearest to the best of the guesses."""
-        from scipy.optimize import approx_fprime, least_squares
+        from scipy.optimize import least_squares
 
         low, high = (bound.ravel() for bound in self.bounds(shape))
         unit = self.y.std() * math.sqrt(len(self.y))
 
-        def errors(flat: Array) -> Array:
-            return self.solve(shape, flat.reshape(-1, shape.size))[1][self.counted] / unit
+        @lru_cache(maxsize=1)  # the slopes are wanted where the errors were just found
+        def errors(*flat: float) -> Array:
+            return self.solve(shape, np.reshape(flat, (-1, shape.size)))[1][self.counted] / unit
+
+        def slopes(flat: Array) -> Array:
+            here, nudged = errors(*flat), flat + _NUDGE * np.eye(len(flat))
+            return (np.array([errors(*row) for row in nudged]) - here).T / (nudged - flat).sum(1)
 
         inside = [np.clip(guess.ravel(), low + 0.01, high - 0.01) for guess in guesses]
-        start = min(inside, key=lambda flat: size(errors(flat)))
+        start = min(inside, key=lambda flat: size(errors(*flat)))
         found = least_squares(
-            errors,
+            lambda flat: errors(*flat),
             start,
-            lambda flat: approx_fprime(flat, errors, _NUDGE),
+            slopes,
             bounds=(low, high),
             x_scale="jac",
             ftol=1e-4,
@@ -156,7 +160,7 @@ class Fit:
         def residual(point: Array) -> Array:
             paths = [self.shape.path(row) for row in point.reshape(self.parameters.shape)]
             shared, starts = problem.regressors(paths)
-            left = problem.y - problem.y.mean() - shared @ self.linear
+            left = problem.centred - shared @ self.linear
             return problem.beyond_starts(left[:, None], starts)[:, 0]
 
         slopes = [(self.residual - residual(flat + h)) / _NUDGE for h in _NUDGE * np.eye(len(flat))]
@@ -208,32 +212,10 @@ def first_moves(u: Array) -> Array:
     return np.where(moved.any(axis=0), moved.argmax(axis=0), len(u))
 
 
-def unfinished(path: Path, samples: int, age: float = 0.0, dt: float = 1.0) -> Array:
-    """What is still to come of a unit step that was made `age` before the first sample."""
-    slowest = max((-1 / pole.real for pole, _ in path.modes), default=0.0)
-    lasting = min(samples, int((path.dead_time + 20 * slowest) / dt) + 1)
-    time, left = age + dt * np.arange(lasting), np.zeros(samples)
-    final = time - path.dead_time - path.lag if path.integrating else 1.0
-    left[:lasting] = final - replace(path, gain=1.0).step_response(time)
-    return left
-
-
-def free_run(model: ProcessModel, dt: float, stretch: Stretch) -> Array:
-    """The response to the inputs. The outputs before the first that counts set its start."""
-    u, y, known = stretch.u.reshape(len(stretch.y), -1), stretch.y, int(stretch.counted.argmax())
-    steady = dt * np.arange(len(y)) if model.integrating else 1.0
-    run = model.level + model.pull(u[0]) * steady
-    run += sum(path.respond(column, dt) for path, column in zip(model.paths, u.T, strict=True))
-    if model.integrating:
-        start = np.ones(len(y))
-    else:
-        start = np.mean([unfinished(path, len(y), dt=dt) for path in model.paths], axis=0)
-    return run + start * (start[:known] @ (y - run)[:known]) / (start[:known] @ start[:known])
-
-
 def _solve(columns: Array, targets: Array) -> Array:
     """Least squares with a slight ridge, which keeps it smooth where columns coincide."""
     gram = columns.T @ columns
     scale = np.sqrt(gram.diagonal())[:, None] + 1e-100
-    ridged = gram / scale / scale.T + 1e-9 * np.eye(len(gram))
+    ridged = gram / scale / scale.T
+    ridged.flat[:: len(gram) + 1] += 1e-9
     return np.linalg.solve(ridged, columns.T @ targets / scale) / scale

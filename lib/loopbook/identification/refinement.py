@@ -104,7 +104,9 @@ class _Problem:
         ]
         self.count, self.limit = len(y), RUNAWAY * output_range(self.stretches)
         self._starts = [starts(u, y, lags.memory) for u, y, _ in self.stretches]
-        self._advance, self._differentiate = map(FastFunction, _functions(lags, self.rules))
+        self._blocks = [_input_blocks(u, lags) for _, u, _ in self._starts]
+        functions = _functions(lags.y, len(lags.u), self.rules)
+        self._advance, self._differentiate = map(FastFunction, functions)
         self._stops = (np.array(stops) - self.level) / self.unit
 
     def price(self, hessian: Array) -> Array:
@@ -142,28 +144,24 @@ class _Problem:
     def simulate(self, theta: Array) -> tuple[float, list[Array]]:
         """The mean squared error, and each record's outputs from its initial past on."""
         total, runs, memory = 0.0, [], self.lags.memory
-        for (_, y, counted), (first, u, pasts) in zip(self.stretches, self._starts, strict=True):
+        records = zip(self.stretches, self._starts, self._blocks, strict=True)
+        for (_, y, counted), (first, _, pasts), (opening, *blocks) in records:
             warm = y[first : warm_up(len(y))]
-            early = [self._run(theta, u[: memory + len(warm)], past)[memory:] for past in pasts]
-            past = pasts[int(np.argmin([size(outputs - warm) for outputs in early]))]
-            runs.append(self._run(theta, u, past))
+            early = [self._extended(past, [opening], theta) for past in pasts]
+            begun = min(early, key=lambda run: size(run[memory : memory + len(warm)] - warm))
+            runs.append(self._extended(begun, blocks, theta)[: memory + len(y) - first])
             errors = y[first:] - runs[-1][memory:]
             if not (np.abs(runs[-1]) <= self.limit).all():
                 return math.inf, []
             total += float(np.square(errors[counted[first:]]).sum())
         return total / self.count, runs
 
-    def _run(self, theta: Array, u: Array, past: Array) -> Array:
-        memory, depth = self.lags.memory, max(self.lags.y)
-        padded, y = (
-            np.pad(u, (0, _BLOCK)),
-            np.concatenate([past, np.zeros(len(u) - memory + _BLOCK)]),
-        )
-        inputs = np.array([padded[memory - lag : len(padded) - lag] for lag in self.lags.u])
-        for k in range(memory, len(u), _BLOCK):
-            block = inputs[:, k - memory : k - memory + _BLOCK]
+    def _extended(self, past: Array, blocks: Sequence[Array], theta: Array) -> Array:
+        """The outputs so far, followed by the response to these blocks of inputs."""
+        depth, y = max(self.lags.y), np.concatenate([past, np.zeros(_BLOCK * len(blocks))])
+        for k, block in zip(range(len(past), len(y), _BLOCK), blocks, strict=True):
             y[k : k + _BLOCK] = self._advance(y[k - depth : k], block, theta, self._stops)[0]
-        return y[: len(u)]
+        return y
 
     def normal_equations(self, theta: Array, runs: list[Array]) -> tuple[Array, Array]:
         """JᵀJ and Jᵀe per sample, where J is the derivative of the free run to the parameters.
@@ -176,7 +174,7 @@ class _Problem:
         fed_back = len(self.lags.y)
         for stretch, (first, u, _), y in zip(self.stretches, self._starts, runs, strict=True):
             x = self.lags.matrix(u, y)
-            padded = np.pad(x, ((0, _BLOCK), (0, 0))).T
+            padded = np.concatenate([x, np.zeros((_BLOCK, x.shape[1]))]).T
             blocks = (padded[:, k : k + _BLOCK] for k in range(0, len(x), _BLOCK))
             slopes = np.hstack([self._differentiate(b, theta, self._stops)[0] for b in blocks])
             slopes = slopes[:, : len(x)]
@@ -191,10 +189,18 @@ class _Problem:
         return hessian / self.count, gradient / self.count
 
 
+def _input_blocks(u: Array, lags: Lags) -> list[Array]:
+    """The input's regressors from ``lags.memory`` on, in blocks of shape (lags, samples)."""
+    padded, times = np.pad(u, (0, _BLOCK)), np.arange(_BLOCK) - np.array(lags.u)[:, None]
+    return [padded[k + times] for k in range(lags.memory, len(u), _BLOCK)]
+
+
 @lru_cache(maxsize=32)
-def _functions(lags: Lags, rules: int) -> tuple[ca.Function, ca.Function]:
+def _functions(
+    y_lags: tuple[int, ...], u_count: int, rules: int
+) -> tuple[ca.Function, ca.Function]:
     """A block of the free run, and a block of derivatives, with the parameters as arguments."""
-    n, fed_back, depth = len(lags), len(lags.y), max(lags.y)
+    n, fed_back, depth = len(y_lags) + u_count, len(y_lags), max(y_lags)
     x, table = ca.SX.sym("x", n), ca.SX.sym("rule", 3 * n + 1 if rules > 1 else n + 1, rules)
     theta, f = ca.vec(table), table[:n, :].T @ x + table[n, :].T
     if rules > 1:
@@ -204,15 +210,13 @@ def _functions(lags: Lags, rules: int) -> tuple[ca.Function, ca.Function]:
         f = ca.dot(strengths, f) / ca.sum1(strengths)
     stops = ca.SX.sym("stops", 2)
     f = clipped(f, stops[0], stops[1])
-    model = ca.Function("model", [x, theta, stops], [f])
     slopes = ca.densify(ca.gradient(f, ca.vertcat(x[:fed_back], theta)))
     differentiate = ca.Function("slopes", [x, theta, stops], [slopes])
 
-    past, inputs = ca.SX.sym("y", depth), ca.SX.sym("u", len(lags.u), _BLOCK)
-    y = ca.vertsplit(past)
-    for k in range(_BLOCK):
-        y.append(model(ca.vertcat(*(y[-lag] for lag in lags.y), inputs[:, k]), theta, stops))
+    past, now, inputs = ca.SX.sym("y", depth), x[fed_back:], ca.SX.sym("u", u_count, _BLOCK)
+    new = ca.substitute(f, x[:fed_back], past[[depth - lag for lag in y_lags]])
+    step = ca.Function("step", [past, now, theta, stops], [ca.vertcat(past, new)[1:]])
+    outputs = step.mapaccum(_BLOCK)(past, inputs, theta, stops)[-1, :].T
     # Sharing subexpressions computes the widths once per block, and not once per sample.
-    outputs = ca.vertcat(*y[depth:])
     advance = ca.Function("advance", [past, inputs, theta, stops], [outputs], {"cse": True})
     return advance, differentiate.map("block", "serial", _BLOCK, [1, 2], [])

@@ -11,6 +11,7 @@ from loopbook.identification.arx import Arx
 from loopbook.identification.saturation import Saturated
 from loopbook.identification.takagi_sugeno import TakagiSugeno
 from loopbook.identification.volterra import VolterraModel
+from loopbook.logs.codes import runs
 from loopbook.metrics import rmse
 from loopbook.numerics import Array
 
@@ -95,8 +96,7 @@ def pieces(stretches: Sequence[Stretch], memory: int) -> list[tuple[Array, Array
 def _counted_runs(stretches: Sequence[Stretch], memory: int) -> list[tuple[Array, Array]]:
     found = []
     for u, y, counted in stretches:
-        edges = np.flatnonzero(np.diff(counted, prepend=False, append=False))
-        spans = ((max(start - memory, 0), stop) for start, stop in edges.reshape(-1, 2))
+        spans = ((max(start - memory, 0), stop) for start, stop in zip(*runs(counted), strict=True))
         found += [(u[start:stop], y[start:stop]) for start, stop in spans if stop - start > memory]
     return found
 

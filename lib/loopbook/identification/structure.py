@@ -1,10 +1,9 @@
 """Choosing each family's structure by cross-validation inside the fitting data."""
 
 import math
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple, Protocol
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -38,18 +37,14 @@ MAX_VOLTERRA_MEMORY = 250
 class Choice(NamedTuple):
     """A family's model, fitted to all the fitting data, and its free-run errors.
 
-    `error` is cross-validated, and `forecast_error` is on the end of the fitting data when fitted
-    to the start. The `variants` are the folds' models.
+    `error` is cross-validated, and `forecast_error` finds that on the end of the fitting data when
+    fitted to the start. The `variants` are the folds' models.
     """
 
     model: Model
     error: float
-    forecast_error: float = math.inf
+    forecast_error: Callable[[], float] = lambda: math.inf
     variants: Sequence[Model] = ()
-
-
-class _Structure(Protocol):
-    def fit(self, data: Sequence[Stretch]) -> Model: ...
 
 
 @dataclass(frozen=True)
@@ -93,6 +88,9 @@ class _Kernels:
         return replace(model, linear=a, quadratic=b)
 
 
+_Structure = _Lagged | _Kernels
+
+
 class _CrossValidation:
     def __init__(self, data: Sequence[Stretch]) -> None:
         self._data, self._folds = data, folds(data)
@@ -113,9 +111,14 @@ class _CrossValidation:
         return simplest_good([self.error(s) for s in track(structures, label)], self._data)
 
     def choice(self, structure: _Structure) -> Choice:
-        error, (start, end), ahead = self.error(structure), forecast(self._data), math.inf
-        with suppress(ValueError):
-            ahead = free_run_error(structure.fit(start), end)
+        def ahead() -> float:
+            start, end = forecast(self._data)
+            try:
+                return free_run_error(structure.fit(start), end)
+            except ValueError:
+                return math.inf
+
+        error = self.error(structure)
         return Choice(structure.fit(self._data), error, ahead, self._variants.get(structure, ()))
 
 

@@ -9,6 +9,7 @@ _VALUE = re.compile(
     r"|(\d+[-/.\s][^\d\s]*[-/.\s\w]*?[\sT,]+)?\d+:\d\d[\d:.,]*\s*[-+\w.:\s]{0,8}"
 )
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]", re.DOTALL)
+_SPACING = str.maketrans("", "", " \t\n_-")
 
 
 def is_value(cell: str | float) -> bool:
@@ -18,10 +19,10 @@ def is_value(cell: str | float) -> bool:
 
 def plain(name: str) -> str:
     """A name without its case, accents, spaces, hyphens or underscores."""
-    letters = unicodedata.normalize("NFKD", name.casefold())
-    return "".join(
-        c for c in letters if unicodedata.category(c) not in ("Mn", "Cf") and c not in " \t\n_-"
-    )
+    letters = unicodedata.normalize("NFKD", name.casefold()).translate(_SPACING)
+    if letters.isascii():  # the common case, quickly
+        return letters
+    return "".join(c for c in letters if unicodedata.category(c) not in ("Mn", "Cf"))
 
 
 def matches(names: Sequence[str], wanted: str) -> list[int]:
