@@ -14,7 +14,6 @@ from loopbook.identification.saturation import Stops
 from loopbook.identification.scoring import whole
 from loopbook.identification.storage import load_model
 from loopbook.identification.workflow import identify
-from loopbook.views.identification import save_residuals
 
 COLUMNS = ("--input", "u", "--output", "y")
 
@@ -58,6 +57,7 @@ def test_a_quadratic_plant_is_fitted_down_to_its_noise():
     assert result.models[result.best].rmse_free_run < 0.02 < result.models["arx"].rmse_free_run / 5
 
 
+@pytest.mark.usefixtures("one_volterra_structure")
 def test_an_overflow_becomes_a_ceiling():
     u, y = steps(360), np.zeros(360)
     for k in range(359):
@@ -94,17 +94,18 @@ def test_divergence_is_reported(cli, tmp_path):
         u[k] = wanted[k] - 0.6 * y[k]  # feedback that holds an unstable plant
         y[k + 1] = 1.2 * y[k] + u[k] + noise
     frame(u, y[:-1]).to_csv(tmp_path / "log.csv")
-    status, out, err = cli("identify", tmp_path / "log.csv", *COLUMNS, "--dt", 1, "--json")
+    options = ("--dt", 1, "--json", "--plot", tmp_path / "plot.svg")
+    status, out, err = cli("identify", tmp_path / "log.csv", *COLUMNS, *options)
     report = json.loads(out)
     arx = report["models"][0]
     assert (status, arx["name"], arx["diverged"], arx["rmse_free_run"]) == (0, "arx", True, None)
     assert arx["rmse_one_step"] == pytest.approx(0.01, rel=0.3)
     assert report["best"] != "arx"
     assert "The arx model diverges in free run" in err
-    save_residuals(identify(tmp_path / "log.csv", "u", "y", dt=1), tmp_path / "plot.svg")
     assert "arx: diverged" in (tmp_path / "plot.svg").read_text("utf-8")
 
 
+@pytest.mark.usefixtures("one_volterra_structure")
 def test_the_command_gives_one_result_for_two_ways_of_saving(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for seed, name in enumerate("abc"):

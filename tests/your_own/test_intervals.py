@@ -7,14 +7,10 @@ from scipy.signal import lfilter
 
 from loopbook import Variable
 from loopbook.control import tune
-from loopbook.identification import Arx, IdentifiedModel, Lags, contest, identify, load_model
+from loopbook.identification import Arx, IdentifiedModel, Lags, identify, load_model
 
+pytestmark = pytest.mark.usefixtures("process_only")
 STEP = np.where(np.arange(400) < 40, 40.0, 48)
-
-
-@pytest.fixture(autouse=True)
-def process_only(monkeypatch):
-    monkeypatch.setattr(contest, "choose_models", lambda *arguments: {})
 
 
 def lagged(u, gain, lag, delay):

@@ -11,21 +11,14 @@ from scipy.signal import lfilter, lsim
 
 from loopbook import Scenario, Variable, simulate
 from loopbook.control import MpcTuning, Nmpc
-from loopbook.identification import Arx, IdentifiedModel, Lags, checks, contest, identify, noise
+from loopbook.identification import Arx, IdentifiedModel, Lags, checks, identify, load_model, noise
 from loopbook.identification import process as models
 from loopbook.identification.process_choice import choose_process
 from loopbook.identification.scoring import whole
 from loopbook.identification.structure import Choice, _Kernels
-from loopbook.views.identification import save_residuals
 
 TRIALS = run_path(str(Path(__file__).parents[2] / "benchmarks" / "step_tests.py"))
 STEPS = np.repeat([50.0, 70, 30, 60, 40, 75, 25, 55], 40)
-
-
-@pytest.fixture
-def process_only(monkeypatch):
-    """The other families take most of the time, and are not at issue."""
-    monkeypatch.setattr(contest, "choose_models", lambda *arguments: {})
 
 
 def lagged(u, gain, lag, delay, before=None):
@@ -93,14 +86,14 @@ def test_repeated_inputs_are_fitted_together(cli, tmp_path):
     both = log(STEPS, lagged(STEPS, 0.5, 15, 2) + lagged(other, -2e-4, 6, 11))
     both.assign(v=other).to_csv(tmp_path / "a.csv")
     options = ("--input", "u", "--input", "v", "--output", "y", "--dt", 1)
-    table = cli("identify", tmp_path / "a.csv", *options)[1]
+    files = ("--save", tmp_path / "m.json", "--plot", tmp_path / "plot.svg")
+    _, table, notes = cli("identify", tmp_path / "a.csv", *options, *files)
     assert "From v" in table
     assert " ± " in table
-    result = identify(tmp_path / "a.csv", ["u", "v"], "y", dt=1)
-    found = [(p.gain, p.time_constant, p.dead_time) for p in result.model.process]
+    found = [(p.gain, p.time_constant, p.dead_time) for p in load_model(files[1]).process]
     np.testing.assert_allclose(found, [(0.5, 15, 2), (-2e-4, 6, 11)], rtol=0.03)
-    assert not result.notes
-    save_residuals(result, tmp_path / "plot.svg")
+    assert "warning" not in notes
+    assert "<svg" in files[3].read_text("utf-8")
 
 
 @pytest.mark.parametrize("plant", TRIALS["PLANTS"])

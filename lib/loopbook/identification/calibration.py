@@ -11,8 +11,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from loopbook.identification.calibration_errors import doubts, standard_errors
-from loopbook.identification.calibration_runs import FreeRun, Layout, Trial
+from loopbook.identification.calibration_runs import FreeRun
 from loopbook.identification.calibration_search import Search
+from loopbook.identification.calibration_trials import Layout, Trial
 from loopbook.identification.loading import Source
 from loopbook.logs import read_log
 from loopbook.numerics import Array

@@ -1,0 +1,16 @@
+import pytest
+
+from loopbook.identification import contest, structure
+
+
+@pytest.fixture
+def process_only(monkeypatch):
+    """The other families take most of the time, and are not at issue."""
+    monkeypatch.setattr(contest, "choose_models", lambda *arguments: {})
+
+
+@pytest.fixture
+def one_volterra_structure(monkeypatch):
+    """Every family still competes, without the search for a memory, which is the slowest part."""
+    every = structure._volterra_structures
+    monkeypatch.setattr(structure, "_volterra_structures", lambda *given: every(*given)[:1])
