@@ -51,18 +51,21 @@ class Path:
         return [(-1 / slow, (self.lead - slow) / root), (-1 / fast, (fast - self.lead) / root)]
 
     def step_response(self, time: Array) -> Array:
-        """The output's change at each time after a unit step at time 0, at unit gain."""
+        """The output's change at each time after a unit step at time 0."""
+        return self.gain * self._unit_step(time)
+
+    def _unit_step(self, time: Array) -> Array:
         elapsed = np.maximum(time - self.dead_time, 0)
         trend = elapsed - self.lag if self.integrating else 1.0
         return np.asarray(trend + sum(w * np.exp(p * elapsed) for p, w in self.modes)).real
 
     def unfinished(self, samples: int, ages: Sequence[float], dt: float = 1.0) -> Array:
-        """What is still to come of that response, in a row for each age of the step at time 0."""
+        """What is still to come of a step at unit gain, in a row for each of its starting ages."""
         slowest = max((-1 / pole.real for pole, _ in self.modes), default=0.0)
         lasting = min(samples, int((self.dead_time + 20 * slowest) / dt) + 1)
         time, left = np.add.outer(ages, dt * np.arange(lasting)), np.zeros((len(ages), samples))
         final = time - self.dead_time - self.lag if self.integrating else 1.0
-        left[:, :lasting] = final - self.step_response(time)
+        left[:, :lasting] = final - self._unit_step(time)
         return left
 
     def respond(self, u: Array, dt: float) -> Array:
