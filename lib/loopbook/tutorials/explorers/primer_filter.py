@@ -1,6 +1,8 @@
 """The bias against the Kalman filter, when the water heater's supply turns cold."""
 
-from loopbook import Scenario, simulate
+from functools import cache
+
+from loopbook import Run, Scenario, simulate
 from loopbook.control import Nepsac, NepsacTuning
 from loopbook.metrics import iae, movement
 from loopbook.tutorials.explorers._heater import END, STEPS, unsettled
@@ -8,7 +10,8 @@ from loopbook.tutorials.heater import HEATER, PERIOD
 from loopbook.views.explorer import Control, Curve, Explorer, Panel, View
 
 
-def _compute(ratio: float, noise: float) -> View:
+@cache  # the ratio does not touch the run with the bias
+def _run(tuning: NepsacTuning, noise: float) -> Run:
     scenario = Scenario(
         dt=PERIOD,
         steps=STEPS,
@@ -16,11 +19,15 @@ def _compute(ratio: float, noise: float) -> View:
         disturbances={"load": {0: 0, 50: -2}},
         noise={"rise": noise},
     )
+    return simulate(HEATER, Nepsac(HEATER, tuning), scenario)
+
+
+def _compute(ratio: float, noise: float) -> View:
     tunings = {
         "bias": NepsacTuning(n2=10, nu=3),
         "Kalman filter": NepsacTuning(n2=10, nu=3, feedback="kalman", noise_ratio=ratio),
     }
-    runs = {name: simulate(HEATER, Nepsac(HEATER, t), scenario) for name, t in tunings.items()}
+    runs = {name: _run(tuning, noise) for name, tuning in tunings.items()}
     curves, metrics = [Curve(0, "reference", [0, END], [10, 10], "reference")], {}
     for name, run in runs.items():
         curves.append(Curve(0, name, run.time, run["rise"]))
