@@ -6,11 +6,11 @@ import pytest
 
 from loopbook import ControlWarning, Plant, Scenario, Variable, simulate
 from loopbook.control import Pid, PidTuning
-from loopbook.control.law import Law, Switch
+from loopbook.control.law import Law
 from loopbook.studies.cstr import beyond
 from loopbook.studies.cstr.batch import simulate_batch
 from loopbook.studies.cstr.cases import Case, reactor, scenario, with_noise
-from loopbook.studies.cstr.controllers import LABELS, thesis_law
+from loopbook.studies.cstr.controllers import LABELS, Switch, thesis_law
 from toy_plants import lag, random_plant, tank
 
 BOTH_ENGINES = pytest.mark.parametrize("copies", [1, 80], ids=["run by run", "side by side"])

@@ -3,8 +3,8 @@ import pytest
 
 import control
 from loopbook import Scenario, simulate
-from loopbook.control.law import Switch
 from loopbook.plants.cstr import cstr
+from loopbook.studies.cstr.controllers import Switch
 from loopbook.studies.cstr.lqr import Lqi, LqiTuning, lqr_gain
 from toy_plants import lag
 

@@ -6,17 +6,17 @@ import pytest
 from booktools.pins import read_pins
 from loopbook.claims import claim, range_holds, value_of
 from loopbook.studies.cstr import campaign, causes, records
+from loopbook.studies.cstr.campaign import DISTURBED, NOISY
 from loopbook.studies.cstr.cases import Case, reactor, scenario
 from loopbook.studies.cstr.cells import cells
 from loopbook.studies.cstr.controllers import ListingLqr, ThesisLqr
 from loopbook.studies.cstr.readings import BAND, FINAL, MEAN, MIDDLE, REFERENCE, SLOWEST
-from loopbook.studies.cstr.tables import DISTURBED
 
 PINS = {pin["id"]: pin for pin in read_pins("cstr")}
 
 
 @pytest.mark.parametrize("derived_too", [True, False])
-@pytest.mark.parametrize("tests", [[campaign.NOMINAL], DISTURBED, records.NOISY])
+@pytest.mark.parametrize("tests", [[campaign.NOMINAL], DISTURBED, NOISY])
 def test_one_reading_gives_most_settling_times(tests, derived_too):
     """Fitted cells have no verdict, so we apply the tolerance here. The early column has its own
     summary, and counts as a miss unless every summary agrees."""

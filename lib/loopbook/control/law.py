@@ -57,22 +57,3 @@ class Law(Guarded):
         both = self._evaluate(self._remembered, now.y, now.x, now.u, now.reference)[0]
         self._remembered = both[self._inputs :]
         return both[: self._inputs]
-
-
-class Switch(Law):
-    """Hand over from `first` to `second` at `time` seconds. The second starts afresh then."""
-
-    def __init__(self, first: Law, second: Law, time: float) -> None:
-        if not time >= 0:
-            raise ValueError(f"time = {time} is not allowed: it must be at least 0 s")
-        self._first, self._second, self._time = first, second, time
-        self.memory = np.concatenate([[0.0], first.memory, second.memory])
-
-    def equations(self, memory: Expression, now: Symbols) -> tuple[Expression, Expression]:
-        cuts = [0, 1, 1 + len(self._first.memory), len(self.memory)]
-        k, of_first, of_second = ca.vertsplit(memory, cuts)
-        u_first, next_first = self._first.equations(of_first, now)
-        u_second, next_second = self._second.equations(of_second, now)
-        early = k < self._time / now.dt - 1e-9
-        waiting = ca.if_else(early, of_second, next_second)
-        return ca.if_else(early, u_first, u_second), ca.vertcat(k + 1, next_first, waiting)

@@ -34,6 +34,15 @@ class Network:
         Shape (outputs,), in the reciprocal of each output's unit.
     input_scale, input_offset
         Shape (inputs,), in the inputs' units.
+
+    Examples
+    --------
+    One neuron, which gives u = −tanh(3 e). Its weights are v, w, the centre and the width.
+
+    >>> from loopbook.control import Network
+    >>> scaling = {"error_scale": [1], "input_scale": [1], "input_offset": [0]}
+    >>> Network(v=[[3]], w=[[-1]], centre=[0], width=[0.5], **scaling).weights.tolist()
+    [3.0, -1.0, 0.0, 0.5]
     """
 
     v: Array
@@ -110,7 +119,22 @@ class Network:
 
 
 class NeuralController(Law):
-    """Close a loop with a `Network`. Errors from before the run count as zero."""
+    """Close a loop with a `Network`. Errors from before the run count as zero.
+
+    Examples
+    --------
+    One neuron fills a tank by u = −tanh(y − r): at full rate while far off, and then gently.
+
+    >>> from loopbook import Plant, Scenario, Variable, simulate
+    >>> from loopbook.control import Network, NeuralController
+    >>> tank = Plant(states=[Variable("y")], inputs=[Variable("u")], outputs=["y"],
+    ...              equations=lambda v: {"y": v.u})
+    >>> scaling = {"error_scale": [1], "input_scale": [1], "input_offset": [0]}
+    >>> network = Network(v=[[1]], w=[[-1]], centre=[0], width=[0.5], **scaling)
+    >>> test = Scenario(dt=1, steps=9, reference={"y": 6})
+    >>> simulate(tank, NeuralController(network), test)["y"].round(1).tolist()
+    [0.0, 1.0, 2.0, 3.0, 4.0, 5.0, 5.7, 6.0, 6.0]
+    """
 
     def __init__(self, network: Network) -> None:
         self.network = network

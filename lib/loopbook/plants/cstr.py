@@ -47,6 +47,15 @@ def cstr(parameters: CstrParameters | None = None) -> Plant:
     The inputs are the concentrations of the two feeds (mol/L) and the coolant's inlet
     temperature (K). The outputs are the two products' concentrations and the temperature.
     For another integrator use ``dataclasses.replace(cstr(), integrator="stiff")``.
+
+    Examples
+    --------
+    At rest, each mole of A that is fed leaves either as A or as C.
+
+    >>> from loopbook.plants.cstr import cstr
+    >>> rest = cstr().steady_state(feed_a=0.2, feed_b=0.2)
+    >>> print(f"{rest['ca']:.3f} + {rest['cc']:.3f} mol/L")
+    0.015 + 0.185 mol/L
     """
     p = parameters or CstrParameters()
     capacity_change = p.capacity_c + p.capacity_d - p.capacity_a - p.capacity_b

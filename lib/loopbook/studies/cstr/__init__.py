@@ -2,7 +2,7 @@
 
 from loopbook.studies.cstr.claims import claims, finding, key_claims
 from loopbook.studies.cstr.readings import CHOICES
-from loopbook.studies.cstr.setups import SETUPS, summary
+from loopbook.studies.cstr.setups import SETUPS, tracking_and_settling
 from loopbook.studies.cstr.training_claims import CHOICES as TRAINING_CHOICES
 from loopbook.studies.study import Study
 
@@ -18,5 +18,5 @@ STUDY = Study(
     choices=(*CHOICES, *TRAINING_CHOICES),
     finding=finding,
     setups=SETUPS,
-    metrics=summary,
+    metrics=tracking_and_settling,
 )

@@ -1,45 +1,25 @@
 """Many runs of one loop at once, from the same equations and laws as `simulate`."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Protocol
 
 import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
-from loopbook.control.law import Symbols, saturate
-from loopbook.numerics import Array, Expression, FastFunction
+from loopbook.control.law import Law, Symbols, saturate
+from loopbook.numerics import Array, FastFunction
 from loopbook.plant import Plant, Variable, names, vector
 from loopbook.progress import track
 from loopbook.run import ControlWarning
 from loopbook.scenario import Profile, Scenario, sample
 from loopbook.simulation import check_names, sensor_noise
+from loopbook.studies.cstr.vectorised import Vectorised, can_vectorise
 
 MAX_VALUES = 60_000_000  # in the record, or in the profiles: about 0.5 GB
 _SIDE_BY_SIDE = 80  # from this many runs, NumPy across the runs beats CasADi along each
-_UFUNCS: dict[int, Callable[..., Any]] = {
-    getattr(ca, f"OP_{operation}"): getattr(np, ufunc)
-    for operation, ufunc in {
-        **{"ADD": "add", "SUB": "subtract", "MUL": "multiply", "DIV": "divide", "NEG": "negative"},
-        **{"SQ": "square", "SQRT": "sqrt", "INV": "reciprocal", "FABS": "abs", "EXP": "exp"},
-        **{"LOG": "log", "TANH": "tanh", "FMIN": "fmin", "FMAX": "fmax", "NOT": "logical_not"},
-        **{"LT": "less", "LE": "less_equal"},
-    }.items()
-} | {
-    ca.OP_TWICE: lambda a, out: np.add(a, a, out),
-    ca.OP_IF_ELSE_ZERO: lambda test, a, out: np.copyto(out, np.where(test, a, 0.0)),
-}
-
-
-class ExplicitLaw(Protocol):
-    """A controller written as equations. `loopbook.control.law.Law` is the usual base."""
-
-    memory: Array
-
-    def equations(self, memory: Expression, now: Symbols) -> tuple[Expression, Expression]:
-        """The input before saturation, and the memory for the next sample."""
+_Signal = tuple[Array, NDArray[np.intp]]  # distinct profiles as columns, and each run's column
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +41,7 @@ class Batch:
 
 def simulate_batch(
     plant: Plant,
-    law: ExplicitLaw,
+    law: Law,
     scenarios: Sequence[Scenario],
     record: Sequence[str] | None = None,
     every: int = 1,
@@ -80,7 +60,7 @@ def simulate_batch(
         The record may hold 60 million numbers at most.
     """
     record = list([*plant.outputs, *names(plant.inputs)] if record is None else record)
-    if not hasattr(law, "equations"):
+    if not isinstance(law, Law):
         raise ValueError(f"{type(law).__name__} is not an explicit law; run it with simulate")
     if len({(scenario.dt, scenario.steps) for scenario in scenarios}) != 1:
         raise ValueError("a batch needs at least one scenario, and the same dt and steps in all")
@@ -97,31 +77,58 @@ def simulate_batch(
     loop = [*plant.states, *plant.inputs]
     start = np.array([[*vector(loop, s.start), *law.memory, 0.0] for s in scenarios]).T
     signals, kept = _signals(plant, scenarios, noisy), np.empty(shape)
-    program = _Vectorised.of(step, len(scenarios)) if len(scenarios) >= _SIDE_BY_SIDE else None
-    if program:
-        end = program.run(start, signals, len(time), every, kept)
-    else:
-        end, whole_run = start.copy(), FastFunction(step.mapaccum(len(time)))
-        for i in track(range(len(scenarios)), "runs"):
-            given = [np.broadcast_to(table[:, index[i]], len(time)) for table, index in signals]
-            path, values = whole_run(start[:, i], np.squeeze(given))
-            end[:, i] = path.reshape(-1, len(time))[:, -1]
-            kept[:, i] = values.reshape(-1, len(time))[:, ::every]
-
-    completed = np.isfinite(end).all(axis=0) & (end[-1] == 0)
+    together = len(scenarios) >= _SIDE_BY_SIDE and can_vectorise(step)
+    engine = _side_by_side if together else _run_by_run
+    completed = np.isfinite(engine(step, start, signals, len(time), every, kept)).all(axis=0)
     if not completed.all():
         message = f"{(~completed).sum()} of {len(scenarios)} runs diverged; see Batch.completed."
         warnings.warn(message, ControlWarning, stacklevel=2)
     return Batch(time[::every], dict(zip(record, kept, strict=True)), completed)
 
 
+def _run_by_run(
+    step: ca.Function, start: Array, signals: list[_Signal], steps: int, every: int, kept: Array
+) -> Array:
+    """Fill `kept`, of shape (variables, runs, samples), and return the last states."""
+    end, whole_run = start.copy(), FastFunction(step.mapaccum(steps))
+    for i in track(range(start.shape[1]), "runs"):
+        given = [np.broadcast_to(table[:, index[i]], steps) for table, index in signals]
+        path, values = whole_run(start[:, i], np.squeeze(given))
+        end[:, i] = path.reshape(-1, steps)[:, -1]
+        kept[:, i] = values.reshape(-1, steps)[:, ::every]
+    return end
+
+
+def _side_by_side(
+    step: ca.Function, start: Array, signals: list[_Signal], steps: int, every: int, kept: Array
+) -> Array:
+    """As `_run_by_run`, but all the runs take each sample together."""
+    program = Vectorised(step, start.shape[1])
+    (state, given), (after, values) = program.arguments, program.results
+    state[:] = start
+    rows = list(zip(given, signals, strict=True))
+    varying = [(row, signal) for row, signal in rows if len(signal[0]) > 1]
+    with np.errstate(all="ignore"):  # the caller reports runs that diverge
+        for k in track(range(steps), f"{start.shape[1]} runs"):
+            for row, (table, index) in varying if k else rows:
+                table[k].take(index, out=row, mode="clip")
+            program.evaluate()
+            if k % every == 0:
+                kept[..., k // every] = values
+            state[:] = after
+    return state
+
+
 def _step_function(
-    plant: Plant, law: ExplicitLaw, dt: float, record: Sequence[str], noisy: bool
+    plant: Plant, law: Law, dt: float, record: Sequence[str], noisy: bool
 ) -> ca.Function:
-    """(x, last input, memory, count of bad inputs), signals → the same a sample on, the record."""
+    """(x, last input, memory, total), signals → the same a sample on, and the record.
+
+    The total adds up the inputs before saturation, which would hide one that is not finite.
+    """
     stepper, nx, ny = plant.stepper(dt), len(plant.states), len(plant.outputs)
     symbol = ca.SX.sym if stepper.is_a("SXFunction") else ca.MX.sym
-    x, held, memory, bad = (symbol("z", n) for n in (nx, len(plant.inputs), len(law.memory), 1))
+    x, held, memory, total = (symbol("z", n) for n in (nx, len(plant.inputs), len(law.memory), 1))
     sizes = (ny, len(plant.disturbances), ny * noisy, nx * noisy)
     reference, d, y_noise, x_noise = given = [symbol("s", n) for n in sizes]
     y = plant.reader(plant.outputs)(x, held, d)
@@ -130,16 +137,12 @@ def _step_function(
     if wanted.numel() != held.numel():
         raise ValueError(f"the law gives {wanted.numel()} inputs; the plant has {held.numel()}")
     u = saturate(plant, wanted)
-    finite = ca.fabs(ca.sum1(wanted)) < np.inf
-    after = ca.vertcat(stepper(x, u, d), u, remembered, bad + ca.logic_not(finite))
+    after = ca.vertcat(stepper(x, u, d), u, remembered, total + ca.sum1(wanted))
     # As in a `Run`, outputs are read before the move and everything else after it.
     values = [plant.reader([name])(x, held if name in plant.outputs else u, d) for name in record]
-    arguments = [ca.vertcat(x, held, memory, bad), ca.vertcat(*given)]
+    arguments = [ca.vertcat(x, held, memory, total), ca.vertcat(*given)]
     results = [ca.densify(after), ca.densify(ca.vertcat(*values))]
     return ca.Function("loop", arguments, results, {"cse": True})
-
-
-_Signal = tuple[Array, NDArray[np.intp]]  # distinct profiles as columns, and each run's column
 
 
 def _signals(plant: Plant, scenarios: Sequence[Scenario], noisy: bool) -> list[_Signal]:
@@ -189,54 +192,3 @@ def _require_room(values: int, what: str) -> None:
             f"the {what} of this batch would hold {values:,} numbers, and at most {MAX_VALUES:,} "
             "fit; split the batch, or record fewer variables or samples"
         )
-
-
-class _Vectorised:
-    """A CasADi function's own list of scalar operations, each applied to all runs by NumPy."""
-
-    def __init__(self, step: ca.Function, runs: int) -> None:
-        self._arguments = [np.zeros((step.numel_in(i), runs)) for i in range(2)]
-        self._results = [np.zeros((step.numel_out(i), runs)) for i in range(2)]
-        self._operations: list[tuple[Callable[..., Any], tuple[Any, ...]]] = []
-        scratch = np.zeros((step.sz_w(), runs))
-        slots: dict[int, Any] = {}  # what each of CasADi's work slots holds at this point
-        for k in range(step.n_instructions()):
-            kind, reads = step.instruction_id(k), step.instruction_input(k)
-            target, *entry = step.instruction_output(k)
-            if kind == ca.OP_CONST:
-                slots[target] = np.array(step.instruction_constant(k))
-            elif kind == ca.OP_INPUT:
-                slots[target] = self._arguments[reads[0]][reads[1]]
-            elif kind == ca.OP_OUTPUT:
-                destination = self._results[target][entry[0]]
-                self._operations.append((np.positive, (slots[reads[0]], destination)))
-            else:
-                operands = [slots[slot] for slot in reads]
-                slots[target] = scratch[target]
-                self._operations.append((_UFUNCS[kind], (*operands, slots[target])))
-
-    @classmethod
-    def of(cls, step: ca.Function, runs: int) -> "_Vectorised | None":
-        """None if the function holds a solver, or an operation that is not in our table."""
-        known = {*_UFUNCS, ca.OP_CONST, ca.OP_INPUT, ca.OP_OUTPUT}
-        kinds = map(step.instruction_id, range(step.n_instructions()))
-        return cls(step, runs) if step.is_a("SXFunction") and known.issuperset(kinds) else None
-
-    def run(
-        self, start: Array, signals: Sequence[_Signal], steps: int, every: int, kept: Array
-    ) -> Array:
-        """Fill `kept` and return the last state."""
-        (state, given), (after, values) = self._arguments, self._results
-        state[:] = start
-        rows = list(zip(given, signals, strict=True))
-        varying = [(row, signal) for row, signal in rows if len(signal[0]) > 1]
-        with np.errstate(all="ignore"):  # the caller reports runs that diverge
-            for k in track(range(steps), f"{start.shape[1]} runs"):
-                for row, (table, index) in varying if k else rows:
-                    table[k].take(index, out=row, mode="clip")
-                for operation, operands in self._operations:
-                    operation(*operands)
-                if k % every == 0:
-                    kept[:, :, k // every] = values
-                state[:] = after
-        return state

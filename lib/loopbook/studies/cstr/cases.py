@@ -100,6 +100,12 @@ def with_noise(plant: Plant) -> Plant:
     return replace(plant, equations=equations, disturbances=disturbances, sample_time=EULER_STEP)
 
 
+@cache
+def noisy_reactor() -> Plant:
+    """The thesis's plant `with_noise`, built once."""
+    return with_noise(reactor())
+
+
 @lru_cache(maxsize=6 * 400)
 def _draws(seed: int, start: int, channel: int, deviation: float) -> Array:
     """Cached, so that every controller and reference meets the same noise and shares its memory."""

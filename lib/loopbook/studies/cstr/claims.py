@@ -16,11 +16,12 @@ from loopbook.scenario import Scenario
 from loopbook.simulation import simulate
 from loopbook.studies.cache import remembered
 from loopbook.studies.cstr import statements, tables
+from loopbook.studies.cstr.campaign import NOISY
 from loopbook.studies.cstr.cases import VALIDATION_FLOWS, VALIDATION_START, reactor
 from loopbook.studies.cstr.cells import cells
 from loopbook.studies.cstr.controllers import LABELS, printed_matrix, riccati_gain
 from loopbook.studies.cstr.readings import BAND, KELVIN_PER_MOLAR
-from loopbook.studies.cstr.records import NOISY, record
+from loopbook.studies.cstr.records import record
 from loopbook.studies.cstr.training_claims import training_claims
 from loopbook.studies.judging import OpenClaim, judge
 from loopbook.studies.readings import sweep

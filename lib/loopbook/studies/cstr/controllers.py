@@ -131,6 +131,25 @@ class ListingLqr(ThesisLqr):
         return begun * wanted + (1 - begun) * now.u, ca.vertcat(begun * integrals, 1)
 
 
+class Switch(Law):
+    """Hand over from `first` to `second` at `time` seconds. The second starts afresh then."""
+
+    def __init__(self, first: Law, second: Law, time: float) -> None:
+        if not time >= 0:
+            raise ValueError(f"time = {time} is not allowed: it must be at least 0 s")
+        self._first, self._second, self._time = first, second, time
+        self.memory = np.concatenate([[0.0], first.memory, second.memory])
+
+    def equations(self, memory: Expression, now: Symbols) -> tuple[Expression, Expression]:
+        cuts = [0, 1, 1 + len(self._first.memory), len(self.memory)]
+        k, of_first, of_second = ca.vertsplit(memory, cuts)
+        u_first, next_first = self._first.equations(of_first, now)
+        u_second, next_second = self._second.equations(of_second, now)
+        early = k < self._time / now.dt - 1e-9
+        waiting = ca.if_else(early, of_second, next_second)
+        return ca.if_else(early, u_first, u_second), ca.vertcat(k + 1, next_first, waiting)
+
+
 def printed_network(kind: str) -> Network:
     """The printed weights with the listings' scaling."""
     require_known([kind], NETWORKS, "network")
@@ -145,6 +164,11 @@ def printed_network(kind: str) -> Network:
         input_offset=np.array([0.25, 0.25, 312.5]),
         carry=0.1,
     )
+
+
+def dbp_scale(network: Network) -> float:
+    """The factor that takes a network's scaled errors to the DBP network's scale."""
+    return float(printed_network("dynamic").error_scale[0] / network.error_scale[0])
 
 
 def thesis_law(name: str) -> Law:

@@ -8,13 +8,15 @@ import numpy as np
 
 from loopbook.numerics import Array
 from loopbook.plant import names
+from loopbook.studies.cache import remembered
 from loopbook.studies.cstr.batch import simulate_batch
 from loopbook.studies.cstr.campaign import (
     BANDS,
     EVERY,
+    NOISE_FREE,
+    NOISY,
     OUTPUTS,
     QUIET,
-    TESTS,
     cases_of,
     run_cases,
     targets_of,
@@ -32,8 +34,6 @@ from loopbook.studies.cstr.readings import (
 )
 from loopbook.studies.readings import SEEDS
 
-NOISY = tuple(test for test, changes in TESTS.items() if "noise" in changes)
-NOISE_FREE = tuple(test for test in TESTS if test not in NOISY)
 LATE = 50  # s
 
 
@@ -114,6 +114,7 @@ def thesis_outputs(controller: str, cases: Sequence[Case]) -> Array:
 
 
 @cache
+@remembered
 def _side_by_side(controller: str, tests: tuple[str, ...], only: int | None) -> dict[str, Record]:
     seeds = len(SEEDS) if tests[0] in NOISY else 1
     groups = [_cases(test, seeds, only) for test in tests]

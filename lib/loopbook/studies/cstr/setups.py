@@ -45,7 +45,7 @@ SETUPS = {
 }
 
 
-def summary(run: Run) -> dict[str, float]:
+def tracking_and_settling(run: Run) -> dict[str, float]:
     """The tracking summary, with each output's settling time and its error at 300 s."""
     if not run.completed:
         return {}

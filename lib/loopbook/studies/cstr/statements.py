@@ -12,16 +12,15 @@ from loopbook.plant import limits, names
 from loopbook.published import read_results
 from loopbook.studies.cstr import readings
 from loopbook.studies.cstr.batch import Batch, simulate_batch
-from loopbook.studies.cstr.campaign import NOMINAL, OUTPUTS, targets_of
+from loopbook.studies.cstr.campaign import DISTURBED, NOISY, NOMINAL, OUTPUTS, targets_of
 from loopbook.studies.cstr.cases import REFERENCES, STARTS, Case, reactor, scenario
 from loopbook.studies.cstr.cells import cells
 from loopbook.studies.cstr.controllers import LABELS, thesis_law
 from loopbook.studies.cstr.readings import ALIKE, BAND, CENTRE, HARM, OUTPUT
-from loopbook.studies.cstr.records import NOISY, record
+from loopbook.studies.cstr.records import record
 from loopbook.studies.judging import OpenClaim, judge, over, under
 from loopbook.studies.readings import Sweep, sweep
 
-DISTURBED = tuple(f"Table 4.{n}" for n in range(12, 17))
 KEY = (*(f"fastest-{y}" for y in OUTPUTS), "closest-cc", "closest-temperature", "disturbed-cc")
 PLOTTED = (2, 4)  # the references of Figures 4.1 to 4.10
 _LEAD = "over that of the best of the other four controllers."

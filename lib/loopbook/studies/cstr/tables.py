@@ -9,15 +9,14 @@ import numpy as np
 from loopbook.claims import Claim, claim
 from loopbook.numerics import Array
 from loopbook.studies.cstr import causes
-from loopbook.studies.cstr.campaign import NOMINAL, OUTPUTS, TESTS
+from loopbook.studies.cstr.campaign import DISTURBED, NOISE_FREE, NOISY, NOMINAL, OUTPUTS, TESTS
 from loopbook.studies.cstr.cases import DURATION, REFERENCES
 from loopbook.studies.cstr.cells import KEY, Cell, cells
 from loopbook.studies.cstr.readings import BAND, SLOWEST, SUMMARY
-from loopbook.studies.cstr.records import NOISE_FREE, NOISY, Record, record, record_alone
+from loopbook.studies.cstr.records import Record, record, record_alone
 from loopbook.studies.judging import Fit, Inference, OpenClaim, infer, judge
 from loopbook.studies.readings import sweep
 
-DISTURBED = tuple(test for test in NOISE_FREE if test != NOMINAL)
 FITTED = DISTURBED[:1]
 _ACCOUNT = (
     "We fitted the band and the summary to Table 4.12, the first table of times on which no key "

@@ -1,5 +1,6 @@
 """Our training of the thesis's three networks, and the runs kept back to test it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 
@@ -9,7 +10,7 @@ from loopbook.control.neural import Network
 from loopbook.parameters import Parameters, parameter
 from loopbook.published import DATA
 from loopbook.studies.cstr.cases import Case, reactor, scenario
-from loopbook.studies.cstr.controllers import NETWORKS, printed_network
+from loopbook.studies.cstr.controllers import NETWORKS, dbp_scale, printed_network
 from loopbook.studies.cstr.neural_training import (
     Training,
     TrainingLoop,
@@ -49,14 +50,13 @@ def random_network(recipe: Recipe, spread: float = 0.5) -> Network:
     return replace(like, v=v, w=w, centre=np.zeros(neurons), width=np.ones(neurons))
 
 
-def loop_of(network: Network, cases: list[Case], move_weight: float = 0.0) -> TrainingLoop:
+def loop_of(network: Network, cases: Sequence[Case], move_weight: float = 0.0) -> TrainingLoop:
     return TrainingLoop(reactor(), network, [scenario(case) for case in cases], move_weight)
 
 
-def cost(network: Network, cases: list[Case]) -> float:
+def cost(network: Network, cases: Sequence[Case]) -> float:
     """The mean squared error on the DBP network's scale, so that all three kinds compare."""
-    rescale = printed_network("dynamic").error_scale[0] / network.error_scale[0]
-    return float(loop_of(network, cases).cost(network.weights) * rescale**2)
+    return float(loop_of(network, cases).cost(network.weights) * dbp_scale(network) ** 2)
 
 
 def train(recipe: Recipe | None = None, first: Network | None = None) -> Training:

@@ -18,10 +18,10 @@ from loopbook.control.neural import Network
 from loopbook.numerics import Array
 from loopbook.plant import vector
 from loopbook.plants.cstr import EULER_STEP
-from loopbook.studies.cstr.batch import _Vectorised
 from loopbook.studies.cstr.campaign import targets_of
 from loopbook.studies.cstr.cases import Case, reactor, scenario
-from loopbook.studies.cstr.controllers import printed_network
+from loopbook.studies.cstr.controllers import dbp_scale, printed_network
+from loopbook.studies.cstr.vectorised import Vectorised
 
 STEPS = 2999  # of each run in the thesis's training programs
 OUTPUTS = slice(2, 5)  # C, D and temperature, among the states
@@ -86,7 +86,8 @@ class Crowd:
 
     def samples(self, slopes: bool = False) -> Iterator[Sample]:
         """Run to the end, once. The caller may change `weights` in place at each sample."""
-        step = _Step(_step_function(slopes), self.state.shape[1])
+        step = Vectorised(_step_function(slopes), self.state.shape[1])
+        (before, outputs), (after, derivatives) = step.arguments, step.results
         weights, scale = self.weights, self.like.error_scale[:, np.newaxis]
         seen = np.zeros_like(weights[V])
         for _ in range(STEPS):
@@ -97,7 +98,9 @@ class Crowd:
             errors.take(self.run_of, axis=1, out=seen[:3], mode="clip")
             sums = (np.einsum("ic,ic->c", weights[V], seen) - weights[CENTRE]) / weights[WIDTH]
             hidden = 2 / (1 + np.exp(-sums.clip(-40, 40))) - 1  # tanh(sums / 2), but quicker
-            self.state, derivatives = step(self.state, self.total(weights[W], hidden))
+            before[:], outputs[:] = self.state, self.total(weights[W], hidden)
+            step.evaluate()
+            self.state = after
             yield Sample(errors, seen, sums, hidden, derivatives)
 
     def total(self, rows: Array, factor: Array) -> list[Array]:
@@ -115,18 +118,7 @@ class Crowd:
     @property
     def costs(self) -> list[Array]:
         """After `samples`, each run's mean squared error on the scale of `training.cost`."""
-        rescale = printed_network("dynamic").error_scale[0] / self.like.error_scale[0]
-        return self.runs_by_network(self._squares.mean(axis=0) * rescale**2 / STEPS)
-
-
-class _Step(_Vectorised):
-    """The batch simulator's program, one sample at a time."""
-
-    def __call__(self, state: Array, outputs: list[Array]) -> list[Array]:
-        self._arguments[0][:], self._arguments[1][:] = state, outputs
-        for operation, operands in self._operations:
-            operation(*operands)
-        return self._results
+        return self.runs_by_network(self._squares.mean(axis=0) * dbp_scale(self.like) ** 2 / STEPS)
 
 
 @cache

@@ -218,4 +218,4 @@ def exact_gradient(table: Array, cases: tuple[Case, ...]) -> tuple[Array, Array]
 
 @cache
 def _loop(neurons: int, cases: tuple[Case, ...]) -> TrainingLoop:
-    return loop_of(random_network(Recipe(neurons=neurons)), list(cases))
+    return loop_of(random_network(Recipe(neurons=neurons)), cases)

@@ -7,6 +7,7 @@ import numpy as np
 
 from loopbook.control.nmpc import Nmpc
 from loopbook.plants.cstr import EULER_STEP
+from loopbook.studies.cache import remembered
 from loopbook.studies.cstr.beyond import NMPC_PERIOD, NMPC_TUNING
 from loopbook.studies.cstr.cases import reactor, scenario
 from loopbook.views.explorer import Control, Curve, Explorer, Panel, View
@@ -22,6 +23,7 @@ _PANELS = [
 
 
 @cache
+@remembered
 def recorded(n2: int) -> Replay:
     """The start of the default case, sampled at the NMPC's own period."""
     tuning = replace(NMPC_TUNING, n2=n2, nu=min(n2, NMPC_TUNING.nu))

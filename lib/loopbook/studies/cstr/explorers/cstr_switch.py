@@ -1,6 +1,6 @@
 """Changing the reactor's controller in mid-run, as the thesis's operator panel can."""
 
-from loopbook.control.law import Switch
+from loopbook.studies.cstr.controllers import Switch
 from loopbook.studies.cstr.explorers._panels import (
     CAPTION,
     PANELS,

@@ -20,7 +20,7 @@ from loopbook.progress import show_progress, track
 from loopbook.published import DATA
 from loopbook.studies.cstr import training
 from loopbook.studies.cstr.cases import REFERENCES, STARTS, Case, reactor
-from loopbook.studies.cstr.controllers import NETWORKS, printed_network
+from loopbook.studies.cstr.controllers import NETWORKS, dbp_scale, printed_network
 from loopbook.studies.cstr.reduced_gradient import reduced_gradients
 from loopbook.studies.cstr.training_crowd import STEPS, Crowd, table_of
 from loopbook.studies.cstr.training_protocol import (
@@ -70,8 +70,7 @@ def examine(networks: Sequence[Network]) -> list[Row]:
             if k >= STEPS - _LAST:
                 moved += np.abs(crowd.state[-3:] - held)
             held, errors = crowd.state[-3:].copy(), sample.errors
-    rescale = printed_network("dynamic").error_scale[0] / networks[0].error_scale[0]
-    ends = crowd.runs_by_network(np.mean((rescale * errors) ** 2, axis=0))
+    ends = crowd.runs_by_network(np.mean((dbp_scale(networks[0]) * errors) ** 2, axis=0))
     references = np.array([case.reference for case in EXAM])
     return [
         {

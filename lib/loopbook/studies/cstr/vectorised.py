@@ -1,0 +1,81 @@
+"""A CasADi function evaluated for many runs at once, by NumPy."""
+
+from collections.abc import Callable
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from loopbook.numerics import Array
+
+_UFUNCS: dict[int, Callable[..., Any]] = {
+    getattr(ca, f"OP_{operation}"): getattr(np, ufunc)
+    for operation, ufunc in {
+        **{"ADD": "add", "SUB": "subtract", "MUL": "multiply", "DIV": "divide", "NEG": "negative"},
+        **{"SQ": "square", "SQRT": "sqrt", "INV": "reciprocal", "FABS": "abs", "EXP": "exp"},
+        **{"LOG": "log", "TANH": "tanh", "FMIN": "fmin", "FMAX": "fmax", "NOT": "logical_not"},
+        **{"LT": "less", "LE": "less_equal"},
+    }.items()
+} | {
+    ca.OP_TWICE: lambda a, out: np.add(a, a, out),
+    ca.OP_IF_ELSE_ZERO: lambda test, a, out: np.copyto(out, np.where(test, a, 0.0)),
+}
+
+
+def can_vectorise(function: ca.Function) -> bool:
+    """False if the function holds a solver, or an operation that is not in our table."""
+    known = {*_UFUNCS, ca.OP_CONST, ca.OP_INPUT, ca.OP_OUTPUT}
+    kinds = map(function.instruction_id, range(function.n_instructions()))
+    return function.is_a("SXFunction") and known.issuperset(kinds)
+
+
+class Vectorised:
+    """The function's own list of scalar operations, each applied to all runs.
+
+    Fill `arguments`, call `evaluate`, and read `results`. Each has a column for every run.
+    """
+
+    def __init__(self, function: ca.Function, runs: int) -> None:
+        self.arguments = [_rows(function.numel_in(i), runs) for i in range(function.n_in())]
+        self.results = [_rows(function.numel_out(i), runs) for i in range(function.n_out())]
+        self._operations: list[tuple[Callable[..., Any], tuple[Any, ...]]] = []
+        scratch, result_of = _rows(function.sz_w(), runs), self._rows_of_results(function)
+        slots: dict[int, Any] = {}  # what each of CasADi's work slots holds at this point
+        for k in range(function.n_instructions()):
+            kind, reads = function.instruction_id(k), function.instruction_input(k)
+            target, *entry = function.instruction_output(k)
+            if kind == ca.OP_CONST:
+                slots[target] = np.array(function.instruction_constant(k))
+            elif kind == ca.OP_INPUT:
+                slots[target] = self.arguments[reads[0]][reads[1]]
+            elif kind == ca.OP_OUTPUT:
+                row, value = self.results[target][entry[0]], slots[reads[0]]
+                if not np.shares_memory(row, value):
+                    self._operations.append((np.copyto, (row, value)))
+            else:
+                operands = [slots[slot] for slot in reads]
+                slots[target] = result_of.get(k, scratch[target])
+                self._operations.append((_UFUNCS[kind], (*operands, slots[target])))
+
+    def _rows_of_results(self, function: ca.Function) -> dict[int, Array]:
+        """Where an operation gives a result, the row to write it in. That saves a copy."""
+        writer, rows = {}, {}
+        for k in range(function.n_instructions()):
+            target, *entry = function.instruction_output(k)
+            if function.instruction_id(k) == ca.OP_OUTPUT:
+                rows[writer[function.instruction_input(k)[0]]] = self.results[target][entry[0]]
+            else:
+                writer[target] = k
+        return rows
+
+    def evaluate(self) -> None:
+        for operation, operands in self._operations:
+            operation(*operands)
+
+
+def _rows(count: int, runs: int) -> Array:
+    """Zeros whose rows start on cache lines of 64 bytes, where NumPy's loops are quickest."""
+    width = runs + -runs % 8
+    memory = np.zeros(count * width + 8)
+    first = -memory.ctypes.data % 64 // 8
+    return memory[first : first + count * width].reshape(count, width)[:, :runs]
