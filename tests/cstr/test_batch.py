@@ -1,3 +1,4 @@
+import math
 from dataclasses import replace
 
 import casadi as ca
@@ -24,8 +25,8 @@ class Proportional(Law):
         return self.gain * (now.reference - now.y), memory
 
 
-def assert_equal_to_simulate(plant, law, scenarios, copies):
-    variables = list(plant.units)
+def assert_equal_to_simulate(plant, law, scenarios, runs):
+    variables, copies = list(plant.units), math.ceil(runs / len(scenarios))
     batch = simulate_batch(plant, law, scenarios * copies, variables, every=3)
     assert batch.completed.all()
     for i, one in enumerate(scenarios, start=-len(scenarios)):
@@ -47,8 +48,6 @@ def test_the_reactor_runs_as_in_the_plain_loop(name, copies):
         Case(reference=1, start=13, disturbance=6, noise="both", seed=3),
         Case(reference=5, noise="both", reading="text"),
     ]
-    if copies > 1:
-        copies = -(-copies // len(cases))
     scenarios = []
     for whole in map(scenario, cases):
         cut = {k: v[:400] if np.ndim(v) else v for k, v in whole.disturbances.items()}

@@ -33,10 +33,10 @@ def pid(tuning: PidTuning = PID_TUNING) -> Pid:
     return Pid(tuning, pairing=(0, 0, 2))
 
 
-def lqi(tuning: LqiTuning = LQI_TUNING, share_of_d: float = 0.0) -> Lqi:
-    """Integrators on temperature and on one blend of C and D, designed near reference 3."""
+def lqi(tuning: LqiTuning = LQI_TUNING) -> Lqi:
+    """Integrators on C and on temperature, designed near reference 3."""
     point = reactor().steady_state(feed_a=0.235, feed_b=0.235, coolant=336)
-    return Lqi(reactor(), point, tuning, tracked=[(1 - share_of_d, share_of_d, 0), (0, 0, 1)])
+    return Lqi(reactor(), point, tuning, tracked=[(1, 0, 0), (0, 0, 1)])
 
 
 def nmpc(tuning: MpcTuning = NMPC_TUNING) -> Controller:
