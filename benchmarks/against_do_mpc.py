@@ -1,93 +1,108 @@
-"""NEPSAC and the NMPC yardstick beside do-mpc, on the same problem in the same loop."""
+"""NEPSAC and the NMPC yardstick beside do-mpc, on the same problems in the same loop."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from tests.textbook_plants import MINUTE, klatt_engell, wood_berry
 
+from benchmarks.do_mpc_rival import WARM_START, DoMpc
 from benchmarks.timing import Row, alternate
-from loopbook import Controller, Observation, Run, simulate
-from loopbook.control import Nepsac, NepsacTuning, Nmpc
-from loopbook.control.internal_model import InternalModel
-from loopbook.metrics import rmse
-from loopbook.numerics import Array
+from loopbook import Controller, Plant, Run, Scenario, simulate
+from loopbook.control import Limits, Nepsac, NepsacTuning, Nmpc
 from loopbook.plants.evaporator import evaporator
 from loopbook.studies.evaporator.experiments import LIMITS, MODEL, scenario
 
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore")  # it lists its optional features on import
-    import do_mpc
-
-# do-mpc has no separate control horizon, so all three get nu = n2.
-TUNING = NepsacTuning(n2=5, nu=5, move_weight=0.1)
+EQUAL = 1e-4  # of the range that an input covers in the run
+OURS = {"NEPSAC": Nepsac, "NMPC yardstick": Nmpc}
 
 
-class DoMpc:
-    """do-mpc on our discretised model, with our disturbance estimate, cost and limits."""
+class Problem(NamedTuple):
+    """do-mpc has no separate control horizon, so each tuning has nu = n2."""
 
-    def reset(self, now: Observation) -> None:
-        self._internal = InternalModel(evaporator(MODEL), TUNING, now.dt)
-        self._internal.reset(now)
-        model = do_mpc.model.Model("discrete")
-        x, steam = model.set_variable("_x", "x", (2, 1)), model.set_variable("_x", "steam")
-        move = model.set_variable("_u", "move")
-        model.set_variable("_tvp", "reference")
-        model.set_variable("_tvp", "bias")
-        model.set_rhs("x", self._internal.step(x, steam + move, self._internal.d))
-        model.set_rhs("steam", steam + move)
-        model.setup()
+    name: str
+    plant: Callable[[], Plant]
+    model: Callable[[], Plant]
+    tuning: NepsacTuning
+    limits: Limits
+    scenario: Scenario
+    targets: Mapping[str, str]
+    collocation: int = 0  # where do-mpc is quicker with its own discretisation
 
-        mpc = self._mpc = do_mpc.controller.MPC(model)
-        mpc.settings.n_horizon, mpc.settings.t_step = TUNING.n2, now.dt
-        mpc.settings.store_lagr_multiplier = False
-        mpc.settings.supress_ipopt_output()
-        x, steam, move, tvp = model.x["x"], model.x["steam"], model.u["move"], model.tvp
-        error = (x[1] + tvp["bias"] - tvp["reference"]) ** 2
-        mpc.set_objective(mterm=error, lterm=error + TUNING.move_weight * move**2)
-        mpc.set_rterm(move=0.0)
-        mpc.bounds["lower", "_x", "steam"] = LIMITS.u_min
-        mpc.bounds["upper", "_x", "steam"] = LIMITS.u_max
-        mpc.settings.use_terminal_bounds = True
-        mpc.bounds["lower", "_u", "move"] = np.negative(LIMITS.du_max)
-        mpc.bounds["upper", "_u", "move"] = LIMITS.du_max
-        y_next = self._internal.step(x, steam + move, self._internal.d)[1] + tvp["bias"]
-        mpc.set_nl_cons("high", y_next, LIMITS.y_max)
-        mpc.set_nl_cons("low", -y_next, np.negative(LIMITS.y_min))
-        self._tvp: Any = mpc.get_tvp_template()
-        mpc.set_tvp_fun(lambda _: self._tvp)
-        mpc.setup()
-        mpc.x0 = np.r_[now.x, now.u]
-        mpc.set_initial_guess()
-
-    def step(self, now: Observation) -> Array:
-        self._internal.update(now)
-        reference = np.r_[now.reference, now.future_reference(TUNING.n2).ravel()]
-        values = np.column_stack([reference, np.full_like(reference, self._internal.bias[0])])
-        self._tvp.master[:] = values.ravel()
-        return now.u + self._mpc.make_step(np.r_[self._internal.x, now.u]).ravel()
+    def run(self, kind: Callable[..., Controller], *options: Any) -> Run:
+        """Everything is built afresh, so set-up counts for all."""
+        controller = kind(self.model(), self.tuning, self.limits, *options)
+        return simulate(self.plant(), controller, self.scenario)
 
 
-def _run(name: str) -> Run:
-    """Everything is built afresh, so set-up counts for all three."""
-    kinds: dict[str, Any] = {"NEPSAC": Nepsac, "NMPC yardstick": Nmpc}
-    controller: Controller = (
-        kinds[name](evaporator(MODEL), TUNING, LIMITS) if name in kinds else DoMpc()
-    )
-    return simulate(evaporator(), controller, scenario())
+PROBLEMS = [
+    Problem(
+        "evaporator",
+        evaporator,
+        partial(evaporator, MODEL),
+        NepsacTuning(n2=5, nu=5, move_weight=0.1),
+        LIMITS,
+        scenario(),
+        {"NEPSAC": "30×", "NMPC yardstick": "2×"},
+    ),
+    Problem(
+        "Klatt–Engell reactor",
+        klatt_engell,
+        klatt_engell,
+        NepsacTuning(
+            n2=20, nu=20, output_weight=(100, 0.1), move_weight=(1e-2, 1e-7), feedback="state"
+        ),
+        Limits(x_max={"tk": 131.0}),
+        Scenario(
+            dt=18, steps=200, reference={"cb": {0: 0.9, 20 * MINUTE: 0.7, 40 * MINUTE: 1}, "t": 135}
+        ),
+        {"NEPSAC": "15×"},
+        collocation=3,
+    ),
+    Problem(
+        "Wood–Berry column",
+        wood_berry,
+        wood_berry,
+        NepsacTuning(n2=20, nu=20),
+        Limits(u_min=-0.5, u_max=0.5, du_max=0.05),
+        Scenario(
+            dt=MINUTE,
+            steps=200,
+            reference={"top": {0: 0, 5 * MINUTE: 1}, "bottom": {0: 0, 70 * MINUTE: 0.5}},
+            disturbances={"feed": {0: 0, 140 * MINUTE: 0.5}},
+        ),
+        {"NEPSAC": "15×"},
+    ),
+]
 
 
-def measure() -> Iterator[Row]:
-    warnings.filterwarnings("ignore", category=FutureWarning, module="casadi")  # from do-mpc
-    runs = {name: _run(name) for name in ("NEPSAC", "NMPC yardstick", "do-mpc")}
-    seconds = dict(zip(runs, alternate(*(partial(_run, name) for name in runs)), strict=True))
-    errors = {name: rmse(run["brix_2"] - run["brix_2_reference"]) for name, run in runs.items()}
-    for name, target in (("NEPSAC", "10×"), ("NMPC yardstick", "2×")):
-        gap = np.abs(runs[name]["steam"] - runs["do-mpc"]["steam"]).max()
+def _gap(ours: Run, theirs: Run) -> float:
+    """The largest difference in an input, over its range. Raises unless the runs are equal."""
+    gap = max(np.abs(ours[u] - theirs[u]).max() / np.ptp(theirs[u]) for u in ours.inputs)
+    if ours.notes or not gap <= EQUAL:
+        raise RuntimeError(f"the inputs differ by {gap:.1e} of their range; notes: {ours.notes}")
+    return gap
+
+
+def _rows(problem: Problem, repeats: int) -> Iterator[Row]:
+    tasks = {name: partial(problem.run, OURS[name]) for name in problem.targets}
+    tasks["warm"] = partial(problem.run, DoMpc, WARM_START, problem.collocation)
+    tasks["default"] = partial(problem.run, DoMpc, {}, problem.collocation)
+    runs = {name: task() for name, task in tasks.items()}
+    seconds = dict(zip(tasks, alternate(*tasks.values(), repeats=repeats), strict=True))
+    for name, target in problem.targets.items():
+        gap = max(_gap(runs[name], runs[rival]) for rival in ("warm", "default"))
         remark = (
-            f"RMS errors {errors[name]:.5f} and {errors['do-mpc']:.5f} °Brix; "
-            f"inputs within {gap:.0e} kg/s"
+            f"equal inputs, within {gap:.0e} of their range; "
+            f"{seconds['default'] / seconds[name]:.1f}× with IPOPT's default start"
         )
-        work = f"{name}, evaporator, 300 steps"
-        yield Row(work, "do-mpc", seconds[name], seconds["do-mpc"], target, remark)
+        work = f"{name}, {problem.name}, {problem.scenario.steps} steps"
+        yield Row(work, "do-mpc, warm start", seconds[name], seconds["warm"], target, remark)
+
+
+def measure(repeats: int = 3) -> Iterator[Row]:
+    warnings.filterwarnings("ignore", category=FutureWarning, module="casadi")  # from do-mpc
+    for problem in PROBLEMS:
+        yield from _rows(problem, repeats)

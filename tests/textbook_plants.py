@@ -1,5 +1,8 @@
 """Plants from the literature, with time in seconds, and random ones in any units."""
 
+# The benchmarks import this file, and tests have no annotations.
+# mypy: ignore-errors
+
 import casadi as ca
 import numpy as np
 

@@ -56,6 +56,16 @@ class Claim:
         Why it does not match, and so None if it does. ``"hardware"``, ``"calibrated"`` and
         ``"unstated"`` make a claim not testable, and ``"unreadable"`` does so if it would differ.
         A difference with no cause given is ``"unexplained"``.
+
+    Examples
+    --------
+    A closed form must agree within one unit of the last printed digit.
+
+    >>> from loopbook import Claim
+    >>> entry = dict(id="gain", study="lag", source="(1)", quantity="gain", unit="", printed="2.50")
+    >>> how = dict(basis="as-printed", rule="closed-form", note="From the balance.")
+    >>> [Claim(**entry, **how, computed=ours).verdict for ours in (2.508, 2.52)]
+    ['matches', 'differs']
     """
 
     id: str

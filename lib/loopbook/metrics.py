@@ -11,17 +11,38 @@ __all__ = ["iae", "movement", "response_time", "rmse", "settling_time"]
 
 
 def rmse(error: ArrayLike) -> float:
-    """Root of the mean squared error."""
+    """Root of the mean squared error.
+
+    Examples
+    --------
+    >>> from loopbook.metrics import rmse
+    >>> rmse([1, -7])
+    5.0
+    """
     return float(np.sqrt(np.mean(np.square(error))))
 
 
 def iae(error: ArrayLike, dt: float) -> float:
-    """Integral of the absolute error, by rectangles of width `dt`."""
+    """Integral of the absolute error, by rectangles of width `dt`.
+
+    Examples
+    --------
+    >>> from loopbook.metrics import iae
+    >>> iae([2, -1, 0], dt=10)
+    30.0
+    """
     return float(np.sum(np.abs(error)) * dt)
 
 
 def movement(u: ArrayLike) -> float:
-    """Total travel of an input: the sum of its absolute changes."""
+    """Total travel of an input: the sum of its absolute changes.
+
+    Examples
+    --------
+    >>> from loopbook.metrics import movement
+    >>> movement([40, 45, 42])
+    8.0
+    """
     return float(np.sum(np.abs(np.diff(np.asarray(u), axis=0))))
 
 
@@ -31,6 +52,12 @@ def response_time(
     """Time from ``time[0]`` until `y` first covers `fraction` of the way from `before` to `after`.
 
     Interpolates between samples. Infinite if that never happens.
+
+    Examples
+    --------
+    >>> from loopbook.metrics import response_time
+    >>> response_time([0, 10, 20], [0, 2, 4], before=0, after=4, fraction=0.75)
+    15.0
     """
     if before == after:
         raise ValueError(f"before and after are both {before}: there is no step to time")
@@ -46,6 +73,12 @@ def settling_time(time: ArrayLike, y: ArrayLike, target: float, band: float) -> 
     """Time from ``time[0]`` to the first sample from which `y` stays within `band` of `target`.
 
     Infinite if the last sample is outside.
+
+    Examples
+    --------
+    >>> from loopbook.metrics import settling_time
+    >>> settling_time([0, 10, 20, 30, 40], [0, 1, 1.3, 1.05, 1], target=1, band=0.1)
+    30.0
     """
     t = np.asarray(time, float)
     outside = np.flatnonzero(~(np.abs(np.asarray(y, float) - target) <= band))

@@ -45,6 +45,20 @@ class Plant:
         Seconds, by the name of an input, a disturbance or an output: ``{"pump": 12.5}``. A pair
         delays an input in one equation only: ``{("reflux", "top"): 60}``. A late output is
         recorded as its sensor gives it. Before the start every signal was constant.
+
+    Examples
+    --------
+    A tank that drains through a hole rests where 0.1 √level equals its inflow.
+
+    >>> from loopbook import Plant, Variable
+    >>> tank = Plant(
+    ...     states=[Variable("level", "m", nominal=1, low=0)],
+    ...     inputs=[Variable("inflow", "m/s", nominal=0.1)],
+    ...     outputs=["level"],
+    ...     equations=lambda v: {"level": v.inflow - 0.1 * v.level**0.5},
+    ... )
+    >>> round(tank.steady_state(inflow=0.2)["level"], 3)
+    4.0
     """
 
     states: Sequence[Variable]

@@ -38,6 +38,16 @@ class Run:
         False if the plant diverged; the signals then end early.
     loop_seconds
         Wall time of the loop, the controller's set-up included.
+
+    Examples
+    --------
+    >>> from loopbook import Scenario, simulate
+    >>> from loopbook.plants.evaporator import evaporator
+    >>> run = simulate(evaporator(), {"steam": {0: 5, 60: 6}}, Scenario(dt=60, steps=3))
+    >>> run["steam"].tolist(), run.units["steam"], run.notes
+    ([5.0, 6.0, 6.0], 'kg/s', ())
+    >>> run.to_frame().index.tolist()
+    [0.0, 60.0, 120.0]
     """
 
     time: Array

@@ -40,6 +40,16 @@ class Scenario:
         Whether the controller knows future references.
     measured
         The disturbances that the controller sees.
+
+    Examples
+    --------
+    Four samples, a minute apart, in which the reference steps from 16 to 17 after two minutes.
+
+    >>> from loopbook import Scenario, simulate
+    >>> from loopbook.plants.evaporator import evaporator
+    >>> scenario = Scenario(dt=60, steps=4, reference={"brix_2": {0: 16, 120: 17}})
+    >>> simulate(evaporator(), {}, scenario)["brix_2_reference"].tolist()
+    [16.0, 16.0, 17.0, 17.0]
     """
 
     dt: float

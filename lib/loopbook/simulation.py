@@ -96,7 +96,20 @@ class Flagged(np.ndarray):
 
 
 class Controller(Protocol):
-    """Anything with these two methods can close a loop."""
+    """Anything with these two methods can close a loop.
+
+    Examples
+    --------
+    >>> from loopbook import LiveLoop
+    >>> class Thermostat:
+    ...     def reset(self, now):
+    ...         pass
+    ...     def step(self, now):
+    ...         return 100 * (now.y < now.reference)
+    >>> loop = LiveLoop(Thermostat(), dt=1, u=0)
+    >>> loop.step(y=18, reference=20), loop.step(y=21, reference=20)
+    (100.0, 0.0)
+    """
 
     def reset(self, now: Observation) -> None:
         """Forget any earlier run. Called once, with the first observation."""
@@ -113,6 +126,18 @@ def simulate(
     For an open-loop run pass, in the controller's place, a profile for each input to move.
     Inputs saturate at the plant's limits. A non-finite input never reaches the plant: the
     previous one is held. A run that meets trouble warns once, with `ControlWarning`.
+
+    Examples
+    --------
+    After one time constant, a lag of gain 2 has covered 63 % of a step.
+
+    >>> from loopbook import Plant, Scenario, Variable, simulate
+    >>> lag = Plant(
+    ...     states=[Variable("y")], inputs=[Variable("u")], outputs=["y"],
+    ...     equations=lambda v: {"y": (2 * v.u - v.y) / 10},
+    ... )
+    >>> simulate(lag, {"u": 1}, Scenario(dt=10, steps=3))["y"].round(2).tolist()
+    [0.0, 1.26, 1.73]
     """
     check_names(plant, scenario)
     time, outputs, inputs = scenario.time, list(plant.outputs), names(plant.inputs)

@@ -22,6 +22,15 @@ class Variable:
         The value used wherever none is given: a state's start, an input's resting value.
     low, high
         Physical limits. Inputs saturate there, and states stop there (an overflowing tank).
+
+    Examples
+    --------
+    >>> from loopbook import Variable
+    >>> Variable("valve", "%", nominal=40, low=0, high=100)
+    Variable(name='valve', unit='%', nominal=40, low=0, high=100)
+    >>> Variable("valve", "%", nominal=140, low=0, high=100)
+    Traceback (most recent call last):
+    ValueError: valve: nominal = 140 must be finite and lie between low = 0 and high = 100
     """
 
     name: str

@@ -59,10 +59,14 @@ class GaussNewton:
         self.move_weights = (
             horizon.move_weights * self._on_moves if self._on_moves or max_iterations > 1 else None
         )
-        # Constraint rows: input levels, moves, then any predicted signals.
-        size = len(horizon.move_weights)
-        self._soft = len(horizon.q) if horizon.bounds.limits_outputs else 0
-        self._qp = SoftenedQP(size, 2 * size + self._soft, self._soft, horizon.signals)
+        # Constraint rows: input levels, moves, then predicted signals, where they have a limit.
+        bounds, nu, n2 = horizon.bounds, horizon.tuning.nu, horizon.tuning.n2
+        levels, rates = [bounds.u_min, bounds.u_max], [-bounds.du_max, bounds.du_max]
+        signals = np.tile([bounds.y_min, bounds.y_max], n2)
+        ends = np.hstack([np.tile(levels, nu), np.tile(rates, nu), signals])
+        self._limited = np.flatnonzero(np.isfinite(ends).any(axis=0)).tolist()
+        self._ends, self._soft = ends[:, self._limited], int(np.isfinite(signals).any(axis=0).sum())
+        self._qp = SoftenedQP(nu * horizon.inputs, len(self._limited), self._soft, self._soft // n2)
 
     def solve(self, base: Array) -> Solution:
         """Iterate from a `base` that keeps to the input limits."""
@@ -152,7 +156,7 @@ class GaussNewton:
 
         The cost is a sum of squared residuals, so the Hessian is their slopes' square.
         """
-        horizon, bounds, nu = self._horizon, self._horizon.bounds, self._horizon.tuning.nu
+        horizon, nu = self._horizon, self._horizon.tuning.nu
         predict, weights = horizon.predictor(scheme), horizon.move_weights
         plan, known = predict.mx_in()
         reference, previous = ca.MX.sym("r", len(horizon.q)), ca.MX.sym("u", horizon.inputs)
@@ -174,17 +178,10 @@ class GaussNewton:
         # With λ = 0 a late move may have no effect inside the horizon; a ridge keeps it put.
         slopes = ca.vertcat(slopes, ca.diag(ca.repmat(1e-6 * effects, nu)))
 
-        repeats = (nu, nu, self._soft // horizon.signals)
-        ends = (
-            (bounds.u_min, -bounds.du_max, bounds.y_min),
-            (bounds.u_max, bounds.du_max, bounds.y_max),
-        )
-        at_plan = ca.vertcat(plan, moves, y) if self._soft else ca.vertcat(plan, moves)
-        low, high = (
-            ca.DM(np.concatenate(list(map(np.tile, end, repeats)))) - at_plan for end in ends
-        )
-        rows = ca.vertcat(identity, difference, *[g] * bool(self._soft))
-        beyond = ca.mmax(ca.fmax(low, -high)[2 * size :]) if self._soft else 0
+        at_plan = ca.vertcat(plan, moves, y)[self._limited, :]
+        low, high = (ca.DM(end) - at_plan for end in self._ends)
+        rows = ca.vertcat(identity, difference, g)[self._limited, :]
+        beyond = ca.mmax(ca.fmax(low, -high)[-self._soft :]) if self._soft else 0
         summary = ca.vertcat(ca.sumsqr(residuals), beyond, effects)
         results = [y, summary, slopes, gradient, rows, low, high]
         return ca.Function(

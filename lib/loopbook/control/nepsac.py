@@ -52,6 +52,21 @@ class Nepsac(PredictiveController):
         The inputs last planned, shape (nu, inputs).
     prediction
         The outputs expected from that plan 1 to N2 samples ahead, shape (n2, outputs).
+
+    Examples
+    --------
+    A lag of gain 2 needs an input of 0.5 to reach 1. The limit holds the first move back.
+
+    >>> from loopbook import Plant, Scenario, Variable, simulate
+    >>> from loopbook.control import Limits, Nepsac, NepsacTuning
+    >>> lag = Plant(
+    ...     states=[Variable("y")], inputs=[Variable("u")], outputs=["y"],
+    ...     equations=lambda v: {"y": (2 * v.u - v.y) / 10},
+    ... )
+    >>> controller = Nepsac(lag, NepsacTuning(n2=5), Limits(du_max=0.2))
+    >>> run = simulate(lag, controller, Scenario(dt=5, steps=30, reference={"y": 1}))
+    >>> run["u"][[0, -1]].round(3).tolist()
+    [0.2, 0.5]
     """
 
     _name = "NEPSAC"

@@ -34,6 +34,20 @@ class Nmpc(PredictiveController):
         The inputs last planned, shape (nu, inputs).
     prediction
         The outputs expected from that plan 1 to N2 samples ahead, shape (n2, outputs).
+
+    Examples
+    --------
+    An output that rests at u² needs an input of 2 to reach 4.
+
+    >>> from loopbook import Plant, Scenario, Variable, simulate
+    >>> from loopbook.control import MpcTuning, Nmpc
+    >>> plant = Plant(
+    ...     states=[Variable("y", nominal=1)], inputs=[Variable("u", nominal=1)], outputs=["y"],
+    ...     equations=lambda v: {"y": (v.u**2 - v.y) / 10},
+    ... )
+    >>> scenario = Scenario(dt=5, steps=30, reference={"y": 4})
+    >>> print(simulate(plant, Nmpc(plant, MpcTuning(n2=5)), scenario)["u"][-1].round(3))
+    2.0
     """
 
     _name = "NMPC"

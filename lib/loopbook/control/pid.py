@@ -43,6 +43,17 @@ class Pid(Guarded):
         A PID cannot hold an output limit, so it warns when a reading passes one.
     pairing
         For each input, the index of the output that it controls. By default, its own.
+
+    Examples
+    --------
+    An error of 1 moves the input by K at once, and by K dt / Ti more at each sample.
+
+    >>> from loopbook import LiveLoop
+    >>> from loopbook.control import Limits, Pid, PidTuning
+    >>> pid = Pid(PidTuning(gain=2, integral_time=2), Limits(u_max=45))
+    >>> loop = LiveLoop(pid, dt=1, u=40)
+    >>> [loop.step(y=49, reference=50) for _ in range(4)]
+    [43.0, 44.0, 45.0, 45.0]
     """
 
     _returns_array = True
