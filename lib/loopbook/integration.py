@@ -72,8 +72,7 @@ def one_step(rates: ca.Function, states: Sequence[Variable], method: str, h: flo
         after = x + h / 6 * (k1 + 2 * k2 + 2 * k3 + k4)
     else:
         after = _rosenbrock(rates, x, w, h)
-    # The stages share whatever depends on w alone, so compute that once.
-    return ca.Function("step", [x, w], [ca.densify(clamp(after, states))], {"cse": True})
+    return ca.Function("step", [x, w], [ca.densify(clamp(after, states))])
 
 
 def _rosenbrock(rates: ca.Function, x: ca.SX, w: ca.SX, h: float) -> ca.SX:
