@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from loopbook.controller import Controller, Move, Observation, usable
 from loopbook.numerics import Array
 from loopbook.run import ControlWarning
-from loopbook.simulation import Controller, Move, Observation, usable
 from loopbook.variables import require_known
 
 

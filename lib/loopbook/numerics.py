@@ -24,7 +24,7 @@ def within(low: Array, values: Array, high: Array) -> bool:
 
 
 def clip(values: Array, low: Array, high: Array) -> Array:
-    """As NumPy's, in a third of the time."""
+    """As NumPy's, without its costly checks of the arguments."""
     return np.minimum(np.maximum(values, low), high)
 
 
@@ -39,7 +39,6 @@ class FastFunction:
     def __init__(self, function: ca.Function) -> None:
         self.function = function
         self._buffer, self._evaluate = function.buffer()
-        self._may_fail = not function.is_a("SXFunction")  # only a solver inside it can
         self._arguments = [_storage(function.sparsity_in(i)) for i in range(function.n_in())]
         self._results = [_storage(function.sparsity_out(i)) for i in range(function.n_out())]
         for i, argument in enumerate(self._arguments):
@@ -51,7 +50,7 @@ class FastFunction:
         for storage, value in zip(self._arguments, arguments, strict=False):
             storage[...] = value
         self._evaluate()
-        if self._may_fail and self._buffer.ret():  # the results would be the last call's
+        if self._buffer.ret():  # the buffers would still hold the last call's results
             raise RuntimeError(f"{self.function.name()} could not be evaluated")
         return [result.copy() for result in self._results]
 

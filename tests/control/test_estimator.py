@@ -82,7 +82,7 @@ def test_integrating_and_unstable_plants_have_no_offset(kind, denominator):
     model = Plant.from_control(control.tf(1, denominator), {"u": 1.5})
     loaded = lambda v: model.equations(type(v)(**vars(v) | {"u": 1.1 * v.u + 0.1}))  # noqa: E731
     tuning = NepsacTuning(n2=15, nu=3, move_weight=0.1, feedback="kalman")
-    scenario = Scenario(dt=1, steps=200, reference={"y": 1})
+    scenario = Scenario(dt=1, steps=120, reference={"y": 1})
     run = simulate(replace(model, equations=loaded), kind(model, tuning), scenario)
     assert run["y"][-1] == pytest.approx(1, abs=1e-4)
 
@@ -118,7 +118,7 @@ def test_the_newell_lee_evaporator_keeps_its_integrating_level(kind):
     plant, wanted = newell_lee(), {"l2": 1, "x2": 22, "p2": 55}
     scenario = Scenario(
         dt=MINUTE,
-        steps=200,
+        steps=130,
         start=plant.steady_state_for(l2=1, x2=25, p2=50.5),
         reference=wanted,
         disturbances={"f1": {0: 10, 30 * MINUTE: 10.5}, "x1": 4.8},

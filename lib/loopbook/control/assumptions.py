@@ -7,9 +7,9 @@ from loopbook.control.escape import at_limits
 from loopbook.control.horizon import Horizon
 from loopbook.control.linear import Linear, first_effects
 from loopbook.control.tuning import MpcTuning
+from loopbook.controller import Observation
 from loopbook.numerics import Array
 from loopbook.plant import Plant
-from loopbook.simulation import Observation
 from loopbook.variables import names, require_order, vector
 
 NOT_STABLE = (

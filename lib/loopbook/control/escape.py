@@ -51,7 +51,7 @@ def best_trial(horizon: Horizon, plan: Array) -> Array | None:
 
 def unmoved(horizon: Horizon, plan: Array) -> Array:
     """For each input, whether the plan leaves it where it is."""
-    return _still(horizon, plan).all(axis=0)
+    return np.logical_and.reduce(_still(horizon, plan))
 
 
 def idle(horizon: Horizon, plan: Array) -> bool:
@@ -93,7 +93,7 @@ def at_limits(horizon: Horizon, states: Array) -> NDArray[np.bool_]:
 
 def stops(horizon: Horizon, plan: Array) -> bool:
     """Whether any state is stopped at a limit in the plan's prediction."""
-    return horizon.has_stops and np.count_nonzero(at_limits(horizon, horizon.rollout(plan)[1])) > 0
+    return horizon.has_stops and bool(at_limits(horizon, horizon.rollout(plan)[1]).any())
 
 
 def stranded(horizon: Horizon, plan: Array, y: Array) -> str:

@@ -9,9 +9,9 @@ import numpy as np
 from loopbook.control.bounds import Bounds
 from loopbook.control.internal_model import InternalModel
 from loopbook.control.tuning import MpcTuning, per_channel
+from loopbook.controller import Observation
 from loopbook.integration import Scheme
 from loopbook.numerics import Array, FastFunction, within
-from loopbook.simulation import Observation
 from loopbook.variables import limits
 
 

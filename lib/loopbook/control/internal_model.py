@@ -6,11 +6,11 @@ import numpy as np
 from loopbook.control.kalman import DisturbanceFilter
 from loopbook.control.linear import Linear, Slopes
 from loopbook.control.tuning import MpcTuning, per_channel
+from loopbook.controller import Observation
 from loopbook.equilibrium import newton, system_of
 from loopbook.integration import Scheme
 from loopbook.numerics import Array, FastFunction, all_finite, clip
 from loopbook.plant import Plant
-from loopbook.simulation import Observation
 from loopbook.variables import limits, names, vector
 
 _SETTLING_SAMPLES = 2000

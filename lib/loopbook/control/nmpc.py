@@ -5,9 +5,9 @@ from loopbook.control.horizon import Horizon
 from loopbook.control.predictive import PredictiveController
 from loopbook.control.shooting import MultipleShooting
 from loopbook.control.tuning import Limits, MpcTuning
+from loopbook.controller import Observation
 from loopbook.numerics import Array
 from loopbook.plant import Plant
-from loopbook.simulation import Observation
 
 _NO_BETTER = 1e-6  # of the cost
 _MOST_UNKNOWNS = 2000

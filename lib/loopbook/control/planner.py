@@ -5,8 +5,8 @@ import numpy as np
 from loopbook.control.bounds import Bounds
 from loopbook.control.guard import Guarded
 from loopbook.control.qp import SoftenedQP
+from loopbook.controller import Move, Observation
 from loopbook.numerics import Array
-from loopbook.simulation import Move, Observation
 
 _HELD = "The quadratic program had no single finite solution, so the previous input was held"
 

@@ -12,10 +12,10 @@ from loopbook.control.guard import Guarded
 from loopbook.control.horizon import Horizon
 from loopbook.control.internal_model import InternalModel
 from loopbook.control.tuning import Limits, MpcTuning, per_channel
+from loopbook.controller import Move, Observation
 from loopbook.integration import Scheme
 from loopbook.numerics import Array, all_finite
 from loopbook.plant import Plant
-from loopbook.simulation import Move, Observation
 
 _REFINE, _COARSE = 1e-4, 0.05  # a prediction's integration error, over how far it moves
 _MOST_STEPS = 32  # a sample; past it a prediction costs more than it gains
