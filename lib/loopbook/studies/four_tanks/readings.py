@@ -96,7 +96,7 @@ REGULATION = Choice(
     values=tuple(REGULATION_STARTS),
     default="as for tracking",
     why="The earlier work's are not described. We keep the tracking database's, or draw flows "
-    "as §3.3 does for a single change.",
+    "as §3.3 does for a single experiment.",
 )
 RIG = Choice(
     name="rig",
