@@ -2,9 +2,11 @@
 
 import warnings
 from collections.abc import Iterator
+from contextlib import redirect_stdout
 from functools import partial
+from io import StringIO
 from time import process_time
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -74,7 +76,8 @@ def offset_free() -> Iterator[Row]:
         yield Row(work, "full scan and sort", ours, theirs, target, remark)
 
 
-_SOLVERS = {
+_SOLVERS: dict[str, dict[str, Any]] = {
+    "CLP": {},  # for linear programs only
     "HiGHS": {"highs": {"output_flag": False, "presolve": "off"}},
     "PIQP": {"piqp": {"verbose": False}},
     "DAQP": {"daqp": {"eps_prox": 1e-4}},  # which lets it take a singular Hessian
@@ -109,34 +112,36 @@ def _general(name: str, rung: int, problem: _Solved) -> tuple[float, Array]:
     gaps, cost, copies = problem[:3]
     q, widths, tuning = len(cost), np.abs(gaps).max(axis=0), DataDrivenTuning()
     rows, total = np.vstack([np.ones(q), (gaps / widths).T]), np.eye(1 + len(widths))[0]
-    blend, curvature, slope = np.eye(q), np.zeros(q), cost / np.ptp(cost)
-    low, high = np.zeros(q), np.full(q, np.inf)
-    rows_of_all = rows
+    blend: Array = np.eye(q)  # from the solver's unknowns to the weights
+    curvature, slope, low, high = np.zeros(q), cost / np.ptp(cost), np.zeros(q), np.full(q, np.inf)
     if rung == 2:  # two more unknowns, for the misses of the references
-        blend, rows_of_all = np.eye(q, q + 2), np.hstack([rows, -np.eye(len(rows))[:, -2:]])
+        blend, rows = np.eye(q, q + 2), np.hstack([rows, -np.eye(len(rows))[:, -2:]])
         price = 2 * tuning.reference_weight * widths[-2:] ** 2 / np.ptp(cost)
         curvature, slope = np.append(curvature, price), np.pad(slope, (0, 2))
         low, high = np.append(low, [-np.inf] * 2), np.append(high, [np.inf] * 2)
     if rung == 3:  # a weight's parts from 0 to 1, above 1 and below 0
-        blend, bend = (
-            np.kron([1, 1, -1], blend),
-            2 * np.maximum(cost**2 / tuning.slack_weight, 1e-7),
-        )
-        rows_of_all = np.kron([1, 1, -1], rows)
+        blend, rows = np.hstack([blend, blend, -blend]), np.hstack([rows, rows, -rows])
+        bend = 2 * np.maximum(cost**2 / tuning.slack_weight, 1e-7)
         curvature = (np.array([bend, bend + 2, bend + 2]) / copies).ravel()
         slope = np.concatenate([np.zeros(q), 1 + bend, np.ones(q)])
         low, high = np.zeros(3 * q), np.concatenate([copies, high, high])
-    h, a = ca.sparsify(ca.diag(curvature)), ca.DM(rows_of_all)
+    h, a = ca.sparsify(ca.diag(curvature)), ca.DM(rows)
     options = _SOLVERS[name] | {"error_on_fail": False}
     solver = ca.conic("blend", name.lower(), {"h": h.sparsity(), "a": a.sparsity()}, options)
-    arguments = [h, *map(ca.DM, (slope, a, total, total, low, high))]
-    began = process_time()
-    found = solver(**dict(zip(("h", "g", "a", "lba", "uba", "lbx", "ubx"), arguments, strict=True)))
-    return process_time() - began, blend @ found["x"].full().ravel()
+    given = {"h": h, "g": slope, "a": a, "lba": total, "uba": total, "lbx": low, "ubx": high}
+    arguments = {key: ca.DM(value) for key, value in given.items()}
+    with redirect_stdout(StringIO()):  # CLP prints its log
+        began = process_time()
+        found = solver(**arguments)
+        seconds = process_time() - began
+    return seconds, blend @ found["x"].full().ravel()
 
 
 def blending(sample: int = 10) -> Iterator[Row]:
-    """The first three rungs, on a `sample` of the steps that each serves in ten scenarios."""
+    """The first three rungs, on a `sample` of the steps that each serves in ten scenarios.
+
+    Building a general solver and its matrices is not timed, though their size changes every step.
+    """
     solved: list[list[_Solved]] = [[], [], [], []]
 
     class TimedMpc(DataDrivenMpc):
@@ -151,13 +156,13 @@ def blending(sample: int = 10) -> Iterator[Row]:
         every = solved[rung - 1]
         problems = every[:: len(every) // sample][:sample]
         seconds, gaps = {}, {}
-        for name in _SOLVERS:
+        for name in _SOLVERS.keys() - ({"CLP"} if rung > 1 else set()):
             times, weights = zip(*(_general(name, rung, p) for p in problems), strict=True)
             misses = [np.abs(w - p.weights).max() for w, p in zip(weights, problems, strict=True)]
             seconds[name], gaps[name] = float(np.mean(times)), np.median(misses)
         best, *others = sorted(seconds, key=seconds.__getitem__)
         remark = f"weights typically within {gaps[best]:.0e}; " + ", ".join(
-            f"{name} {1e3 * seconds[name]:.0f} ms" for name in others
+            f"{name} {1e3 * seconds[name]:.3g} ms" for name in others
         )
         ours = float(np.mean([problem.seconds for problem in problems]))
         yield Row(f"Data-driven MPC, {work}", best, ours, seconds[best], "1×", remark)

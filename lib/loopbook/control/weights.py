@@ -2,6 +2,7 @@
 
 These problems have a thousand unknowns and about ten equations. The methods here work in the
 small space of the equations, where a general solver would work in that of the unknowns.
+`make bench` times both ways.
 
 Row i of the points stands for ``copies[i]`` identical ones, and its weight is their total.
 A *gap* is a point minus the target.

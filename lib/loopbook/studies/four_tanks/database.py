@@ -192,7 +192,8 @@ def record(
     p, n, paired = FourTankParameters(), len(flows), list(PAIRING)
     rng, opening = np.random.default_rng([recording.seed, 2021]), rig.openings(np.arange(n) / n)
     h, u = np.minimum(p.steady_levels(flows).T / opening**2, p.height), flows.T
-    pid = Pid(PidTuning(**{name: tuple(values.T.flat) for name, values in pids.items()}))
+    gain, ti, td = (tuple(pids[name].T.ravel().tolist()) for name in PID_RANGES)
+    pid = Pid(PidTuning(gain=gain, integral_time=ti, derivative_time=td))
     goals, sent = references.T[paired], deque([u] * rig.delay, rig.delay + 1)
     samples, errors = np.empty((6, MAX_SAMPLES, n)), np.zeros((WINDOW, n))
     measured, total, lengths = h.copy(), np.zeros(n), np.full(n, MAX_SAMPLES)

@@ -60,15 +60,15 @@ def tuning_claims(results: Results) -> list[Claim]:
     inference = inferred_step_test()
     found = [judge(entry, inference) for entry in fit_claims()]
     for tank in (0, 1):
-        printed = (float(results[_id("fit", field, tank)]["printed"]) for field in _FIELDS)
+        gain, lag, delay = (float(results[_id("fit", f, tank)]["printed"]) for f in _FIELDS)
         found += [
             claim(results[_id("pid", name, tank)], value, "arithmetic", "closed-form")
-            for name, value in ziegler_nichols(Path(*printed)).items()
+            for name, value in ziegler_nichols(Path(gain, lag, delay)).items()
         ]
     swept = sweep(_apparent_delay, DELAY, STEP, FIT)
     note = "The thesis gives this as a rough figure. Ours spans the two cross terms."
-    delay = OpenClaim(results["cross-delay"], swept, "reconstructed", "plot-time", note)
-    return [*found, judge(delay, inference)]
+    cross = OpenClaim(results["cross-delay"], swept, "reconstructed", "plot-time", note)
+    return [*found, judge(cross, inference)]
 
 
 def _apparent_delay(delay: str, step: str, method: str) -> tuple[float, float]:
