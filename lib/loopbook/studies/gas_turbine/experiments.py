@@ -1,4 +1,4 @@
-"""The 450 s conditions: a constant set-point against three supervisors."""
+"""The 450 s experiment: a constant set-point against three supervisors."""
 
 from dataclasses import dataclass
 from functools import lru_cache, partial
