@@ -79,7 +79,8 @@ def simulate_batch(
     signals, kept = _signals(plant, scenarios, noisy), np.empty(shape)
     together = len(scenarios) >= _SIDE_BY_SIDE and can_vectorise(step)
     engine = _side_by_side if together else _run_by_run
-    completed = np.isfinite(engine(step, start, signals, len(time), every, kept)).all(axis=0)
+    end = engine(step, start, signals, len(time), every, kept)
+    completed = np.asarray(np.isfinite(end).all(axis=0))
     if not completed.all():
         message = f"{(~completed).sum()} of {len(scenarios)} runs diverged; see Batch.completed."
         warnings.warn(message, ControlWarning, stacklevel=2)

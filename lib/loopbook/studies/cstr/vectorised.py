@@ -59,7 +59,8 @@ class Vectorised:
 
     def _rows_of_results(self, function: ca.Function) -> dict[int, Array]:
         """Where an operation gives a result, the row to write it in. That saves a copy."""
-        writer, rows = {}, {}
+        writer: dict[int, int] = {}  # the operation that last filled each slot
+        rows = {}
         for k in range(function.n_instructions()):
             target, *entry = function.instruction_output(k)
             if function.instruction_id(k) == ca.OP_OUTPUT:
