@@ -1,5 +1,6 @@
 """Timing that is fair on a busy machine."""
 
+import gc
 from collections.abc import Callable
 from statistics import median
 from time import perf_counter
@@ -22,6 +23,7 @@ def alternate(*tasks: Callable[[], Any], repeats: int = 5) -> list[float]:
     seconds: list[list[float]] = [[] for _ in tasks]
     for _ in range(repeats):
         for task, record in zip(tasks, seconds, strict=True):
+            gc.collect()  # or one task would pay for clearing up after another
             began = perf_counter()
             task()
             record.append(perf_counter() - began)

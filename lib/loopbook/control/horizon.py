@@ -14,6 +14,8 @@ from loopbook.integration import Scheme
 from loopbook.numerics import Array, FastFunction, within
 from loopbook.variables import limits
 
+_KEPT_ROLLOUTS = 16  # a search by trial makes hundreds, and a long dead time makes each large
+
 
 class Worth(NamedTuple):
     """Of a plan: its violation of the limits and its cost. Both are infinite for a NaN."""
@@ -120,6 +122,8 @@ class Horizon:
         """
         key = plan.tobytes(), scheme or self.internal.scheme
         if key not in self._rollouts:
+            if len(self._rollouts) == _KEPT_ROLLOUTS:
+                self._rollouts.clear()
             y, x = self.function("rollout", self._roller, scheme)(plan, self.known)
             self._rollouts[key] = y, x.reshape(-1, self.tuning.n2).T
         return self._rollouts[key]
