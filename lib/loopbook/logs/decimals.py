@@ -1,7 +1,7 @@
 """Numbers written with a decimal point or a decimal comma, and perhaps with thousands marked."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -23,14 +23,18 @@ _NUMBER = {
 _TO_PYTHON = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
 
 
+def _with_marks(column: Column) -> Iterator[tuple[int, str]]:
+    cells = enumerate(column.cells)
+    return ((i, c) for i, c in cells if isinstance(c, str) and ("." in c or "," in c))
+
+
 def proof(column: Column) -> tuple[str, int] | None:
     """The decimal mark that a cell can only be read with, and the first such cell."""
-    for i, cell in enumerate(column.cells):
-        if isinstance(cell, str) and ("." in cell or "," in cell):
-            text = cell.translate(_TIDY).strip()
-            marks = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(text)]
-            if len(marks) == 1:
-                return marks[0], i
+    for i, cell in _with_marks(column):
+        text = cell.translate(_TIDY).strip()
+        marks = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(text)]
+        if len(marks) == 1:
+            return marks[0], i
     return None
 
 
@@ -39,11 +43,7 @@ def decimal_mark(column: Column, others: Sequence[Column], separator: str, notes
     if proved := proof(column):
         _refuse_stray_mark(column, *proved)
         return proved[0]
-    marked = (
-        i
-        for i, cell in enumerate(column.cells)
-        if isinstance(cell, str) and re.fullmatch(r"\s*[-+−–]?\d+[.,]\d{3}\s*", cell)
-    )
+    marked = (i for i, c in _with_marks(column) if re.fullmatch(r"\s*[-+−–]?\d+[.,]\d{3}\s*", c))
     if (first := next(marked, None)) is None:
         return "."
     mark = "." if "." in str(column.cells[first]) else ","
