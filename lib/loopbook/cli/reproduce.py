@@ -1,17 +1,23 @@
 """``loopbook reproduce``: published beside computed."""
 
 import argparse
+import os
+import signal
 import sys
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from functools import partial
+from multiprocessing import get_context
 from typing import Any
 
 from loopbook.claims import VERDICTS, Claim, format_computed, format_range, totals
 from loopbook.cli.output import print_columns, print_json
-from loopbook.studies import load_studies, study_names
+from loopbook.studies import load_studies, load_study, study_names
 
 _MOST_ROWS = 80  # per study; past this, the largest tables are summed up
 _LARGE_TABLE = 16
+_MOST_WORKERS = 2  # more would need over a gigabyte
 
 
 def register(commands: Any) -> None:
@@ -30,15 +36,36 @@ def register(commands: Any) -> None:
 
 def execute(options: argparse.Namespace) -> None:
     studies, everything = load_studies(*options.studies), []
+    results = _side_by_side([study.name for study in studies], options.key)
     for number, study in enumerate(studies, start=1):
         print(f"[{number}/{len(studies)}] recomputing {study.name}", file=sys.stderr, flush=True)
-        claims = study.key_claims() if options.key else study.claims()
+        claims = next(results)
         everything += claims
         if not options.json:
             print(f"\n{study.title}: {study.citation}\n")
             (_print_claims if options.key else _print_study)(claims)
     if options.json:
         print_json([claim.to_dict() for claim in everything])
+
+
+def _claims(name: str, key: bool) -> list[Claim]:
+    study = load_study(name)
+    return study.key_claims() if key else study.claims()
+
+
+def _side_by_side(names: Sequence[str], key: bool) -> Iterator[list[Claim]]:
+    """Each study's claims in turn, computed in a process each where there are cores for it."""
+    workers, work = min(len(names), os.cpu_count() or 1, _MOST_WORKERS), partial(_claims, key=key)
+    if workers == 1:
+        yield from map(work, names)
+        return
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # read by the workers as they start
+    quiet_on_ctrl_c = (signal.SIGINT, signal.SIG_DFL)
+    with ProcessPoolExecutor(workers, get_context("spawn"), signal.signal, quiet_on_ctrl_c) as pool:
+        try:
+            yield from pool.map(work, names)
+        except BrokenExecutor:
+            raise OSError("a worker was stopped, perhaps for memory; name one study") from None
 
 
 def _print_claims(claims: Sequence[Claim]) -> None:
