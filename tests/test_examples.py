@@ -25,7 +25,7 @@ def main_names():
                 yield pytest.param(thing, id=f"{module.__name__}.{name}")
 
 
-@pytest.mark.parametrize("thing", main_names())
+@pytest.mark.parametrize("thing", list(main_names()))
 def test_has_an_example_that_shows_a_result(thing):
     examples = doctest.DocTestParser().get_examples(thing.__doc__ or "")
     assert any(example.want for example in examples)

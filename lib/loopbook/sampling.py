@@ -152,7 +152,9 @@ class SampledPlant:
             for name in (name for name, time in read_at.items() if time == end):
                 newest[name] = self._function([self._values[name]])(x, w)
         lines = [ca.vertcat(newest[key], z[line])[:-1] for key, line in self._lines.items()]
-        return ca.Function("step", [z, u, d], [ca.densify(ca.vertcat(x, *lines))])
+        # What depends on the held inputs alone is then worked out once, not at every substep.
+        shared = {"cse": inline}
+        return ca.Function("step", [z, u, d], [ca.densify(ca.vertcat(x, *lines))], shared)
 
     def reader(self, variables: Sequence[str]) -> ca.Function:
         """(z, u, d) → the named variables. Outputs come as their sensors give them, late."""

@@ -1,5 +1,7 @@
 """Regularised estimation of Volterra kernels, with a prior that they are smooth and decay."""
 
+from functools import cache, lru_cache
+
 import numpy as np
 
 from loopbook.numerics import Array
@@ -18,7 +20,7 @@ def regularised_kernels(
     are the lags in each quadratic term. Coefficients at lags i and j have a prior covariance
     proportional to exp(−max(i, j) / τ), the "tuned/correlated" prior.
     """
-    from scipy.linalg import block_diag, cho_factor, cho_solve
+    from scipy.linalg import cho_factor, cho_solve
     from scipy.optimize import minimize
 
     r, z, unexplained = factor[:-1, :-1], factor[:-1, -1], factor[-1, -1] ** 2
@@ -28,18 +30,26 @@ def regularised_kernels(
     lags = np.arange(linear_memory)
     linear_lag = np.maximum.outer(lags, lags)
     quadratic_lag = (np.maximum.outer(first, first) + np.maximum.outer(second, second)) / 2
+    prior, split = np.zeros((len(z), len(z))), linear_memory
+
+    @lru_cache(maxsize=2)
+    def shapes(decay: float) -> list[Array]:
+        return [np.exp(-lag / decay) for lag in (linear_lag, quadratic_lag)]
+
+    @cache
+    def solved(linear: float, quadratic: float, decay: float) -> tuple[float, Array]:
+        prior[:split, :split] = linear * shapes(decay)[0]
+        prior[split:, split:] = quadratic * shapes(decay)[1]
+        gain = prior @ r.T / energy
+        cholesky = cho_factor(np.eye(len(z)) + r @ gain)
+        weights = cho_solve(cholesky, z, check_finite=False)
+        complexity = 2 * np.log(cholesky[0].diagonal()).sum()
+        return rows * np.log(z @ weights + unexplained) + complexity, gain @ weights
 
     def posterior(logarithms: Array) -> tuple[float, Array]:
         """−2 log marginal likelihood with the noise variance profiled out, and the kernels."""
         linear, quadratic, decay = 10.0**logarithms
-        prior = block_diag(
-            linear * np.exp(-linear_lag / decay), quadratic * np.exp(-quadratic_lag / decay)
-        )
-        gain = prior @ r.T / energy
-        cholesky = cho_factor(np.eye(len(z)) + r @ gain)
-        weights = cho_solve(cholesky, z)
-        complexity = 2 * np.log(cholesky[0].diagonal()).sum()
-        return rows * np.log(z @ weights + unexplained) + complexity, gain @ weights
+        return solved(linear, quadratic if len(first) else 0.0, decay)
 
     decay = np.log10(max(linear_memory / 8, 1))
     starts = [np.array([strength, strength - 1, decay]) for strength in (1.0, 4.0, 7.0, 10.0)]

@@ -66,6 +66,9 @@ class Sweep:
     def readings(self, **fixed: Hashable) -> list[Reading]:
         """The swept readings that agree with `fixed`, whose other names are ignored."""
         names = [choice.name for choice in self.choices]
+        if fixed.keys() >= set(names):
+            key = tuple(fixed[name] for name in names)
+            return [dict(zip(names, key, strict=True))] if key in self.samples else []
         every = (dict(zip(names, key, strict=True)) for key in self.samples)
         return [r for r in every if all(fixed.get(name, r[name]) == r[name] for name in names)]
 

@@ -22,7 +22,7 @@ from loopbook.studies.pilot_reactor.experiments import (
     model,
     scenario,
 )
-from loopbook.studies.pilot_reactor.identification import CENTRE, MEMORY, SCALE, reactor, stepper
+from loopbook.studies.pilot_reactor.identification import CENTRE, DT, MEMORY, SCALE, reactor
 from loopbook.studies.pilot_reactor.sqp import VolterraSqp
 from loopbook.studies.pilot_reactor.stack import Iteration, Optimum, history, kernels, stackable
 
@@ -71,7 +71,7 @@ class _Reactors:
         self._upsets = np.column_stack([sample(*upset, first.time) for upset in upsets])
         starts = [vector(plant.states, scenario(e).start) for e in tests]
         self._x = np.tile(np.column_stack(starts), seeds)
-        self._advance = FastFunction(stepper(tests[0].variant).map(self._x.shape[1]))
+        self._advance = FastFunction(reactor(tests[0].variant).stepper(DT).map(self._x.shape[1]))
         self.temperature = self._x[0].reshape(seeds, -1)
 
     def advance(self, k: int, past: Array) -> None:

@@ -4,7 +4,6 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Literal
 
-import casadi as ca
 import numpy as np
 
 from loopbook.identification.signals import pseudo_random_sequence
@@ -44,14 +43,6 @@ def reactor(variant: str) -> Plant:
     return pilot_reactor(parameters(variant))
 
 
-@lru_cache
-def stepper(variant: str) -> ca.Function:
-    """The reactor's, but working out the valve's curve once a sample, not at every substep."""
-    step = reactor(variant).stepper(DT)
-    arguments = step.sx_in()
-    return ca.Function("step", arguments, [step(*arguments)], {"cse": True})
-
-
 @lru_cache(maxsize=256)
 def _rest(variant: str, valve: float) -> dict[str, float]:
     return steady_states(valve, parameters(variant))[-1]
@@ -66,7 +57,7 @@ def respond(variant: str, valve: Array) -> Array:
     """The temperature under a sequence of openings, from rest at 60 %."""
     start = rest(variant)
     state = [start["temperature"], start["concentration"]]
-    rollout = stepper(variant).mapaccum(len(valve))
+    rollout = reactor(variant).stepper(DT).mapaccum(len(valve))
     return np.append(state[0], rollout(state, valve[None], [FEED, 0]).full()[0, :-1])
 
 
