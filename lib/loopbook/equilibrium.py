@@ -1,6 +1,6 @@
 """Solving for a state of rest, with no regard to the units of unknowns or equations."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import casadi as ca
 import numpy as np
@@ -66,6 +66,10 @@ def balanced(system: System, point: Array, guess: Array) -> Array | None:
 @np.errstate(all="ignore")
 def newton(system: System, guess: Array) -> Array | None:
     """A root by damped Newton steps, which step back from a NaN; None if there is none near."""
+    return balanced(system, _newton_steps(system, guess), guess)
+
+
+def _newton_steps(system: System, guess: Array) -> Array:
     point = guess
     for _ in range(60):
         value, jacobian = system(point)
@@ -84,20 +88,51 @@ def newton(system: System, guess: Array) -> Array | None:
         point = trial
         if (np.abs(columns * step) <= 1e-12 * np.abs(point)).all():
             break
-    return balanced(system, point, guess)
+    return point
 
 
-def find_rest(system: System, guess: Array, allowed: Callable[[Array], bool]) -> Array | None:
-    """An allowed root of a square system, by SciPy's two methods and then by `newton`."""
+def _searches(system: System, guess: Array) -> Iterator[Array]:
+    """Where each method ends: SciPy's two, and between them ours."""
     from scipy.optimize import root
 
-    with np.errstate(all="ignore"):
-        for method in ("hybr", "newton", "lm"):
+    for method in ("hybr", "newton", "lm"):
+        with np.errstate(all="ignore"):
             if method == "newton":
-                found = newton(system, guess)
+                end = _newton_steps(system, guess)
             else:
                 end = root(system, guess, jac=True, method=method, tol=1e-13).x
-                found = balanced(system, end, guess)
-            if found is not None and allowed(found):
-                return found
-    return None
+        yield end
+
+
+@np.errstate(all="ignore")
+def find_rest(system: System, guess: Array, allowed: Callable[[Array], bool]) -> Array | None:
+    """An allowed root of a square system, or None."""
+    roots = (balanced(system, end, guess) for end in _searches(system, guess))
+    return next((root for root in roots if root is not None and allowed(root)), None)
+
+
+def find_rest_of_like_signs(
+    system: System, guess: Array, allowed: Callable[[Array], bool]
+) -> Array | None:
+    """As `find_rest`, but an unknown changes its sign only if no root is found without that.
+
+    Balances often have a second root with negative concentrations. A search in the logarithms
+    cannot reach it.
+    """
+    found = find_rest(system, guess, allowed)
+    if found is not None and (found * guess >= -_BALANCE * guess**2).all():
+        return found
+
+    def point_at(z: Array) -> Array:
+        return np.where(guess == 0, z, guess * np.exp(z))
+
+    def in_logarithms(z: Array) -> tuple[Array, Array]:
+        value, jacobian = system(point := point_at(z))
+        return value, jacobian * np.where(guess == 0, 1, point)
+
+    for end in _searches(in_logarithms, np.zeros(len(guess))):
+        with np.errstate(all="ignore"):
+            alike = balanced(system, point_at(end), guess)
+        if alike is not None and allowed(alike):
+            return alike
+    return found

@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 from loopbook import ControlWarning, Scenario, Variable, simulate
+from loopbook.plants.cstr import cstr
+from loopbook.plants.pilot_reactor import pilot_reactor
 from textbook_plants import cone, exothermic_cstr, in_units, newell_lee, random_rates
 from toy_plants import lag, random_plant, tank
 
@@ -106,3 +108,26 @@ def test_a_start_keeps_its_disturbance_unless_a_profile_overrides_it():
 def test_a_start_that_cannot_be_set_is_not_dropped_in_silence():
     with pytest.warns(ControlWarning, match="start of outflow was ignored"):
         simulate(tank(), {}, Scenario(dt=1, steps=2, start={"outflow": 0.02}))
+
+
+@pytest.mark.parametrize("feeds", [(0.01, 0.01), (0.01, 0.5), (0.1, 0.5), (0.5, 0.1), (0.25, 0.01)])
+@pytest.mark.parametrize("coolant", [275, 350])
+def test_with_no_guess_a_reactor_rests_at_its_physical_root(feeds, coolant):
+    plant, inputs = cstr(), {"feed_a": feeds[0], "feed_b": feeds[1], "coolant": coolant}
+    rest = plant.steady_state(**inputs)
+    settled = simulate(
+        replace(plant, integrator="stiff", max_step=100), inputs, Scenario(dt=100, steps=60)
+    )
+    for name in ("ca", "cb", "cc", "temperature"):
+        assert rest[name] == pytest.approx(settled[name][-1], rel=1e-4)
+
+
+@pytest.mark.parametrize("valve", range(0, 44, 4))
+def test_a_hot_reactor_rests_with_some_reactant_left(valve):
+    assert 0 < pilot_reactor().steady_state(valve=valve)["concentration"] < 0.03
+
+
+def test_a_state_changes_its_sign_if_it_must():
+    states, inputs = [Variable("y", nominal=1)], [Variable("u")]
+    lag = Plant(states=states, inputs=inputs, outputs=["y"], equations=lambda v: {"y": v.u - v.y})
+    assert [lag.steady_state(u=u)["y"] for u in (-3, 0)] == pytest.approx([-3, 0], abs=1e-14)

@@ -50,7 +50,8 @@ def _start_workers(app: Sphinx, env: BuildEnvironment, pages: list[str]) -> None
         app.extensions[name].parallel_read_safe = True
     # One to spare, since a page may be waiting for a result that another is computing.
     app.parallel = min((os.cpu_count() or 1) + 1, _MOST_WORKERS)
-    pages.sort(key=lambda page: not str(env.doc2path(page)).endswith(".ipynb"))  # quick ones last
+    # Sphinx takes waiting pages from the end. The scoreboard should follow the chapters.
+    pages.sort(reverse=True)
 
 
 def _stop_workers(app: Sphinx, env: BuildEnvironment) -> None:
