@@ -4,7 +4,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from loopbook import ControlWarning, Scenario, Variable, simulate
+from loopbook import ControlWarning, Plant, Scenario, Variable, simulate
 from loopbook.plants.cstr import cstr
 from loopbook.plants.pilot_reactor import pilot_reactor
 from textbook_plants import cone, exothermic_cstr, in_units, newell_lee, random_rates
