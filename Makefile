@@ -31,7 +31,8 @@ test: $(INSTALLED)
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadscope
 
 test-quick: $(INSTALLED)
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadscope -m 'not slow and not install' tests lib
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadscope -q -m 'not slow and not install' \
+		--ignore tests/browser tests lib
 
 test-install: $(INSTALLED)
 	$(BIN)/pytest -m install tests/install

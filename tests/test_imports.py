@@ -40,6 +40,7 @@ def imported(path):
             yield from ([*node.module.split("."), alias.name] for alias in node.names)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "part", sorted({p.stem for p in PACKAGE.glob("[!.]*")} - {"__pycache__", "py"})
 )

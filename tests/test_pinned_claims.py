@@ -11,6 +11,7 @@ from loopbook.studies import study_names
 KEYS = "id study source quantity unit published computed basis verdict note role range cause"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", study_names())
 def test_claims_are_as_pinned(cli, study):
     status, out, _ = cli("reproduce", study, "--json")

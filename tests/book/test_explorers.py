@@ -22,6 +22,7 @@ def corners(explorer):
     return [dict(zip(explorer.defaults, v, strict=True)) for v in itertools.product(*choices)]
 
 
+@pytest.mark.slow
 @EVERY_EXPLORER
 def test_every_corner_shows_a_run(name):
     explorer = load_explorer(name)
@@ -34,6 +35,7 @@ def test_every_corner_shows_a_run(name):
             assert np.isfinite(curve.y).all() or view.note or view.failure, settings
 
 
+@pytest.mark.slow
 @EVERY_EXPLORER
 def test_the_default_fits_its_axes(name):
     explorer = load_explorer(name)
@@ -51,6 +53,7 @@ def test_every_slider_has_five_stops_and_the_panels_a_caption(name):
         assert len(slider.page_values) >= 5 or len(slider.page_values) == 1, slider.name
 
 
+@pytest.mark.slow
 @EVERY_EXPLORER
 def test_live_controls_redraw_and_reset(name):
     live, control = explore(name), load_explorer(name).controls[0]
@@ -80,6 +83,7 @@ def pixels(png):
     return np.asarray(Image.open(io.BytesIO(png)).convert("RGB"))
 
 
+@pytest.mark.slow
 def test_a_redrawn_picture_equals_one_drawn_whole():
     default, kinds = TOY.view(), ("line", "steps", "points")
     views = [

@@ -20,12 +20,11 @@ ONE_TEXT_OF_EACH_LOOK = """() => {
   return [...chosen.values()].map(({ element }) => element);
 }"""
 RUN = f"""async () => {{
+  document.querySelectorAll("[data-look]").forEach((text) => text.removeAttribute("data-look"));
+  ({ONE_TEXT_OF_EACH_LOOK})().forEach((text) => text.setAttribute("data-look", ""));
+  axe.configure({{ rules: [{{ id: "color-contrast", selector: "[data-look]" }}] }});
   // Preloading would fetch the style sheets' imports from the wrong folder.
-  const options = {{ resultTypes: ["violations"], preload: false }};
-  const rest = await axe.run({{ ...options, rules: {{ "color-contrast": {{ enabled: false }} }} }});
-  const texts = ({ONE_TEXT_OF_EACH_LOOK})();
-  const contrast = await axe.run(texts, {{ ...options, runOnly: ["color-contrast"] }});
-  return [...rest.violations, ...contrast.violations];
+  return (await axe.run({{ resultTypes: ["violations"], preload: false }})).violations;
 }}"""
 AXE = Axe().axe_script
 

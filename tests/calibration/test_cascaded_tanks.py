@@ -13,6 +13,7 @@ MEASURED = os.environ.get("LOOPBOOK_MEASURED") or BOOK.parents[1] / "shared" / "
 DATA = Path(MEASURED) / "cascaded_tanks" / "dataBenchmark.csv"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not DATA.is_file(), reason=f"{DATA} is absent; set LOOPBOOK_MEASURED")
 @pytest.mark.filterwarnings("ignore::loopbook.ControlWarning")
 def test_the_recipe_meets_its_target_and_gives_the_pages_numbers():

@@ -65,6 +65,7 @@ def scores(noise, runs):
     return np.abs(ours), np.abs(usual)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", ["white", "correlated over 10 samples", "two sensors, one drift"])
 def test_intervals_hold_the_truth_without_being_idly_wide(noise):
     ours, usual = scores(noise, 30)

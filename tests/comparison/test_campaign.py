@@ -48,6 +48,7 @@ def test_another_format_is_refused(tmp_path):
         load_results(tmp_path)
 
 
+@pytest.mark.slow
 def test_the_command_remakes_a_part_of_the_stored_results(tmp_path, capsys):
     main(["--loops", "evaporator", "--methods", "pi", "--output", str(tmp_path)])
     assert "40 tuning and 10 scored runs" in capsys.readouterr().out
@@ -94,6 +95,7 @@ def test_a_bad_job_is_refused():
         Job("cstr", "linear", 1, 0, 0, 10**6)
 
 
+@pytest.mark.slow
 def test_results_of_version_1_load_and_their_jobs_keep_their_meaning():
     tuning, scores = load_results(Path(__file__).parent / "version_1")
     assert set(scores["method"]) == set(METHODS) and scores["refusal"].any()

@@ -99,6 +99,7 @@ def test_an_interrupted_contest_resumes(tmp_path, searches):
         assert_frame_equal(table.drop(columns="microseconds"), whole, rtol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "change",
     [
@@ -152,6 +153,7 @@ def test_a_bad_contest_is_refused(settings, message):
         replace(SMALL, **settings)
 
 
+@pytest.mark.slow
 def test_the_command_remakes_a_stored_cell(tmp_path):
     main(["--contest", "--loops", "gas-turbine", "--methods", "pi", "--output", str(tmp_path)])
     made, stored = (

@@ -68,6 +68,7 @@ def serial():
     return everything()
 
 
+@pytest.mark.slow
 def test_the_serial_results_are_worth_comparing(serial):
     tuning, scores, learnt, every, contest = serial
     assert contest["score"].nunique() >= 8
@@ -76,6 +77,7 @@ def test_the_serial_results_are_worth_comparing(serial):
     assert every["refusal"].iloc[-1].startswith("too little data")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("start", [threads, processes, dask])
 def test_an_executor_changes_nothing(start, serial):
     with start() as executor:

@@ -52,6 +52,7 @@ def test_a_study_without_a_loop_is_left_out(add_study):
     require_every_case()
 
 
+@pytest.mark.slow
 def test_a_new_study_comes_last_and_its_missing_results_are_named(add_study):
     add_study(LOOP + HARD.format("late-boiler"))
     names = list(book_cases())

@@ -92,6 +92,7 @@ def test_measures_of_a_controller_that_asks_for_too_much():
     assert (found["failures"], found["overruled"]) == (100, 100)
 
 
+@pytest.mark.slow
 def test_every_method_has_the_same_budget_and_meets_the_same_events():
     assert {len(set(method.candidates)) for method in METHODS.values()} == {20}
     runs = [Job("evaporator", name, *m.candidates[9], 3).run() for name, m in METHODS.items()]
@@ -102,6 +103,7 @@ def test_every_method_has_the_same_budget_and_meets_the_same_events():
     assert np.abs(runs[-1]["steam"] - runs[-2]["steam"]).max() < 1e-3  # NMPC and NEPSAC
 
 
+@pytest.mark.slow
 @every_loop
 def test_the_fitted_models_predict_another_experiment(loop):
     other = [whole(*learning.experiment(loop, 1))]

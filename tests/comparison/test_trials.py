@@ -60,6 +60,7 @@ def as_plant(model, case):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["dead-time", "cstr-3", "tanks-non-minimum-phase", "ceiling"])
 @pytest.mark.parametrize("feedback", [{"lag": 2.0}, {"ratio": 2.0}])
 def test_linear_mpc_makes_the_moves_of_nepsac(name, feedback):

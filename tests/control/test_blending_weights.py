@@ -58,6 +58,7 @@ def test_the_soft_reference_agrees_with_ipopt(seed):
     assert ours == pytest.approx(ipopt(points, target, cost, 2, 3.0), rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("soft", [0, 2])
 @pytest.mark.parametrize("alpha", [0.5, 1000.0])
 def test_slack_agrees_with_ipopt_from_cold_and_warm_starts(soft, alpha):

@@ -48,6 +48,7 @@ def seen(k, u, y, reference):
     return Observation(k, k, 1.0, y, y, u, {}, np.array([reference], float))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("more", [{}, {"offset_free": True}, {"regularisation": 1e-3}])
 def test_it_equals_mpc_on_a_linear_plant_without_noise(seed, more):

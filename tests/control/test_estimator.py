@@ -76,6 +76,7 @@ def test_it_never_sees_the_true_state(kind):
     assert np.array_equal(seeing, blind)
 
 
+@pytest.mark.slow
 @BOTH
 @pytest.mark.parametrize("denominator", [[10, 0], [10, -1], [50, 5, 0], [20, 0, 0]])
 def test_integrating_and_unstable_plants_have_no_offset(kind, denominator):
@@ -177,6 +178,7 @@ def do_mpc_on_klatt_engell():
         return simulate(klatt_engell(), Rival(), Scenario(dt=18, steps=15))
 
 
+@pytest.mark.slow
 @BOTH
 def test_the_klatt_engell_reactor_moves_as_under_do_mpc(kind, do_mpc_on_klatt_engell):
     tuning = NepsacTuning(

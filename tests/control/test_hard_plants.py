@@ -42,6 +42,7 @@ def surge_tank(low=-np.inf, high=np.inf):
     )
 
 
+@pytest.mark.slow
 @BOTH
 @pytest.mark.parametrize("level", [8, 1])
 def test_a_plan_that_would_empty_the_model_is_stepped_back_from(kind, level):
@@ -54,6 +55,7 @@ def test_a_plan_that_would_empty_the_model_is_stepped_back_from(kind, level):
     assert run.status[-1] == "ok"
 
 
+@pytest.mark.slow
 @BOTH
 @pytest.mark.parametrize("feedback", ["output", "state", "kalman"])
 @pytest.mark.parametrize("du_max", [np.inf, 1])
@@ -66,6 +68,7 @@ def test_a_full_tank_is_left(kind, feedback, du_max):
     assert run["level"][-1] == pytest.approx(20, abs=0.1)
 
 
+@pytest.mark.slow
 @BOTH
 @pytest.mark.parametrize(
     ("plant", "start", "target"),
@@ -195,6 +198,7 @@ def gravity_tank(outlet):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("outlet", [0.55, 0.65])
 def test_a_wrong_model_that_fills_before_the_plant_is_named_and_the_filter_mends_it(outlet):
     plant, tuning = gravity_tank(outlet), NepsacTuning(n2=15, nu=3, move_weight=0.5)
@@ -236,6 +240,7 @@ def test_a_log_of_ramped_references_serves_too():
     assert run["y"][-1] == pytest.approx(0.5, abs=1e-3)
 
 
+@pytest.mark.slow
 @BOTH
 @pytest.mark.parametrize(
     ("feedback", "start"),

@@ -101,6 +101,7 @@ def test_an_integrating_plant_under_an_unknown_load_gives_no_bump():
     assert [loop.step(y, y) for _ in range(5)] == [pytest.approx(u)] * 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", EVERY)
 @pytest.mark.parametrize(
     ("bad", "steps"),

@@ -92,6 +92,7 @@ def test_a_pattern_epoch_is_the_delta_rule():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("train", [train_dynamic, train_pattern])
 def test_training_learns_a_controller_that_serves_another_reference(train, seed):

@@ -56,6 +56,7 @@ def limited_run(kind, seed, x_units=(1, 1, 1), u_units=(1, 1), cost=1.0):
     return run, np.array([run[name] for name in plant.units]).T / np.append(x, u)
 
 
+@pytest.mark.slow
 @BOTH
 @pytest.mark.parametrize("seed", range(6))
 def test_a_run_is_the_same_in_any_units(kind, seed):
@@ -68,6 +69,7 @@ def test_a_run_is_the_same_in_any_units(kind, seed):
     assert set(plain.status) <= {"ok", "softened"}
 
 
+@pytest.mark.slow
 @BOTH
 @pytest.mark.parametrize("seed", [0, 1, 3, 4, 6, 7, 9, 10])  # those whose model knows the state
 def test_ok_means_that_the_limits_hold(kind, seed):
@@ -153,6 +155,7 @@ def test_bad_state_limits_are_named(action, message):
         action()
 
 
+@pytest.mark.slow
 @BOTH
 @pytest.mark.parametrize("zero", [0, 101325])
 def test_a_limit_is_as_tight_wherever_the_unit_has_its_zero(kind, zero):
@@ -176,6 +179,7 @@ def test_limits_hold_before_the_first_sample_in_the_cost(kind):
     assert run["heater"].max() == pytest.approx(1.5, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["projection", "ipopt"])
 def test_the_nonlinear_supervisor_is_the_same_in_any_unit(solver):
     def run(unit):

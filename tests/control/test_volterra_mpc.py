@@ -52,6 +52,7 @@ def test_on_a_linear_model_it_is_nepsac_in_one_iteration(limits):
     assert set(runs[0].iterations) == {1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [DIAGONAL, FULL], ids=["diagonal", "full"])
 @pytest.mark.parametrize("limits", [Limits(), TIGHT])
 def test_sqp_finds_the_yardsticks_optimum(model, limits):
@@ -85,6 +86,7 @@ def test_a_failed_iteration_is_reported_and_still_moves_the_right_way(iterations
     assert (run["u"][0], run["u"][-1]) == (55, 45)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::loopbook.ControlWarning")
 @pytest.mark.parametrize("seed", range(6))
 def test_input_limits_hold_whatever_happens(seed):

@@ -12,6 +12,7 @@ from loopbook.studies import load_studies
 SETUPS = [(study.name, controller) for study in load_studies() for controller in study.setups]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("study", "controller"), SETUPS)
 def test_every_controller_runs_its_main_scenario(cli, study, controller):
     status, out, _ = cli("simulate", study, "--controller", controller, "--json")
@@ -22,6 +23,7 @@ def test_every_controller_runs_its_main_scenario(cli, study, controller):
     assert any(value is not None for value in result["metrics"].values())
 
 
+@pytest.mark.slow
 def test_settings_reach_the_run_and_files_are_written(cli, tmp_path):
     csv, plot = tmp_path / "run.csv", tmp_path / "run.png"
     changes = ["--set", "N2=8", "--set", "du_max=0.05", "--set", "lambda=2"]
@@ -69,6 +71,7 @@ def test_a_failure_leaves_existing_files_alone(cli, tmp_path):
     assert list(tmp_path.iterdir()) == [csv]
 
 
+@pytest.mark.slow
 def test_reproduce_prints_published_beside_computed(cli):
     status, out, err = cli("reproduce", "evaporator")
     assert status == 0

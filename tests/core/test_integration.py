@@ -20,6 +20,7 @@ def test_the_default_follows_a_lag_at_any_sampling_period(dt):
     assert float(plant.stepper(dt)(0, 1, 0)) == pytest.approx(run["y"][1], rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("integrator", ["rk4", "stiff"])
 @pytest.mark.parametrize("seed", range(8))
 def test_random_plants_in_any_units_agree_with_scipy(seed, integrator):
@@ -87,6 +88,7 @@ def test_a_tank_with_a_floor_empties_and_refills(options):
     assert run["level"][-1] == pytest.approx(9, abs=1e-3)
 
 
+@pytest.mark.slow
 def test_dry_friction_does_not_end_the_run():
     sticking = replace(lag(max_step=np.inf), equations=lambda v: {"y": v.u - ca.sign(v.y)})
     run = simulate(sticking, {"u": 0.5}, Scenario(dt=1, steps=4, start={"y": 1.2}))

@@ -134,6 +134,7 @@ class TestEachAssignment:
         assert len(secret) > 30 and [line for line in secret if line in text] == []
         assert 'STUDENT = ""' in text and "nbgrader" not in text
 
+    @pytest.mark.slow
     def test_the_solution_runs_from_top_to_bottom(self, name):
         with matplotlib.rc_context(), in_process() as execute:
             cells = [c for c in solution_copy(load(name)).cells[1:] if c.cell_type == "code"]
@@ -141,11 +142,13 @@ class TestEachAssignment:
         plt.close("all")
         assert not any(outcomes.values()), outcomes
 
+    @pytest.mark.slow
     def test_in_a_kernel_the_solution_earns_full_marks(self, name, hand_in, marked, tmp_path):
         path = hand_in(load(name), tmp_path / "José Núñez.ipynb")
         solved = marked(load(name), path, partial(kernel, TimeLimits()))
         assert (solved.total, solved.notes, solved.errors) == (15, [], [])
 
+    @pytest.mark.slow
     def test_a_blank_copy_earns_nothing(self, name, hand_in, marked, tmp_path):
         path = hand_in(load(name), tmp_path / "ana.ipynb", solved=False)
         with matplotlib.rc_context():
@@ -153,6 +156,7 @@ class TestEachAssignment:
         plt.close("all")
         assert (blank.total, blank.graded, blank.written) == (0, True, "")
 
+    @pytest.mark.slow
     def test_the_teachers_own_copies_are_flagged(self, name):
         handout = Handout(assignment := load(name))
         for notebook, copied in (
@@ -163,12 +167,14 @@ class TestEachAssignment:
             cells = Reader(assignment).cells(nbformat.writes(notebook).encode())
             assert handout.work(cells).copied == copied
 
+    @pytest.mark.slow
     def test_a_careless_tuning_earns_nothing(self, name, failures):
         lost = failures(load(name), {"tuning-answer": "tuning = Tuning()"})
         assert set(lost) == {"tuning-near", "tuning-met"}
         assert "limit is exceeded" in lost["tuning-met"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "task", "old", "new", "hint"),
     [(name, *slip) for name, slips in SLIPS.items() for slip in slips],

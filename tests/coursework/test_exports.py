@@ -95,6 +95,7 @@ def outcomes(rows):
     return sorted((row["identifier"], row["status"], row["automatic"]) for row in rows)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("roster", ["0012345\n4417\n", CANVAS], ids=["list", "canvas"])
 @pytest.mark.parametrize("packed", [False, True], ids=["folder", "zip"])
 @pytest.mark.parametrize("export", EXPORTS)

@@ -55,6 +55,7 @@ def out(toy_sources, hand_in, tmp_path_factory):
     return folder.with_name("week 3-marks")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("identifier", "marks", "reason"),
     [
@@ -74,6 +75,7 @@ def test_each_submission_loses_only_its_own_marks_with_a_reason(out, identifier,
     assert f"{marks} of 3" in (out / row["feedback"]).read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_the_marks_file_suits_a_spreadsheet_and_leaves_the_writing_to_the_teacher(out):
     assert (out / "marks.csv").read_bytes().startswith(b"\xef\xbb\xbf")
     rows = read_marks(out)
@@ -83,6 +85,7 @@ def test_the_marks_file_suits_a_spreadsheet_and_leaves_the_writing_to_the_teache
     assert rows["broken"]["status"] == "not graded"
 
 
+@pytest.mark.slow
 def test_feedback_keeps_a_students_text_as_text(out):
     page = (out / read_marks(out)["'=1+1"]["feedback"]).read_text(encoding="utf-8")
     assert "<script" not in page
@@ -98,12 +101,14 @@ def test_ordinary_names_are_left_alone_and_a_semicolon_starts_no_cell():
     assert [spreadsheet_text(t) for t in ("Ángel", "María", "a;=1")] == ["Ángel", "María", "a,=1"]
 
 
+@pytest.mark.slow
 def test_the_whole_notebook_has_a_time_limit(toy, hand_in, marked, tmp_path):
     path = hand_in(toy, tmp_path / "ana.ipynb", {"double-answer": "import time\ntime.sleep(600)"})
     result = marked(toy, path, partial(kernel, TimeLimits(submission=1)))
     assert result.total == 0 and "ran for over 1 s" in result.marks["own"].reason
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="these limits are set on Linux only")
 def test_memory_and_files_are_limited():
     with kernel(TimeLimits()) as execute:
@@ -208,6 +213,7 @@ def test_a_link_is_not_followed(toy, hand_in, marked, tmp_path):
     assert "is a link" in marked(toy, tmp_path / "in" / "ana.ipynb").notes[0]
 
 
+@pytest.mark.slow
 def test_mistaken_commands_are_explained_and_overwrite_nothing(out, toy_sources, tmp_path, capsys):
     before, folder = (out / "marks.csv").read_bytes(), out.with_name("week 3")
     for arguments, message in (

@@ -29,6 +29,7 @@ def test_reading_two_points_off_the_curve_is_accurate_enough(identifier):
     case.check_model(final / 3, 1.5 * (late - early), late - 1.5 * (late - early))
 
 
+@pytest.mark.slow
 def test_tunings_unlike_the_model_solutions_meet_the_specification():
     case = Case("José Núñez")
     gains, weights = np.arange(0.12, 0.22, 0.004), np.geomspace(50, 800, 25)

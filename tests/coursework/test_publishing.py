@@ -89,6 +89,7 @@ def test_the_book_lists_every_assignment():
     assert sorted(re.findall(r"\{assignment\} (\S+)", page)) == assignment_names()
 
 
+@pytest.mark.slow
 def test_the_visible_checks_need_neither_nbgrader_nor_the_books_tools():
     modules = ", ".join(f"loopbook.coursework.{n.replace('-', '_')}" for n in assignment_names())
     program = f"import sys; sys.modules.update(nbgrader=None, booktools=None); import {modules}"

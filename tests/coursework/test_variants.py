@@ -69,11 +69,13 @@ class TestEachAssignment:
         cases = [case_type(name)(f"s{n}") for n in range(500)]
         assert len({tuple(case._drawn(p) for p in case.RANGES) for case in cases}) == 500
 
+    @pytest.mark.slow
     def test_variants_can_be_solved_and_a_copied_tuning_usually_fails(self, name):
         outcome = audit(load(name), [f"class-{n}" for n in range(25)], design_only=True)
         assert outcome.failures == {}
         assert outcome.copies_tried == 24 and outcome.copies_passed <= 8
 
+    @pytest.mark.slow
     def test_the_most_extreme_variants_can_be_solved(self, name, monkeypatch):
         ranges = case_type(name).RANGES
         corners = {

@@ -36,6 +36,7 @@ def assert_equal_to_simulate(plant, law, scenarios, runs):
             np.testing.assert_allclose(batch[name][i], run[name][::3], 1e-9, 1e-9, err_msg=name)
 
 
+@pytest.mark.slow
 @BOTH_ENGINES
 @pytest.mark.parametrize("name", [*LABELS, "lqi", "switch"])
 def test_the_reactor_runs_as_in_the_plain_loop(name, copies):
@@ -55,6 +56,7 @@ def test_the_reactor_runs_as_in_the_plain_loop(name, copies):
     assert_equal_to_simulate(with_noise(reactor()), law, scenarios, copies)
 
 
+@pytest.mark.slow
 @BOTH_ENGINES
 @pytest.mark.parametrize(
     "plant",

@@ -12,6 +12,7 @@ from loopbook.studies.cstr.explorers.cstr_plan import recorded
 from loopbook.views.explorers import load_explorer
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("k", [0, 12, 25])
 def test_applying_the_plan_gives_the_prediction(k):
     played, plant = recorded(15), reactor()
@@ -23,6 +24,7 @@ def test_applying_the_plan_gives_the_prediction(k):
     assert np.allclose(outputs, played.predictions[k], rtol=0, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_plan_explorer_replays_the_chapters_nmpc():
     run = simulate(reactor(), beyond.nmpc(), replace(scenario(), steps=451))
     assert np.allclose(run["coolant"][::30], recorded(15).run["coolant"][:16], atol=1e-3)

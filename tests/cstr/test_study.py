@@ -85,6 +85,7 @@ def test_held_out_runs_share_nothing_with_training():
         assert seen.isdisjoint(unseen)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "iterations"), [("static", 40), ("dynamic", 12)])
 def test_the_command_remakes_the_saved_network(cli, tmp_path, kind, iterations):
     options = ["--iterations", iterations, "--json", "--out", tmp_path / "weights.json"]

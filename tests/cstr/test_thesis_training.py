@@ -103,6 +103,7 @@ def test_leaps_go_as_far_as_single_steps_in_few_passes():
     assert along == pytest.approx(15_000) and len(learner.costs) < 100
 
 
+@pytest.mark.slow
 def test_leaps_follow_single_steps_on_the_reactor(short, monkeypatch):
     def moved(leap):
         monkeypatch.setattr(training_protocol, "LEAP", leap)
@@ -132,6 +133,7 @@ def test_restarts_go_on_until_the_passes_run_out():
     assert learner.status == "unfinished" and along == pytest.approx(1 + 1.111 + 1.11)
 
 
+@pytest.mark.slow
 def test_a_stored_pattern_training_comes_out_again():
     # A loop that chatters magnifies rounding, so its last digits depend on the processor.
     calm = [row for row in store.stored("modified", starts=20) if row["chatter"] < 1e-3]
@@ -156,6 +158,7 @@ def test_a_store_of_another_version_is_refused(tmp_path):
         store.load(other)
 
 
+@pytest.mark.slow
 def test_the_command_remakes_a_stored_dbp_training(cli, tmp_path):
     row = store.stored("dbp", rule="squared", reference=1, status="stalled")[0]
     options = ["--seed", row["seed"], "--json", "--out", tmp_path / "w.json"]

@@ -22,6 +22,7 @@ def open_loop(steam):
     return simulate(PLANT, {"steam": steam}, Scenario(dt=60, steps=6, start=REST))["brix_2"][1:]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n2", measures.HORIZONS)
 @pytest.mark.parametrize(("how", "limits"), [("qp", ex.LIMITS), ("clip", ex.CLIPPING_LIMITS)])
 def test_without_its_shortcuts_it_is_the_librarys_nepsac(n2, how, limits):

@@ -9,6 +9,7 @@ from loopbook.studies.four_tanks.database import Imperfections, Recording, gener
 from loopbook.studies.four_tanks.experiments import LevelChange, close_loop, offset_and_moves
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("delay", "clogging"), [(0, 0.0), (2, 0.1)])
 def test_the_batch_equals_the_plain_loop(delay, clogging):
     recording = Recording(trajectories=30, padding=False, seed=3)
@@ -82,6 +83,7 @@ def test_too_small_a_database_is_refused():
         STUDY.simulate("data-driven", trajectories=1)
 
 
+@pytest.mark.slow
 def test_the_yardstick_removes_the_offset_of_clogged_outlets():
     assert offset_and_moves(STUDY.simulate("nmpc", clogging=0.05))["offset_mm"] < 0.01
     frozen = STUDY.simulate("nmpc", clogging=0.05, disturbance_filter=1)

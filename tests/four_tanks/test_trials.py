@@ -33,6 +33,7 @@ def test_every_planned_trial_is_stored():
         trials.on_record(Trial("pid", horizon=2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "trial",
     [

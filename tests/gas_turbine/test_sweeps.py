@@ -44,6 +44,7 @@ def test_which_untestable_key_numbers_our_range_holds():
     assert found == RANGE_HOLDS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["constant", "linear", "frozen", "nonlinear"])
 def test_the_quick_loop_is_the_plain_loop(name, monkeypatch):
     if name in ("linear", "frozen"):  # their listings count the fuel as an income
@@ -74,6 +75,7 @@ def test_the_noisy_records_have_the_published_residual():
     assert error == pytest.approx(RESIDUAL, rel=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("form", "edge", "lag"),
     [("linear", 0, 1), ("linear", 1, 1), ("frozen", 1, 0.5), ("nonlinear", 1, 1)],

@@ -32,6 +32,7 @@ def check(path, columns=("u", "y"), time="t", **options):
     return log
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("separator", ",;\t| ")
 @pytest.mark.parametrize("mark", ".,")
 @pytest.mark.parametrize("title", ["", "Step test of the heater\n\n"])
@@ -62,6 +63,7 @@ DESCRIPTIONS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", range(4))
 def test_description_rows_in_any_order(path, count):
     for rows in itertools.permutations([",m3/h,mol", *[*DESCRIPTIONS, "Max,100,90"][:count]]):
@@ -75,6 +77,7 @@ def test_a_description_is_neither_a_unit_nor_a_name(path):
         assert check(path, None).attrs["units"] == {"u": "", "y": ""}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "day", ["2023-03-20", "2023-04-30", "2023-12-31", "2023-02-28", "2024-02-28", "2024-02-29"]
 )
@@ -99,6 +102,7 @@ def tagged():
     return wide.melt("t", var_name="Tag", value_name="Value")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("order", list(itertools.permutations(["t", "Tag", "Value"])))
 @pytest.mark.parametrize("rows", ["by tag", "by time", "newest first"])
 def test_one_row_for_each_tag_and_time(path, order, rows):

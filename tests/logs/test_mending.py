@@ -93,6 +93,7 @@ def test_a_step_at_the_first_instant_is_kept(load):
     assert record.time[:3].tolist() == [-2, 0, 2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("column", ["u", "y"])
 @pytest.mark.parametrize("rows", [[70], [70, 71, 72, 130], range(110, 125)])
 @pytest.mark.parametrize(

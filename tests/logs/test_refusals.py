@@ -106,6 +106,7 @@ def test_a_workbook_is_measured_unpacked(tmp_path, monkeypatch):
         read_log(tmp_path / "log.xlsx")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::loopbook.logs.LogWarning")
 def test_mangled_bytes_give_finite_numbers_or_a_value_error(read):
     random, pool, accepted = np.random.default_rng(0), b',;."\t\n\r :-/#e09\0\xe9', 0

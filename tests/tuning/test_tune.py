@@ -76,6 +76,7 @@ def test_fast_sampling_gives_the_continuous_margins():
     assert found == pytest.approx(expected, rel=0.003)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PATHS)
 def test_margins_agree_with_python_control(name):
     path, advice = PATHS[name], tune(model_of(PATHS[name]))
@@ -109,6 +110,7 @@ def test_the_real_pid_turns_unstable_at_its_margins():
             assert np.isfinite(margins(transfer(loop, 1), tuning, 1)).all() == stable
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::loopbook.ControlWarning")
 @pytest.mark.parametrize("source", [*PATHS, *VERSION_1], ids=lambda s: getattr(s, "stem", s))
 def test_printed_settings_work_when_pasted(source, cli, tmp_path):
@@ -155,6 +157,7 @@ def test_a_fast_log_gets_a_slower_period_for_mpc():
     assert advice.mpc.n2 * advice.mpc_dt > 2 * 67
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("delay", "saved"), [(60, True), (180, False)])
 def test_a_fast_discrete_model_still_gets_a_working_mpc(delay, saved):
     lag = Arx(Lags(y=[1], u=[delay]), [0.99, 0.02], 0.0)
@@ -198,6 +201,7 @@ def test_one_input_of_several(cli, tmp_path):
     assert follow(advice.plant, Nepsac(advice.mpc_plant, advice.mpc), advice.mpc_dt, 150)[-1] < 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["two lags", "integrating with a lag"])
 def test_the_plotted_loops_recover_though_the_log_ended_at_a_limit(name):
     model = model_of(PATHS[name])
@@ -208,6 +212,7 @@ def test_the_plotted_loops_recover_though_the_log_ended_at_a_limit(name):
         assert run["controller"].max() <= 50
 
 
+@pytest.mark.slow
 def test_plot(cli, tmp_path):
     model_of(PATHS["two lags"]).save(file := tmp_path / "model.json")
     status, _, errors = cli("tune", file, "--closed-loop-time", 12, "--plot", tmp_path / "a.svg")

@@ -31,6 +31,7 @@ def lag(u, noise=0.01):
     return frame(u, lfilter([0, 0.2], [1, -0.8], u).round(4), noise).round(4)
 
 
+@pytest.mark.slow
 def test_an_exact_linear_plant_is_recovered_with_its_delay():
     u, b, a = steps(), [0, 0, 0, 0, 0.1, 0.05], [1, -1.5, 0.7]
     result = identify(frame(u, lfilter(b, a, u)), "u", "y", time="t")
@@ -50,6 +51,7 @@ def test_refinement_removes_the_bias_that_sensor_noise_gives_least_squares():
     np.testing.assert_allclose(refined.coefficients, [0.95, 0.05], atol=0.002)
 
 
+@pytest.mark.slow
 def test_a_quadratic_plant_is_fitted_down_to_its_noise():
     u = steps(480)
     log = frame(u, lfilter([0, 0.3], [1, -0.7], (2 * u - 0.6) ** 2), 0.01)
@@ -57,6 +59,7 @@ def test_a_quadratic_plant_is_fitted_down_to_its_noise():
     assert result.models[result.best].rmse_free_run < 0.02 < result.models["arx"].rmse_free_run / 5
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("one_volterra_structure")
 def test_an_overflow_becomes_a_ceiling():
     u, y = steps(360), np.zeros(360)
@@ -73,6 +76,7 @@ def test_a_single_early_step_is_enough():
     assert result.model.to_plant().steady_state(u=1)["y"] == pytest.approx(2, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("separate", [True, False])
 def test_held_out_outputs_change_no_choice_and_no_free_run(separate):
     def run(spoil):
@@ -88,6 +92,7 @@ def test_held_out_outputs_change_no_choice_and_no_free_run(separate):
         assert b.rmse_free_run > 1 > a.rmse_free_run
 
 
+@pytest.mark.slow
 def test_divergence_is_reported(cli, tmp_path):
     wanted, u, y = steps() - 0.5, np.zeros(240), np.zeros(241)
     for k, noise in enumerate(np.random.default_rng(2).normal(0, 0.01, 240)):
@@ -105,6 +110,7 @@ def test_divergence_is_reported(cli, tmp_path):
     assert "arx: diverged" in (tmp_path / "plot.svg").read_text("utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("one_volterra_structure")
 def test_the_command_gives_one_result_for_two_ways_of_saving(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -37,6 +37,7 @@ def test_the_three_numbers_are_a_whole_model_when_there_are_two_lags():
     assert np.abs(simple - y)[y > 0.25 * 16].max() < 0.025 * 16
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("slope", [0.004, -0.004])
 def test_a_drifting_sensor_is_named(slope):
     model, notes = fitted(noisy(lagged(STEP, 0.8, 40, 8) + slope * np.arange(400)), u=STEP)

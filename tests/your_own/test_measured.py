@@ -18,6 +18,7 @@ def present(name, scratch):
     return BENCHMARK["files"](name, scratch)
 
 
+@pytest.mark.slow
 def test_the_cascaded_tanks_meet_their_target(cli, tmp_path):
     fit, test = present("cascaded_tanks", tmp_path)
     options = ("--input", "uEst", "--output", "yEst", "--dt", 4, "--json")

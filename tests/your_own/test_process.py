@@ -50,6 +50,7 @@ def test_a_path_and_its_plant_follow_their_transfer_function(path, top, bottom):
     np.testing.assert_allclose(run["y"], 5 + expected, atol=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("first", "delay"), [(1, 15), (40, 150), (480, 5)])
 def test_one_step_is_enough_wherever_it_comes(first, delay):
     u = 20.0 * (np.arange(600) >= first)
@@ -81,6 +82,7 @@ def test_before_gives_the_step_that_the_log_missed(cli, tmp_path, process_only):
     assert (found["gain"], found["dead_time"]) == pytest.approx((0.7, 15), rel=0.02)
 
 
+@pytest.mark.slow
 def test_repeated_inputs_are_fitted_together(cli, tmp_path):
     other = 1e3 * np.roll(STEPS, 60)
     both = log(STEPS, lagged(STEPS, 0.5, 15, 2) + lagged(other, -2e-4, 6, 11))
@@ -96,6 +98,7 @@ def test_repeated_inputs_are_fitted_together(cli, tmp_path):
     assert "<svg" in files[3].read_text("utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plant", TRIALS["PLANTS"])
 def test_a_clean_log_gives_its_gain_and_no_warning(plant, process_only):
     y = lfilter(*TRIALS["sampled"](plant, 8, 3), STEPS - 50)
@@ -106,6 +109,7 @@ def test_a_clean_log_gives_its_gain_and_no_warning(plant, process_only):
     assert not result.notes
 
 
+@pytest.mark.slow
 def test_no_step_test_is_wrong_in_silence(process_only):
     for kind, count in (("one step", 18), ("cut short", 6)):
         counts = TRIALS["trials"](kind, count)
@@ -126,6 +130,7 @@ def test_intervals_cover_a_trend_in_coloured_noise():
     assert honest >= 52  # of 57 expected, with a standard deviation of 1.7
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("kind", "warned"), [("feedback alone", 3), ("set-point changes", 0)])
 def test_feedback_alone_is_told_from_set_point_changes(kind, warned, process_only):
     assert TRIALS["trials"](kind, 3)["feedback"] == warned
@@ -151,6 +156,7 @@ def test_a_model_that_does_not_settle_is_not_chosen():
         assert checks.objection(Choice(model, 0, lambda: 0), fit, data) == reason
 
 
+@pytest.mark.slow
 def test_a_horizon_inside_the_fitted_dead_time_is_refused(process_only):
     frame = log(STEPS, lagged(STEPS, 0.5, 5, 20))
     fitted = identify(frame, "u", "y", dt=1).model
