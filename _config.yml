@@ -40,6 +40,8 @@ sphinx:
       inherited-members: Warning, Protocol, Generic
     autodoc_member_order: bysource
     autodoc_typehints: none
+    napoleon_attr_annotations: false
+    napoleon_use_param: false  # or names that share a description would each repeat it
     napoleon_custom_sections: [[Attributes, params_style]]
     toc_object_entries: false
     html_static_path: [book/_static]

@@ -1,4 +1,9 @@
-"""One look for every figure."""
+"""One look for every figure, from ``loopbook.views.style``.
+
+``BLUE``, ``RED``, ``GREEN``, ``PURPLE``, ``ORANGE``, ``SKY``, ``BLACK`` and ``GREY`` are colours
+that colour-blind readers can tell apart. ``REFERENCE`` and ``LIMIT`` are the keywords for those two
+kinds of line, as in ``ax.axhline(8, **LIMIT)``.
+"""
 
 import warnings
 from typing import Any
