@@ -1,12 +1,14 @@
 """A data-driven controller that keeps each step's blend."""
 
+from functools import cache
+
 from loopbook.control.data_driven import (
     DataDrivenMpc,
     DataDrivenTuning,
     OffsetFree,
     OffsetFreeTuning,
 )
-from loopbook.control.historian import Selection
+from loopbook.control.historian import Historian, Selection
 from loopbook.numerics import Array
 from loopbook.simulation import Move, Observation
 from loopbook.studies.four_tanks.database import Recording
@@ -15,11 +17,16 @@ from loopbook.studies.four_tanks.experiments import stored
 ALGORITHMS = ("data-driven MPC", "offset-free")
 
 
+@cache  # `stored` keeps fewer than the slider has stops
+def _database(size: int) -> Historian:
+    return stored(Recording(trajectories=size))
+
+
 class Blending:
     """With `size` trajectories in the database, `q` candidates and a horizon of `n` samples."""
 
     def __init__(self, algorithm: str, size: int, q: int, n: int) -> None:
-        self.log = stored(Recording(trajectories=size))
+        self.log = _database(size)
         self._controller = (
             OffsetFree(self.log, OffsetFreeTuning(neighbours=q, horizon=n))
             if algorithm == "offset-free"
