@@ -111,16 +111,27 @@ def find_rest(system: System, guess: Array, allowed: Callable[[Array], bool]) ->
     return next((root for root in roots if root is not None and allowed(root)), None)
 
 
-def find_rest_of_like_signs(
-    system: System, guess: Array, allowed: Callable[[Array], bool]
-) -> Array | None:
-    """As `find_rest`, but an unknown changes its sign only if no root is found without that.
+def _past_a_barrier(system: System, root: Array, guess: Array, states: int) -> bool:
+    """Whether some state has changed its sign, although its own rate stops it at zero."""
+    own_slopes = system(root)[1].diagonal()
+    for i in np.flatnonzero((root * guess < -_BALANCE * guess**2)[:states]):
+        rate_at_zero = system(np.where(np.arange(len(root)) == i, 0.0, root))[0][i]
+        if own_slopes[i] != 0 and not rate_at_zero * guess[i] < 0:
+            return True
+    return False
 
-    Balances often have a second root with negative concentrations. A search in the logarithms
-    cannot reach it.
+
+def find_reachable_rest(
+    system: System, guess: Array, allowed: Callable[[Array], bool], states: int
+) -> Array | None:
+    """As `find_rest`, but a root that a state would have to jump zero to reach comes last.
+
+    Balances often have a second root with negative concentrations, which a search in the
+    logarithms avoids. A temperature in °C passes zero freely, so its root stands. The first
+    `states` unknowns are states, and the first equations are their rates.
     """
     found = find_rest(system, guess, allowed)
-    if found is not None and (found * guess >= -_BALANCE * guess**2).all():
+    if found is not None and not _past_a_barrier(system, found, guess, states):
         return found
 
     def point_at(z: Array) -> Array:

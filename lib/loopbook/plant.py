@@ -12,7 +12,7 @@ import numpy as np
 
 from loopbook.dead_time import DeadTimes, check_dead_times
 from loopbook.equations import Equations, Traced, trace
-from loopbook.equilibrium import find_rest, find_rest_of_like_signs, system_of
+from loopbook.equilibrium import find_reachable_rest, find_rest, system_of
 from loopbook.numerics import Array
 from loopbook.run import ControlWarning
 from loopbook.sampling import SampledPlant
@@ -149,8 +149,9 @@ class Plant:
         """Every variable at the equilibrium for the given inputs and disturbances.
 
         Those not given are nominal. A state's value is the guess from which to search, which
-        matters when there are several equilibria. With no guess, one is preferred at which every
-        state has the sign of its nominal value. Raises ValueError if none is found.
+        matters when there are several equilibria. With no guess, one is preferred at which a state
+        that cannot pass zero, such as a concentration, has the sign of its nominal value.
+        Raises ValueError if none is found.
         """
         require_known(values, list(self._symbols), "variable")
         return self._rest(values, [], [])
@@ -196,8 +197,10 @@ class Plant:
             state, margin = point[: len(low)], 1e-9 * (np.abs(point) + np.abs(guess))[: len(low)]
             return bool(((low - margin <= state) & (state <= high + margin)).all())
 
-        guessed = values.keys() & set(names(self.states)) - set(wanted)
-        found = (find_rest if guessed else find_rest_of_like_signs)(system, guess, allowed)
+        if values.keys() & set(names(self.states)) - set(wanted):
+            found = find_rest(system, guess, allowed)
+        else:
+            found = find_reachable_rest(system, guess, allowed, len(self.states))
         if found is None:
             raise ValueError(
                 f"found no steady state within the states' limits for {values or 'nominal values'}"

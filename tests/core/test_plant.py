@@ -1,6 +1,7 @@
 import math
 from dataclasses import replace
 
+import casadi as ca
 import numpy as np
 import pytest
 
@@ -131,3 +132,18 @@ def test_a_state_changes_its_sign_if_it_must():
     states, inputs = [Variable("y", nominal=1)], [Variable("u")]
     lag = Plant(states=states, inputs=inputs, outputs=["y"], equations=lambda v: {"y": v.u - v.y})
     assert [lag.steady_state(u=u)["y"] for u in (-3, 0)] == pytest.approx([-3, 0], abs=1e-14)
+
+
+@pytest.mark.parametrize("coolant", [-5, -20, -30])
+@pytest.mark.parametrize("zero", [0, 273.15], ids=["°C", "K"])
+def test_a_reactor_chilled_below_freezing_rests_cold_on_either_scale(zero, coolant):
+    """It also has an unstable and an ignited steady state, both above 0 °C."""
+
+    def equations(v):
+        rate = 0.02 * ca.exp(9000 / 278.15 - 9000 / (v.t - zero + 273.15)) * v.c
+        return {"t": v.coolant - v.t + 120 * rate, "c": 1 - v.c - rate}
+
+    states = [Variable("t", nominal=zero + 5), Variable("c", nominal=0.98, low=0)]
+    plant = Plant(states=states, inputs=[Variable("coolant")], outputs=["t"], equations=equations)
+    settled = simulate(plant, {"coolant": zero + coolant}, Scenario(dt=1, steps=30))["t"][-1]
+    assert plant.steady_state(coolant=zero + coolant)["t"] == pytest.approx(settled)
