@@ -38,6 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with show_progress(), warnings.catch_warnings():
             warnings.simplefilter("ignore", ControlWarning)  # commands print a run's notes
             options.execute(options)
+        print(end="", flush=True)  # a closed pipe shows here, not as Python exits
     except BrokenPipeError:
         sys.stdout = None
         return 141

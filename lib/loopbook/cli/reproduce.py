@@ -5,14 +5,19 @@ import os
 import signal
 import sys
 import textwrap
-from collections.abc import Iterator, Sequence
+import warnings
+from collections.abc import Generator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from contextlib import closing
 from functools import partial
 from multiprocessing import get_context
+from multiprocessing.connection import Connection, wait
+from threading import Thread
 from typing import Any
 
 from loopbook.claims import VERDICTS, Claim, format_computed, format_range, totals
 from loopbook.cli.output import print_columns, print_json
+from loopbook.run import ControlWarning
 from loopbook.studies import load_studies, load_study, study_names
 
 _MOST_ROWS = 80  # per study; past this, the largest tables are summed up
@@ -36,14 +41,14 @@ def register(commands: Any) -> None:
 
 def execute(options: argparse.Namespace) -> None:
     studies, everything = load_studies(*options.studies), []
-    results = _side_by_side([study.name for study in studies], options.key)
-    for number, study in enumerate(studies, start=1):
-        print(f"[{number}/{len(studies)}] recomputing {study.name}", file=sys.stderr, flush=True)
-        claims = next(results)
-        everything += claims
-        if not options.json:
-            print(f"\n{study.title}: {study.citation}\n")
-            (_print_claims if options.key else _print_study)(claims)
+    with closing(_side_by_side([study.name for study in studies], options.key)) as results:
+        for number, study in enumerate(studies, start=1):
+            print(f"[{number}/{len(studies)}] recomputing {study.name}", file=sys.stderr)
+            claims = next(results)
+            everything += claims
+            if not options.json:
+                print(f"\n{study.title}: {study.citation}\n", flush=True)
+                (_print_claims if options.key else _print_study)(claims)
     if options.json:
         print_json([claim.to_dict() for claim in everything])
 
@@ -53,19 +58,36 @@ def _claims(name: str, key: bool) -> list[Claim]:
     return study.key_claims() if key else study.claims()
 
 
-def _side_by_side(names: Sequence[str], key: bool) -> Iterator[list[Claim]]:
+def _side_by_side(names: Sequence[str], key: bool) -> Generator[list[Claim], None, None]:
     """Each study's claims in turn, computed in a process each where there are cores for it."""
     workers, work = min(len(names), os.cpu_count() or 1, _MOST_WORKERS), partial(_claims, key=key)
     if workers == 1:
         yield from map(work, names)
         return
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # read by the workers as they start
-    quiet_on_ctrl_c = (signal.SIGINT, signal.SIG_DFL)
-    with ProcessPoolExecutor(workers, get_context("spawn"), signal.signal, quiet_on_ctrl_c) as pool:
+    context = get_context("spawn")
+    lifeline, held = context.Pipe(duplex=False)
+    # `held` closes first, or leaving early would wait for every study to finish.
+    with lifeline, ProcessPoolExecutor(workers, context, _start_worker, (lifeline,)) as pool, held:
         try:
-            yield from pool.map(work, names)
+            # Not `pool.map`: it cancels futures, and a pool that then breaks prints a traceback.
+            for future in [pool.submit(work, name) for name in names]:
+                yield future.result()
         except BrokenExecutor:
             raise OSError("a worker was stopped, perhaps for memory; name one study") from None
+        pool.shutdown()
+
+
+def _start_worker(lifeline: Connection) -> None:
+    """Be as quiet as the command, and end when it lets go of `lifeline`, even by being killed."""
+
+    def end_with_the_command() -> None:
+        wait([lifeline])
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    warnings.simplefilter("ignore", ControlWarning)
+    Thread(target=end_with_the_command, daemon=True).start()
 
 
 def _print_claims(claims: Sequence[Claim]) -> None:
