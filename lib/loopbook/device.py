@@ -37,6 +37,7 @@ class LiveLoop:
 
     Examples
     --------
+    >>> from loopbook import LiveLoop
     >>> from loopbook.control import Pid, PidTuning
     >>> loop = LiveLoop(Pid(PidTuning(gain=2)), dt=1, u=40)
     >>> loop.step(y=50, reference=50), loop.step(y=49, reference=50)
