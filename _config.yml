@@ -49,6 +49,6 @@ sphinx:
     html_js_files: [book.js]
     html_title: Process Control, Reproduced
     myst_heading_anchors: 3
-    nb_execution_raise_on_error: true
+    nb_execution_show_tb: true  # a failing cell is then a warning that shows its error
     nb_merge_streams: true
     nb_render_markdown_format: myst

@@ -17,6 +17,7 @@ execute: {execute_notebooks: force}
 sphinx:
   extra_extensions: [sphinx-mathjax-offline]
   local_extensions: {booktools.parallel: .}
+  config: {nb_execution_show_tb: true}
 """
 BUILD = """\
 import sys
@@ -63,6 +64,13 @@ def test_only_the_edited_page_runs_again_and_a_failure_repeats(root):
     for _ in range(2):
         status, _, err = build()
         assert (status, "nonsense" in err, "undefined label" in err) == (1, True, True)
+
+    (root / "book/a.md").write_text("(front)=\n# Renamed\n")
+    os.utime(root / "book/a.md", (0, 0))  # as a backup would be put back
+    notebook = root / "book/b.ipynb"
+    notebook.write_text(notebook.read_text().replace("6 * 7007", "1 / 0"))
+    status, out, err = build()
+    assert (status, "Running 2 of 2" in out, "ZeroDivisionError" in err) == (1, True, True)
 
 
 @pytest.mark.parametrize(

@@ -11,12 +11,13 @@ import os
 import shutil
 import sys
 from pathlib import Path
-from time import perf_counter
+from time import time
 
 from booktools.edition import CHECKOUT, commit, stated_address
 from loopbook.files import replacing
 from loopbook.studies import cache
 
+_RECORD = "built.json"  # the digests of what stands in the output from a good build
 _PAGE_SUFFIXES = (".ipynb", ".md")
 _SHARED_FOLDERS = ("lib", "data", "tools", "coursework")
 _SHARED_FILES = ("*.yml", "*.toml", "requirements.txt", "README.md")
@@ -41,16 +42,30 @@ def survey(root: Path) -> dict[str, str]:
     return {"": json.dumps(everything_else), **dict(zip(names, map(_digest, pages), strict=True))}
 
 
+def _record(output: Path, digests: dict[str, str]) -> None:
+    output.mkdir(exist_ok=True)
+    with replacing(output / _RECORD) as scratch:
+        scratch.write_text(json.dumps(digests), encoding="utf-8")
+
+
 def discard_outdated(output: Path, present: dict[str, str]) -> None:
     """Sphinx reads a page again if its doctree is gone, and so repeats any warning about it."""
-    record = output / "built.json"
+    record = output / _RECORD
     built = json.loads(record.read_text(encoding="utf-8")) if record.exists() else {}
     if built.get("") != present[""] or not (output / "html").is_dir():
-        record.unlink(missing_ok=True)
-        for folder in ("html", ".doctrees"):
-            shutil.rmtree(output / folder, ignore_errors=True)
+        built = {}
+    # Before anything is overwritten: the build may fail, and a page then be put back as it was.
+    _record(output, dict(built.items() & present.items()))
+    for folder in () if built else ("html", ".doctrees"):
+        shutil.rmtree(output / folder, ignore_errors=True)
     for page in (page for page in present if built.get(page) != present[page]):
         (output / ".doctrees" / f"{page}.doctree").unlink(missing_ok=True)
+
+
+def _read_since(instant: float, output: Path) -> set[str]:
+    folder = output / ".doctrees"
+    fresh = (path for path in folder.rglob("*.doctree") if path.stat().st_mtime >= instant - 2)
+    return {path.relative_to(folder).with_suffix("").as_posix() for path in fresh}
 
 
 def build(root: Path) -> bool:
@@ -59,6 +74,7 @@ def build(root: Path) -> bool:
 
     output, present = root / "_build", survey(root)
     discard_outdated(output, present)
+    began = time()
     failure = build_sphinx(
         root,
         output / "html",
@@ -70,17 +86,17 @@ def build(root: Path) -> bool:
         warningiserror=True,
         keep_going=True,
     )
-    if not failure:
-        with replacing(output / "built.json") as scratch:
-            scratch.write_text(json.dumps(present), encoding="utf-8")
+    # Any page that was read in a failed build may be the cause, even one that has not changed.
+    suspects = _read_since(began, output) if failure else set()
+    _record(output, {page: digest for page, digest in present.items() if page not in suspects})
     return not failure
 
 
 if __name__ == "__main__":
-    began = perf_counter()
+    began = time()
     cache.discard_outdated()
     if not build(CHECKOUT):
         sys.exit("The book did not build: see the messages above.")
-    minutes, seconds = divmod(round(perf_counter() - began), 60)
+    minutes, seconds = divmod(round(time() - began), 60)
     index = os.path.relpath(CHECKOUT / "_build" / "html" / "index.html")
     print(f"Built in {minutes} min {seconds} s. Open {index}")
