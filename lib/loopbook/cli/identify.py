@@ -2,12 +2,11 @@
 
 import argparse
 import math
-import sys
 from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from loopbook.cli.output import check_plot_target, print_columns, print_json
+from loopbook.cli.output import check_plot_target, print_columns, print_json, warn
 from loopbook.files import replacing
 
 if TYPE_CHECKING:
@@ -95,7 +94,7 @@ def execute(options: argparse.Namespace) -> None:
             save_residuals(result, plot)
 
     for note in result.notes:
-        print(f"loopbook: warning: {note}", file=sys.stderr)
+        warn(note)
     if options.json:
         print_json(result.to_dict())
     else:

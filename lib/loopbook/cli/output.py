@@ -2,12 +2,17 @@
 
 import json
 import math
+import sys
 from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 _PLOT_FORMATS = (".png", ".svg", ".pdf")
+
+
+def warn(message: str) -> None:
+    print(f"loopbook: warning: {message}", file=sys.stderr)
 
 
 def print_json(value: Any) -> None:

@@ -22,7 +22,7 @@ from loopbook.studies import load_studies, load_study, study_names
 
 _MOST_ROWS = 80  # per study; past this, the largest tables are summed up
 _LARGE_TABLE = 16
-_MOST_WORKERS = 2  # more would need over a gigabyte
+_MOST_WORKERS = 2  # each needs about a quarter of a gigabyte
 
 
 def register(commands: Any) -> None:

@@ -1,13 +1,12 @@
 """``loopbook simulate``: one run of a study's main scenario."""
 
 import argparse
-import sys
 from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from loopbook.cli.output import check_plot_target, print_columns, print_json
+from loopbook.cli.output import check_plot_target, print_columns, print_json, warn
 from loopbook.files import replacing
 from loopbook.studies import load_study, study_names
 
@@ -50,7 +49,7 @@ def execute(options: argparse.Namespace) -> None:
             save_run(run, controller, study.time_unit, plot)
 
     for note in run.notes:
-        print(f"loopbook: warning: {note}", file=sys.stderr)
+        warn(note)
     effort = {"steps": len(run.time), "loop_seconds": run.loop_seconds}
     if options.json:
         used = {name: value for group in settings for name, value in asdict(group).items()}

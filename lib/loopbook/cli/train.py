@@ -1,12 +1,11 @@
 """``loopbook train``: train one of the CSTR's neurocontrollers, and test it on other runs."""
 
 import argparse
-import sys
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from loopbook.cli.output import print_columns, print_json
+from loopbook.cli.output import print_columns, print_json, warn
 from loopbook.files import replacing
 
 
@@ -50,7 +49,7 @@ def execute(options: argparse.Namespace) -> None:
     saved = Network.load(options.resume) if options.resume else None
     job = training_job(options.kind, options.gradient, saved, **given)
     if not job.has_the_form_of_its_kind:
-        _warn(f"{options.resume} is not a {options.kind} network, and keeps its own form")
+        warn(f"{options.resume} is not a {options.kind} network, and keeps its own form")
 
     with ExitStack() as outputs:
         out = options.out and outputs.enter_context(replacing(options.out))
@@ -60,7 +59,7 @@ def execute(options: argparse.Namespace) -> None:
 
     errors = job.errors(result.network)
     if result.status != "finished":
-        _warn(f"{result.status} after {done} iterations; the best weights are kept")
+        warn(f"{result.status} after {done} iterations; the best weights are kept")
     if options.json:
         report = {"status": result.status, "costs": result.costs.tolist(), "errors": errors}
         print_json({"settings": job.settings, **report})
@@ -71,7 +70,3 @@ def execute(options: argparse.Namespace) -> None:
     print()
     rows = [[label, *(f"{value:.4f}" for value in row.values())] for label, row in errors.items()]
     print_columns([["weights", "training runs", "held-out runs"], *rows])
-
-
-def _warn(message: str) -> None:
-    print(f"loopbook: warning: {message}", file=sys.stderr)

@@ -1,11 +1,10 @@
 """``loopbook tune``: controller settings from a saved model."""
 
 import argparse
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from loopbook.cli.output import check_plot_target, print_columns, print_json
+from loopbook.cli.output import check_plot_target, print_columns, print_json, warn
 from loopbook.files import replacing
 
 if TYPE_CHECKING:
@@ -53,7 +52,7 @@ def execute(options: argparse.Namespace) -> None:
             report["notes"] += save_loops(advice, scratch)
 
     for note in report["notes"]:
-        print(f"loopbook: warning: {note}", file=sys.stderr)
+        warn(note)
     if options.json:
         print_json(report)
     else:
