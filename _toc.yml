@@ -29,6 +29,9 @@ parts:
   - caption: Coursework
     chapters:
       - glob: book/coursework/*
+  - caption: The audit
+    chapters:
+      - glob: book/audit/*
   - caption: Reference
     chapters:
       - file: book/reference/notation

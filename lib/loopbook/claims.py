@@ -17,6 +17,7 @@ Role = Literal["key", "supporting", "derived"]
 Fault = Literal["misprint", "arithmetic", "text-vs-program", "method", "unexplained"]
 Obstacle = Literal["hardware", "calibrated", "unstated", "unreadable"]
 Cause = Fault | Obstacle
+Word = Literal["confirmed", "recovered", "differs", "needs the rig", "open"]
 Value = float | tuple[float, float] | None
 
 BASES: tuple[Basis, ...] = get_args(Basis)
@@ -24,6 +25,13 @@ VERDICTS: tuple[Verdict, ...] = get_args(Verdict)
 ROLES: tuple[Role, ...] = get_args(Role)
 FAULTS: tuple[Fault, ...] = get_args(Fault)
 OBSTACLES: tuple[Obstacle, ...] = get_args(Obstacle)
+MEANINGS: dict[Word, str] = {
+    "confirmed": "we get the same",
+    "recovered": "a stated set-up gives it, but we found that set-up with the answer in view",
+    "differs": "we get something else",
+    "needs the rig": "it was measured on real equipment, and ours is simulated",
+    "open": "it depends on something that we cannot learn from the source",
+}
 _RELATIVE = {"closed-form": 0.0, "level": 0.001, "plot-time": 0.20, "error-measure": 0.25}
 _JSON_KEYS = "id study source quantity unit published computed basis verdict note role range cause"
 
@@ -170,19 +178,20 @@ def totals(claims: Iterable[Claim]) -> dict[Basis, dict[Verdict, int]]:
     return {basis: {verdict: counts[basis, verdict] for verdict in VERDICTS} for basis in BASES}
 
 
-def range_holds(entry: Claim) -> bool | None:
-    """Whether our range meets the published value, give or take the rounding of its last digit.
+def plain_word(entry: Claim) -> Word:
+    """The verdict as readers get it. The JSON keeps `verdict` and `cause`."""
+    if entry.verdict != "not-testable":
+        return "confirmed" if entry.verdict == "matches" else "differs"
+    if entry.cause == "hardware":
+        return "needs the rig"
+    fitted = entry.cause == "calibrated" and entry.rule != "untestable"
+    return "recovered" if fitted and entry._agrees() else "open"
 
-    None where the claim has no range or no published number.
-    """
-    printed = entry._printed_ends
-    if entry.range is None or not printed:
-        return None
-    low, high = (
-        float(end) + side * 10.0 ** int(end.as_tuple().exponent) / 2
-        for end, side in ((printed[0], -1), (printed[-1], 1))
-    )
-    return entry.range[0] <= high and low <= entry.range[1]
+
+def tally(claims: Iterable[Claim]) -> dict[Word, int]:
+    """How many claims earn each plain word, less the derived ones."""
+    counts = Counter(plain_word(entry) for entry in claims if entry.role != "derived")
+    return {word: counts[word] for word in MEANINGS if counts[word]}
 
 
 def format_computed(entry: Claim) -> str:

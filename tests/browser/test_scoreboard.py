@@ -16,7 +16,7 @@ def test_a_reader_can_filter_and_search_every_claim(site, open_page):
     search.locator("[name=role]").select_option("key")
     assert rows.count() == sum(pin["role"] == "key" for pin in pins["cstr"])
     search.locator("[name=role]").select_option("")
-    search.locator("[name=verdict]").select_option("✗ differs")
+    search.locator("[name=verdict]").select_option("differs")
     assert f"of {sum(pin['verdict'] == 'differs' for pin in pins['cstr'])}," in status.inner_text()
 
     search.locator("[name=work]").select_option("")

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from loopbook.claims import range_holds
+from loopbook.claims import plain_word
 from loopbook.studies.judging import OpenClaim, between, infer, judge, over, under
 from loopbook.studies.readings import SEEDS, Choice, sweep
 
@@ -30,18 +30,18 @@ def test_a_verdict_that_depends_on_the_reading_is_not_given():
     assert (claim.verdict, claim.cause) == ("not-testable", "unstated")
     assert claim.computed == pytest.approx(10 * math.log(20))
     assert claim.range == pytest.approx((10 * math.log(5), 10 * math.log(100)))
-    assert range_holds(claim)
+    assert plain_word(claim) == "open"
     assert "1 of 3 readings" in claim.note
 
 
-def test_a_grid_that_steps_over_the_published_value_does_not_refute_it():
+def test_a_claim_that_agrees_under_no_reading_differs():
     claim = judge(settling(10, "22", cause="method"))
-    assert (claim.cause, "none of 3 readings" in claim.note) == ("unstated", True)
+    assert (claim.cause, "none of 3 readings" in claim.note) == ("method", True)
 
 
 def test_a_verdict_that_every_reading_shares_is_given():
     wrong = judge(settling(10, "300", cause="misprint"))
-    assert (wrong.verdict, wrong.cause, range_holds(wrong)) == ("differs", "misprint", False)
+    assert (wrong.verdict, wrong.cause, plain_word(wrong)) == ("differs", "misprint", "differs")
     assert judge(settling(10, "300")).cause == "unexplained"
     near = sweep(lambda delay: 30 + delay, DELAY)
     right = judge(OpenClaim(result("30"), near, "reconstructed", "plot-time", "", cause="method"))
@@ -52,7 +52,14 @@ def test_a_verdict_that_every_reading_shares_is_given():
 def test_hardware_is_never_judged_but_keeps_its_range(printed):
     claim = judge(settling(10, printed, cause="hardware"))
     assert (claim.verdict, claim.cause) == ("not-testable", "hardware")
-    assert range_holds(claim) == (printed == "30")
+    assert claim.range == pytest.approx((10 * math.log(5), 10 * math.log(100)))
+    assert plain_word(claim) == "needs the rig"
+
+
+@pytest.mark.parametrize(("printed", "word"), [("30", "recovered"), ("300", "open")])
+def test_a_calibrated_number_is_recovered_only_within_tolerance(printed, word):
+    claim = judge(settling(10, printed, cause="calibrated"))
+    assert (claim.verdict, plain_word(claim)) == ("not-testable", word)
 
 
 def test_inference_finds_the_reading_that_made_a_table_and_exposes_a_slip():

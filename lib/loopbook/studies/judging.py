@@ -160,7 +160,7 @@ def _misfit(entry: OpenClaim, reading: Reading) -> float:
 def judge(entry: OpenClaim, *inferences: Inference) -> Claim:
     """The claim with its verdict, which must be the same under every reading that remains open.
 
-    The inferences fix their choices, and the claims that they were fitted to are not testable.
+    The inferences fix their choices, and the claims that they were fitted to are calibrated.
     The range still spans all plausible readings.
     """
     fixed = {name: value for i in inferences for name, value in i.reading.items()}
@@ -169,12 +169,10 @@ def judge(entry: OpenClaim, *inferences: Inference) -> Claim:
     if cause not in ("hardware", "calibrated") and entry.rule != "untestable":
         if any(entry.id in inference.fitted for inference in inferences):
             cause = "calibrated"
-            sentences.append("The reading was fitted to this number, so agreement shows nothing.")
+            sentences.append("This number helped to choose the reading.")
         elif len(agreement) > 1:
             sentences.append(_tally(entry, fixed, agreement))
-            if straddled := not any(agreement) and _straddles(entry, fixed):
-                sentences.append("They fall on both sides of it, so one between them may agree.")
-            if straddled or (any(agreement) and not all(agreement)):
+            if any(agreement) and not all(agreement):
                 cause = "unstated"
     return claim(
         entry.result,
@@ -187,15 +185,6 @@ def judge(entry: OpenClaim, *inferences: Inference) -> Claim:
         range=entry.sweep.range,
         cause=cause,
     )
-
-
-def _straddles(entry: OpenClaim, fixed: Reading) -> bool:
-    """Whether the open readings, which are only a grid, step over the published value."""
-    ours = [ends_of(entry.sweep.at(**reading)) for reading in entry.sweep.readings(**fixed)]
-    theirs, ours = _published(entry), [ends for ends in ours if ends]
-    if entry.criteria or not theirs:
-        return False
-    return any(ends[-1] < theirs[0] for ends in ours) and any(ends[0] > theirs[-1] for ends in ours)
 
 
 def _published(entry: OpenClaim) -> list[float]:

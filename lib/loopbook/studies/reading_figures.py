@@ -15,7 +15,7 @@ from loopbook.views.text import Markdown, escape, markdown_table
 
 
 def choices_table(choices: Sequence[Choice], *inferences: Inference) -> Markdown:
-    """Each open choice with its plausible values; in bold, the one that the chapter shows."""
+    """Each open choice with its plausible values; in bold, that of the chapter's reading."""
     inferred = {name: value for i in inferences for name, value in i.reading.items()}
 
     def values(choice: Choice) -> str:
@@ -24,7 +24,11 @@ def choices_table(choices: Sequence[Choice], *inferences: Inference) -> Markdown
         texts[shown] = f"**{texts[shown]}**" + " (inferred)" * (choice.name in inferred)
         return "; ".join(texts.values())
 
-    rows = [[escape(c.label[0].upper() + c.label[1:]), values(c), escape(c.why)] for c in choices]
+    def reasons(choice: Choice) -> str:
+        pruned = f" *Ruled out:* {escape(choice.ruled_out)}" if choice.ruled_out else ""
+        return escape(choice.why) + pruned
+
+    rows = [[escape(c.label[0].upper() + c.label[1:]), values(c), reasons(c)] for c in choices]
     return Markdown(markdown_table(["Left open", "Plausible values", "Why these"], rows))
 
 

@@ -28,7 +28,9 @@ class Choice:
     values, why
         The plausible values, and what makes them so. Numbers, or words fit to show on a page.
     default
-        The value that the chapter shows, unless another is inferred.
+        The value in the chapter's one reading, unless another is inferred.
+    ruled_out
+        The values that were pruned, and what the source prints against them.
     """
 
     name: str
@@ -37,6 +39,7 @@ class Choice:
     default: Hashable
     why: str
     unit: str = ""
+    ruled_out: str = ""
 
     def __post_init__(self) -> None:
         if len(self.values) < 2 or len(set(self.values)) != len(self.values):

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 
-from loopbook.claims import Claim, format_computed, format_range
-from loopbook.views.scoreboard import CAUSES, MARKS
+from loopbook.claims import Claim, format_computed, format_range, plain_word
+from loopbook.views.scoreboard import fault
 
 
 @dataclass(frozen=True)
@@ -36,8 +36,8 @@ def claim_search(works: Mapping[str, Sequence[Claim]]) -> Html:
             "range": format_range(c),
             "basis": c.basis,
             "role": c.role,
-            "verdict": MARKS[c.verdict],
-            "cause": CAUSES[c.cause] if c.cause else "",
+            "verdict": plain_word(c),
+            "cause": fault(c),
             "note": notes.setdefault(c.note, len(notes)),
         }
         for work, claims in works.items()

@@ -1,52 +1,52 @@
 """Claims as tables."""
 
-import re
 from collections.abc import Sequence
 
-from loopbook.claims import VERDICTS, Claim, format_computed, format_range, range_holds, totals
+from loopbook.claims import (
+    MEANINGS,
+    VERDICTS,
+    Claim,
+    format_computed,
+    format_range,
+    plain_word,
+    tally,
+    totals,
+)
 from loopbook.views.text import Markdown, escape, markdown_table
 
-MARKS = {"matches": "✓ matches", "differs": "✗ differs", "not-testable": "○ not testable"}
-CAUSES = {
-    "misprint": "misprint",
-    "arithmetic": "arithmetic",
-    "text-vs-program": "text against program",
-    "method": "method",
-    "unexplained": "unexplained",
-    "hardware": "hardware",
-    "calibrated": "calibrated",
-    "unstated": "left open",
-    "unreadable": "our copy",
-}
+_FAULTS_IN_WORDS = {"text-vs-program": "text against program"}
+
+
+def fault(claim: Claim) -> str:
+    """Why a claim differs; empty if it does not."""
+    cause = claim.cause if claim.cause and claim.verdict == "differs" else ""
+    return _FAULTS_IN_WORDS.get(cause, cause)
 
 
 def _verdict(claim: Claim) -> str:
-    mark = MARKS[claim.verdict].replace(" ", "\N{NO-BREAK SPACE}")
-    mark = f"**{mark}**" if claim.verdict == "differs" else mark
-    return f"{mark} ({CAUSES[claim.cause]})" if claim.cause else mark
-
-
-def _range(claim: Claim) -> str:
-    holds = range_holds(claim) if claim.verdict == "not-testable" else None
-    remark = {
-        None: "",
-        True: " (holds\N{NO-BREAK SPACE}it)",
-        False: " (misses\N{NO-BREAK SPACE}it)",
-    }[holds]
-    return (format_range(claim) or "–") + remark
+    return f"**differs** ({fault(claim)})" if fault(claim) else plain_word(claim)
 
 
 def _quantity(claim: Claim) -> str:
-    return escape(f"{claim.quantity}{f', {claim.unit}' if claim.unit else ''} · {claim.source}")
+    with_unit = claim.unit and claim.rule != "statement"
+    return escape(f"{claim.quantity}, {claim.unit}" if with_unit else claim.quantity)
 
 
 def _numbers(claim: Claim) -> list[str]:
-    published = claim.printed or ("in words" if claim.rule == "statement" else "–")
-    return [published, format_computed(claim) or "–", _range(claim)]
+    """A statement has no published number, so its unit stands beside ours and explains it."""
+    ours = format_computed(claim)
+    if claim.rule == "statement":
+        return [claim.printed or "in words", escape(f"{ours} {claim.unit}") if ours else "–"]
+    return [claim.printed or "–", ours or "–"]
+
+
+def meanings(claims: Sequence[Claim]) -> str:
+    """What the plain words mean, for those that these claims earn."""
+    return " ".join(f"*{word.capitalize()}:* {MEANINGS[word]}." for word in tally(claims))
 
 
 def key_table(claims: Sequence[Claim]) -> Markdown:
-    """The key claims among these, and below them what we measured for each statement in words.
+    """The key claims among these, each with its verdict in a plain word.
 
     Examples
     --------
@@ -54,24 +54,21 @@ def key_table(claims: Sequence[Claim]) -> Markdown:
     >>> from loopbook.views import key_table
     >>> gain = Claim(id="gain", study="tank", source="Table 1", quantity="Gain", unit="",
     ...     printed="2.0", computed=2.04, basis="as-printed", rule="closed-form", role="key")
-    >>> print(key_table([gain]).text.strip())
-    | Key result | Published | Ours | Our range | Verdict |
-    | :-- | --: | --: | --: | :-- |
-    | Gain · Table 1 | 2.0 | 2.04 | – | ✓ matches |
+    >>> print(key_table([gain]).text)
+    | Key result | Published | Ours | Verdict |
+    | :-- | --: | --: | :-- |
+    | Gain | 2.0 | 2.04 | confirmed |
+    <BLANKLINE>
+    *Confirmed:* we get the same.
     """
-    rows, measured = [], []
-    for claim in (c for c in claims if c.role == "key"):
-        published, *ours = _numbers(claim)
-        if claim.rule == "statement":
-            up_to_criterion = re.match(r".*?criterion is .*?\.(?= |$)|.*", claim.note)
-            measured.append(escape(up_to_criterion[0] if up_to_criterion else ""))
-            published += f"\N{NO-BREAK SPACE}({len(measured)})"
-        rows.append([_quantity(claim), published, *ours, _verdict(claim)])
-    header = ["Key result", "Published", "Ours", "Our range", "Verdict"]
-    body = markdown_table(header, rows, [False, True, True, True, False])
-    notes = (f"{i}. {note}" for i, note in enumerate(measured, 1))
-    legend = ["", "A range *holds* the published value if that lies inside it."] * ("it)" in body)
-    return Markdown("\n".join([body, "", *notes, *legend]))
+    key = [claim for claim in claims if claim.role == "key"]
+    return Markdown(f"{key_rows(key)}\n\n{meanings(key)}")
+
+
+def key_rows(key: Sequence[Claim]) -> str:
+    rows = [[_quantity(claim), *_numbers(claim), _verdict(claim)] for claim in key]
+    header = ["Key result", "Published", "Ours", "Verdict"]
+    return markdown_table(header, rows, [False, True, True, False])
 
 
 def claims_table(claims: Sequence[Claim]) -> Markdown:
@@ -86,13 +83,14 @@ def claims_table(claims: Sequence[Claim]) -> Markdown:
     >>> print(claims_table([gain]).text.strip())
     | Quantity | Published | Computed | Our range | Basis | Verdict | Note |
     | :-- | --: | --: | --: | :-- | :-- | --: |
-    | Gain · Table 1 | 2.0 | 2.04 | – | as-printed | ✓ matches |  |
+    | Gain · Table 1 | 2.0 | 2.04 | – | as-printed | confirmed |  |
     """
     notes = {note: i for i, note in enumerate(dict.fromkeys(c.note for c in claims if c.note), 1)}
     rows = [
         [
-            _quantity(c),
+            f"{_quantity(c)} · {escape(c.source)}",
             *_numbers(c),
+            format_range(c) or "–",
             c.basis + ("" if c.role == "supporting" else f", {c.role}"),
             _verdict(c),
             str(notes.get(c.note, "")),

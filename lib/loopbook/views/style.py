@@ -20,6 +20,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 BLUE, RED, GREEN, PURPLE, ORANGE, SKY, BLACK = COLOURS
 GREY = "#666666"
 WIDTH = 7.2  # inches
+PHONE_SIZE = (4.4, 3.2)  # text stays legible when a figure of this size shrinks to a phone
 
 REFERENCE: dict[str, Any] = {"color": "#222222", "linestyle": "--", "linewidth": 1.0}
 LIMIT: dict[str, Any] = {"color": GREY, "linestyle": ":", "linewidth": 1.2}

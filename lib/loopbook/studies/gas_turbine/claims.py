@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from loopbook.claims import Cause, Claim, Role, Rule, claim, range_holds
+from loopbook.claims import Cause, Claim, Role, Rule, claim
 from loopbook.metrics import movement
 from loopbook.published import Results, read_results
 from loopbook.studies.cache import remembered
@@ -68,16 +68,14 @@ def claims() -> list[Claim]:
 
 
 def finding(key: Mapping[str, Claim]) -> str:
-    gains = [key[f"benefit-{name}-1"] for name in FORMS]
     printed = read_results("gas-turbine")
     every = [float(printed[f"benefit-{name}-{eta:g}"]["printed"]) for name in FORMS for eta in ETAS]
     low, high = min(every), max(every)
-    standing = "plausible but untestable" if all(map(range_holds, gains)) else "outside our range"
     better = "better" if key["turbine-fuzzy-better"].verdict == "matches" else "no better"
     held = benefit(score_signals(TARGET, DEMAND).profit, published_tables()["constant", 1].profit)
     return (
         f"The fuzzy model predicts {better} than the thesis's linear one; the supervisors' profit "
-        f"gains of {low:.1f} to {high:.1f} % are {standing}. A sign slip sets their baseline too "
+        f"gains of {low:.1f} to {high:.1f} % are open. A sign slip sets their baseline too "
         f"low: simply holding the requested power, with no supervisor, gains about {held:.0f} %."
     )
 
