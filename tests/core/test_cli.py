@@ -1,5 +1,6 @@
 import io
 import json
+import re
 import tomllib
 
 import pandas as pd
@@ -75,8 +76,19 @@ def test_a_failure_leaves_existing_files_alone(cli, tmp_path):
 def test_reproduce_prints_published_beside_computed(cli):
     status, out, err = cli("reproduce", "evaporator")
     assert status == 0
-    assert ["16.086", "16.0762"] in [line.split()[6:8] for line in out.splitlines()]
+    assert re.search(r"16\.086 +16\.07\d+ +confirmed$", out, re.MULTILINE)
     assert "recomputing evaporator" in err
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("flags", [["--key"], []], ids=["key", "all"])
+@pytest.mark.parametrize("study", load_studies(), ids=lambda study: study.name)
+def test_reproduce_gives_the_finding_first_in_plain_words_that_fit_a_terminal(cli, study, flags):
+    _, out, _ = cli("reproduce", study.name, *flags)
+    finding = study.finding({claim.id: claim for claim in study.key_claims()})
+    assert out.strip().split("\n\n")[1].split() == finding.split()
+    assert max(map(len, out.splitlines())) <= 100
+    assert "not-testable" not in out
 
 
 def test_version_is_the_packages(cli):

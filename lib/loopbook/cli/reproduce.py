@@ -4,7 +4,6 @@ import argparse
 import os
 import signal
 import sys
-import textwrap
 import warnings
 from collections.abc import Generator, Sequence
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
@@ -15,13 +14,17 @@ from multiprocessing.connection import Connection, wait
 from threading import Thread
 from typing import Any
 
-from loopbook.claims import VERDICTS, Claim, format_computed, format_range, totals
-from loopbook.cli.output import print_columns, print_json
+from loopbook.claims import Claim
+from loopbook.cli.claim_tables import (
+    print_all_claims,
+    print_finding,
+    print_key_claims,
+    print_meanings,
+)
+from loopbook.cli.output import print_json
 from loopbook.run import ControlWarning
 from loopbook.studies import load_studies, load_study, study_names
 
-_MOST_ROWS = 80  # per study; past this, the largest tables are summed up
-_LARGE_TABLE = 16
 _MOST_WORKERS = 2  # each needs about a quarter of a gigabyte
 
 
@@ -47,10 +50,13 @@ def execute(options: argparse.Namespace) -> None:
             claims = next(results)
             everything += claims
             if not options.json:
-                print(f"\n{study.title}: {study.citation}\n", flush=True)
-                (_print_claims if options.key else _print_study)(claims)
+                print_finding(study, claims)
+                (print_key_claims if options.key else print_all_claims)(claims)
+                sys.stdout.flush()
     if options.json:
         print_json([claim.to_dict() for claim in everything])
+    else:
+        print_meanings(everything)
 
 
 def _claims(name: str, key: bool) -> list[Claim]:
@@ -88,40 +94,3 @@ def _start_worker(lifeline: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     warnings.simplefilter("ignore", ControlWarning)
     Thread(target=end_with_the_command, daemon=True).start()
-
-
-def _print_claims(claims: Sequence[Claim]) -> None:
-    """With the note of each claim that differs, and of each key claim."""
-    noted = [c for c in claims if c.note and (c.verdict == "differs" or c.role == "key")]
-    notes = list(dict.fromkeys(claim.note for claim in noted))
-    header = "quantity source published computed range unit basis role verdict cause"
-    rows = [header.split()]
-    for c in claims:
-        mark = f" [{notes.index(c.note) + 1}]" if c in noted else ""
-        numbers = [text or "-" for text in (c.printed, format_computed(c), format_range(c))]
-        judgement = [c.basis, c.role, c.verdict + mark, c.cause or ""]
-        rows.append([c.quantity, c.source, *numbers, c.unit, *judgement])
-    print_columns(rows)
-    print()
-    for number, note in enumerate(notes, start=1):
-        print(textwrap.fill(f"[{number}] {note}", 100, subsequent_indent="    "))
-
-
-def _print_study(claims: Sequence[Claim]) -> None:
-    by_source: dict[str, list[Claim]] = {}
-    for claim in claims:
-        by_source.setdefault(claim.source, []).append(claim)
-    large = {
-        source: group
-        for source, group in by_source.items()
-        if len(claims) > _MOST_ROWS and len(group) > _LARGE_TABLE
-    }
-    _print_claims([c for c in claims if c.source not in large or c.role == "key"])
-
-    rows = [["", "basis", *VERDICTS]]
-    for name, group in {**large, "all but derived claims": claims}.items():
-        for basis, counts in totals(group).items():
-            if any(counts.values()):
-                rows.append([name, basis, *map(str, counts.values())])
-    print("\nLarge tables are only counted here; --json lists every cell." if large else "")
-    print_columns(rows)

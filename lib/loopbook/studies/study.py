@@ -56,7 +56,7 @@ class Study:
     choices
         What the source leaves open.
     finding
-        The study's verdict in a sentence or two, from its key claims by id.
+        Two plain sentences, from the key claims by id: what was claimed, and what we got.
     setups
         By controller name; the first is the default.
     metrics

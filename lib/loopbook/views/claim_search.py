@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 
-from loopbook.claims import Claim, format_computed, format_range, plain_word
-from loopbook.views.scoreboard import fault
+from loopbook.claim_text import cells, fault
+from loopbook.claims import Claim, format_range, plain_word
 
 
 @dataclass(frozen=True)
@@ -25,24 +25,25 @@ class Html:
 def claim_search(works: Mapping[str, Sequence[Claim]]) -> Html:
     """The claims of each work, by its citation."""
     notes: dict[str, int] = {}  # hundreds of cells share one
-    rows = [
-        {
-            "id": f"{c.study}/{c.id}",
+
+    def row(work: str, claim: Claim) -> dict[str, str | int]:
+        quantity, published, ours, _ = cells(claim)
+        return {
+            "id": f"{claim.study}/{claim.id}",
             "work": work,
-            "source": c.source,
-            "quantity": f"{c.quantity}, {c.unit}" if c.unit else c.quantity,
-            "published": c.printed or ("in words" if c.rule == "statement" else ""),
-            "ours": format_computed(c),
-            "range": format_range(c),
-            "basis": c.basis,
-            "role": c.role,
-            "verdict": plain_word(c),
-            "cause": fault(c),
-            "note": notes.setdefault(c.note, len(notes)),
+            "source": claim.source,
+            "quantity": quantity,
+            "published": published,
+            "ours": ours,
+            "range": format_range(claim),
+            "basis": claim.basis,
+            "role": claim.role,
+            "verdict": plain_word(claim),
+            "cause": fault(claim),
+            "note": notes.setdefault(claim.note, len(notes)),
         }
-        for work, claims in works.items()
-        for c in claims
-    ]
+
+    rows = [row(work, claim) for work, claims in works.items() for claim in claims]
     # With no "<" in it, no text can close the script element that carries the data.
     data = json.dumps({"claims": rows, "notes": list(notes)}).replace("<", "\\u003c")
     page = files(__package__).joinpath("claim_search.html").read_text(encoding="utf-8")

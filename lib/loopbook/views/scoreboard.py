@@ -2,47 +2,14 @@
 
 from collections.abc import Sequence
 
-from loopbook.claims import (
-    MEANINGS,
-    VERDICTS,
-    Claim,
-    format_computed,
-    format_range,
-    plain_word,
-    tally,
-    totals,
-)
+from loopbook.claim_text import HEADER, cells, meanings
+from loopbook.claims import VERDICTS, Claim, format_range, totals
 from loopbook.views.text import Markdown, escape, markdown_table
 
-_FAULTS_IN_WORDS = {"text-vs-program": "text against program"}
 
-
-def fault(claim: Claim) -> str:
-    """Why a claim differs; empty if it does not."""
-    cause = claim.cause if claim.cause and claim.verdict == "differs" else ""
-    return _FAULTS_IN_WORDS.get(cause, cause)
-
-
-def _verdict(claim: Claim) -> str:
-    return f"**differs** ({fault(claim)})" if fault(claim) else plain_word(claim)
-
-
-def _quantity(claim: Claim) -> str:
-    with_unit = claim.unit and claim.rule != "statement"
-    return escape(f"{claim.quantity}, {claim.unit}" if with_unit else claim.quantity)
-
-
-def _numbers(claim: Claim) -> list[str]:
-    """A statement has no published number, so its unit stands beside ours and explains it."""
-    ours = format_computed(claim)
-    if claim.rule == "statement":
-        return [claim.printed or "in words", escape(f"{ours} {claim.unit}") if ours else "–"]
-    return [claim.printed or "–", ours or "–"]
-
-
-def meanings(claims: Sequence[Claim]) -> str:
-    """What the plain words mean, for those that these claims earn."""
-    return " ".join(f"*{word.capitalize()}:* {MEANINGS[word]}." for word in tally(claims))
+def _cells(claim: Claim) -> list[str]:
+    *texts, verdict = map(escape, cells(claim))
+    return [*texts, verdict.replace("differs", "**differs**")]
 
 
 def key_table(claims: Sequence[Claim]) -> Markdown:
@@ -62,13 +29,12 @@ def key_table(claims: Sequence[Claim]) -> Markdown:
     *Confirmed:* we get the same.
     """
     key = [claim for claim in claims if claim.role == "key"]
-    return Markdown(f"{key_rows(key)}\n\n{meanings(key)}")
+    legend = " ".join(f"*{word}:* {meaning}." for word, meaning in meanings(key).items())
+    return Markdown(f"{key_rows(key)}\n\n{legend}")
 
 
 def key_rows(key: Sequence[Claim]) -> str:
-    rows = [[_quantity(claim), *_numbers(claim), _verdict(claim)] for claim in key]
-    header = ["Key result", "Published", "Ours", "Verdict"]
-    return markdown_table(header, rows, [False, True, True, False])
+    return markdown_table(HEADER, map(_cells, key), [False, True, True, False])
 
 
 def claims_table(claims: Sequence[Claim]) -> Markdown:
@@ -86,17 +52,13 @@ def claims_table(claims: Sequence[Claim]) -> Markdown:
     | Gain · Table 1 | 2.0 | 2.04 | – | as-printed | confirmed |  |
     """
     notes = {note: i for i, note in enumerate(dict.fromkeys(c.note for c in claims if c.note), 1)}
-    rows = [
-        [
-            f"{_quantity(c)} · {escape(c.source)}",
-            *_numbers(c),
-            format_range(c) or "–",
-            c.basis + ("" if c.role == "supporting" else f", {c.role}"),
-            _verdict(c),
-            str(notes.get(c.note, "")),
-        ]
-        for c in claims
-    ]
+    rows = []
+    for claim in claims:
+        quantity, published, ours, verdict = _cells(claim)
+        located, span = f"{quantity} · {escape(claim.source)}", format_range(claim) or "–"
+        basis = claim.basis if claim.role == "supporting" else f"{claim.basis}, {claim.role}"
+        note = str(notes.get(claim.note, ""))
+        rows.append([located, published, ours, span, basis, verdict, note])
     header = ["Quantity", "Published", "Computed", "Our range", "Basis", "Verdict", "Note"]
     body = markdown_table(header, rows, [False, True, True, True, False, False, True])
     return Markdown("\n".join([body, "", *(f"{i}. {escape(note)}" for note, i in notes.items())]))
