@@ -23,7 +23,7 @@ def open_loop(steam):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("n2", measures.HORIZONS)
+@pytest.mark.parametrize("n2", (5, 8))
 @pytest.mark.parametrize(("how", "limits"), [("qp", ex.LIMITS), ("clip", ex.CLIPPING_LIMITS)])
 def test_without_its_shortcuts_it_is_the_librarys_nepsac(n2, how, limits):
     tuning = replace(ex.TUNING, n2=n2, constraints=how)

@@ -1,6 +1,6 @@
 """NEPSAC for a sugar-cane evaporator: Oliden (2019)."""
 
-from loopbook.studies.evaporator.claims import claims, finding, key_claims
+from loopbook.studies.evaporator.claims import claims, finding
 from loopbook.studies.evaporator.experiments import SETUPS, speed_and_effort
 from loopbook.studies.evaporator.readings import CHOICES
 from loopbook.studies.study import Study
@@ -13,7 +13,6 @@ STUDY = Study(
     chapter=1,
     page="evaporator/3-experiments.ipynb",
     claims=claims,
-    key_source=key_claims,
     choices=CHOICES,
     finding=finding,
     setups=SETUPS,

@@ -2,7 +2,8 @@
 
 Each follows one pattern. `sweep` evaluates a measure under every reading of the choices that it
 depends on. `OpenClaim` sets that beside the published result, with a rule. `judge` gives a verdict
-only if all the readings agree on it. A result with nothing open needs only `claim`.
+only if all the readings agree on it. A result with nothing open needs only `claim`. One that was in
+view when we chose the reading has the cause "calibrated", and so is at best recovered.
 """
 
 from collections.abc import Callable, Mapping
@@ -11,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from loopbook.claims import Claim, claim
+from loopbook.claims import Claim, Role, claim
 from loopbook.numerics import Array
 from loopbook.published import Results, read_results
+from loopbook.run import Run
 from loopbook.studies.cache import remembered
 from loopbook.studies.evaporator import measures
-from loopbook.studies.evaporator.measures import HORIZONS
 from loopbook.studies.evaporator.readings import (
     CLOCK,
     CONTROLLER,
@@ -24,7 +25,6 @@ from loopbook.studies.evaporator.readings import (
     FINISH,
     FLOWS,
     HORIZON,
-    PROGRAM,
     STEP,
     TOP_STEAM,
     TRUSTED,
@@ -32,32 +32,29 @@ from loopbook.studies.evaporator.readings import (
 from loopbook.studies.judging import Criterion, OpenClaim, between, judge, over, under
 from loopbook.studies.readings import Choice, Sweep, sweep
 
-_SIMILAR = between(0.75, 1.25)  # the book's 25 % for error measures, applied to a ratio
+_FEED_BRIX = 13.91  # Table II, for both the model and the real plant
+_CLOSE = between(-25, 25)  # %, the book's tolerance for error measures
+_SIMILAR = between(0.75, 1.25)  # the same, applied to a ratio
 _SETTLED = under(5)  # % of the step, the usual band
 # The thesis compares whole runs, so a comparison counts the rise and the fall together.
 _run_time = partial(measures.response, step="mean of both")
 
 
 @remembered
-def key_claims() -> list[Claim]:
-    """The key claims, and the others that need no further runs."""
+def claims() -> list[Claim]:
     results = read_results("evaporator")
-    groups = (_steady_state, _open_loop, _response_times, _tracking, _clipping)
+    groups = (_steady_state, _validation, _open_loop, _response_times, _tracking, _comparisons)
     return [entry for group in groups for entry in group(results)]
 
 
-@remembered
-def claims() -> list[Claim]:
-    return [*key_claims(), *_other_settings(read_results("evaporator"))]
-
-
 def finding(key: Mapping[str, Claim]) -> str:
+    short, long = key["response-5"], key["response-8"]
     return (
-        f"The model gives the published steady state, {key['brix-2'].computed:.2f} °Brix, and "
-        "both controllers follow the reference. They perform alike in most of our comparisons, "
-        f"though not all. The response times, {key['response-5'].printed} and "
-        f"{key['response-8'].printed} min, lie within our range, but the thesis does not define "
-        "them."
+        "The thesis reports that its model agrees with a real sugar evaporator, and that its "
+        f"simulated controller responds in {short.printed} or {long.printed} minutes, depending on "
+        f"tuning. We recover those times ({short.computed:.0f} and {long.computed:.0f}) and "
+        "reproduce the model, but by the thesis's own table the model overstates the "
+        f"concentration gained by {key['model-agrees'].computed:.0f} %."
     )
 
 
@@ -67,7 +64,7 @@ def _steady_state(results: Results) -> list[Claim]:
         return judge(OpenClaim(results[name], values, "as-printed", "level", note, **more))
 
     simulated = "With the appendix's plant."
-    measured = "Measured on the real plant; the value of the thesis's model stands beside it."
+    measured = "Measured on the real plant; ours is the value of the thesis's model."
     from_text = OpenClaim(
         results["brix-2-from-text"],
         sweep(partial(measures.steady, "brix_2"), FLOWS, TRUSTED),
@@ -80,15 +77,36 @@ def _steady_state(results: Results) -> list[Claim]:
         cause="text-vs-program",
     )
     return [
-        level("brix-1", "brix_1", simulated, role="key"),
+        level("brix-1", "brix_1", simulated),
         level("brix-2", "brix_2", simulated, role="key"),
         level("product-brix", "brix_2", f"{simulated} Table II repeats it.", role="derived"),
         level("vapour-flow", "vapour_2", simulated),
         level("product-flow", "product_flow", simulated),
         judge(from_text),
-        level("plant-brix-1", "brix_1", measured, role="key", cause="hardware"),
+        level("plant-brix-1", "brix_1", measured, cause="hardware"),
         level("plant-brix-2", "brix_2", measured, role="key", cause="hardware"),
     ]
+
+
+def _validation(results: Results) -> list[Claim]:
+    """The measurement needs the plant, but the conclusion drawn from it needs only Table II."""
+    model, plant = (float(results[name]["printed"]) for name in ("brix-2", "plant-brix-2"))
+    excess = 100 * ((model - _FEED_BRIX) / (plant - _FEED_BRIX) - 1)
+    note = (
+        "How far the model overstates the concentration that the juice gains, from Table II alone. "
+        "The thesis finds agreement there, and gives no error. As a share of the measured value "
+        f"the gap is {100 * (model / plant - 1):.0f} %."
+    )
+    agrees = OpenClaim(
+        results["model-agrees"],
+        sweep(lambda: excess),
+        "arithmetic",
+        _CLOSE,
+        note,
+        role="key",
+        cause="arithmetic",
+    )
+    return [judge(agrees)]
 
 
 def _open_loop(results: Results) -> list[Claim]:
@@ -129,44 +147,48 @@ def _open_loop(results: Results) -> list[Claim]:
 
 def response_sweep(n2: int) -> Sweep:
     """The response time at one horizon, under every definition."""
-    measure = partial(measures.response, n2)
-    return sweep(measure, PROGRAM, CONTROLLER, STEP, CLOCK, FINISH, seeded=True)
+    return sweep(partial(measures.response, n2), CONTROLLER, STEP, CLOCK, FINISH, seeded=True)
 
 
 def _response_times(results: Results) -> list[Claim]:
     def timed(n2: int) -> OpenClaim:
-        note = "The thesis gives this time as approximate, with a plot, and does not define it."
+        note = (
+            "From the first move until the plotted curve first touches the reference, as the mean "
+            "of the rise and the fall. The thesis gives no definition; we chose this one with its "
+            "times in view."
+        )
         result, times = results[f"response-{n2}"], response_sweep(n2)
-        return OpenClaim(result, times, "reconstructed", "plot-time", note, role="key")
+        return OpenClaim(
+            result, times, "reconstructed", "plot-time", note, role="key", cause="calibrated"
+        )
 
     def ratio(**reading: Any) -> Array:
         return measures.response(8, **reading) / measures.response(5, **reading)
 
     slower = OpenClaim(
         results["longer-horizon-slower"],
-        sweep(ratio, PROGRAM, CONTROLLER, STEP, CLOCK, FINISH, seeded=True),
+        sweep(ratio, CONTROLLER, STEP, CLOCK, FINISH, seeded=True),
         "reconstructed",
         over(1),
         "The ratio of the two response times, which it repeats.",
         role="derived",
+        cause="calibrated",
     )
     return [judge(entry) for entry in (timed(5), timed(8), slower)]
 
 
 def _tracking(results: Results) -> list[Claim]:
-    def offset(program: str) -> Array:
-        every = [(name, n2) for name in ("constrained", "clipped") for n2 in HORIZONS]
-        return measures.offset(*(measures.runs(program, name, n2) for name, n2 in every))
+    def settles(name: str, campaigns: list[list[Run]], which: str) -> Claim:
+        offsets = sweep(partial(measures.offset, *campaigns), seeded=True)
+        note = f"The worst offset 35 to 40 min after a reference step, {which}."
+        return judge(OpenClaim(results[name], offsets, "reconstructed", _SETTLED, note, role="key"))
 
-    follows = OpenClaim(
-        results["follows-reference"],
-        sweep(offset, PROGRAM, seeded=True),
-        "reconstructed",
-        _SETTLED,
-        "The worst offset of either controller at either horizon, 35 to 40 min after a step.",
-        role="key",
-    )
-    return [judge(follows)]
+    steady = [measures.runs(name, n2) for name in CONTROLLER.values for n2 in HORIZON.values]
+    upset = [measures.runs("constrained", 5, feed="steps")]
+    return [
+        settles("follows-reference", steady, "of either controller at either horizon"),
+        settles("rejects-disturbance", upset, "under the appendix's steps in the feed"),
+    ]
 
 
 def clipping_ratio(measure: Callable[..., Array], *choices: Choice) -> Sweep:
@@ -176,55 +198,38 @@ def clipping_ratio(measure: Callable[..., Array], *choices: Choice) -> Sweep:
         clipped = measure(controller="clipped", **reading)
         return clipped / measure(controller="constrained", **reading)
 
-    return sweep(ratio, PROGRAM, HORIZON, *choices, seeded=True)
+    return sweep(ratio, HORIZON, *choices, seeded=True)
 
 
-def _clipping(results: Results) -> list[Claim]:
-    def statement(name: str, ratios: Sweep, criterion: Criterion, note: str) -> Claim:
-        return judge(OpenClaim(results[name], ratios, "reconstructed", criterion, note, role="key"))
+def _comparisons(results: Results) -> list[Claim]:
+    def statement(
+        name: str, ratios: Sweep, criterion: Criterion, note: str, role: Role = "key"
+    ) -> Claim:
+        return judge(OpenClaim(results[name], ratios, "reconstructed", criterion, note, role))
+
+    def lighter(**reading: Any) -> Array:
+        time = partial(_run_time, controller="constrained", **reading)
+        return time(weight=0.1) / time()
 
     times = clipping_ratio(_run_time, CLOCK, FINISH)
     moves = clipping_ratio(measures.largest_move)
     errors = clipping_ratio(measures.accumulated_error, ERROR)
+    weights = sweep(lighter, HORIZON, CLOCK, FINISH, seeded=True)
     timed = "Response time, clipped over constrained, as the mean of the rise and the fall."
     faster = (
-        f"{timed} The article calls the constrained controller 'lower', which we read as 'slower'. "
-        "With the appendix's algorithm the gain is all in the rise."
+        f"{timed} The gain is all in the rise. The article calls the constrained controller "
+        "'lower', which we read as 'slower'."
     )
     moved = (
         "Largest move, clipped over constrained, since the article points to the slew rate. It "
         "does not say which controller it means; its 'however' points to the faster one."
     )
     erred = "Error accumulated over the plotted span, clipped over constrained."
+    weighed = "Response time with the appendix's λ = 0.1 over that with the text's λ = 1."
     return [
-        statement("clipping-faster", times, under(1), faster),
-        statement("clipping-more-aggressive", moves, over(1), moved),
         statement("similar-performance", times, _SIMILAR, timed),
         statement("similar-error", errors, _SIMILAR, erred),
+        statement("clipping-faster", times, under(1), faster),
+        statement("clipping-more-aggressive", moves, over(1), moved),
+        statement("weight-matters-little", weights, _SIMILAR, weighed, role="supporting"),
     ]
-
-
-def _other_settings(results: Results) -> list[Claim]:
-    def lighter(**reading: Any) -> Array:
-        time = partial(_run_time, controller="constrained", **reading)
-        return time(weight=0.1) / time(weight=1.0)
-
-    def disturbed(program: str) -> Array:
-        return measures.offset(measures.runs(program, "constrained", 5, feed="steps"))
-
-    weight = OpenClaim(
-        results["weight-matters-little"],
-        sweep(lighter, PROGRAM, HORIZON, CLOCK, FINISH, seeded=True),
-        "reconstructed",
-        _SIMILAR,
-        "Response time with the appendix's λ = 0.1 over that with the text's λ = 1.",
-    )
-    disturbance = OpenClaim(
-        results["rejects-disturbance"],
-        sweep(disturbed, PROGRAM, seeded=True),
-        "reconstructed",
-        _SETTLED,
-        "The worst offset 35 to 40 min after a reference step, under the appendix's steps in the "
-        "feed, with N2 = 5.",
-    )
-    return [judge(weight), judge(disturbance)]

@@ -1,30 +1,29 @@
 """Our value of each result, as a function of the choices in `readings`.
 
 The closed-loop measures return one value per seed. They share a few cached runs, so that another
-definition of a measure costs no simulation.
+definition of a measure costs no simulation. Their `changes` are keywords of `runs`.
 """
 
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cache
+from typing import Any
 
 import numpy as np
 
-from loopbook.metrics import response_time, settling_time
+from loopbook.metrics import response_time
 from loopbook.numerics import Array
 from loopbook.plants.evaporator import Correlations
-from loopbook.progress import track
 from loopbook.run import Run
 from loopbook.scenario import Profile, Scenario, sample
 from loopbook.simulation import simulate
-from loopbook.studies.cache import remembered
 from loopbook.studies.evaporator import experiments as ex
 from loopbook.studies.evaporator.appendix import AppendixNepsac
 from loopbook.studies.evaporator.balances import with_stored_heat
 from loopbook.studies.evaporator.experiments import FALL, HIGH, LOW, MINUTE, RISE, WINDOW
 from loopbook.studies.readings import SEEDS
 
-HORIZONS = (5, 8)
+PLOTTED = "brix_2_measured"  # the appendix plots the sensor's reading, noise included
 UP, DOWN = RISE - WINDOW[0], FALL - WINDOW[0]  # the reference steps, in samples of the plotted span
 _FLOWS = {
     "Table I's": {"steam": 5.42, "feed_flow": 33.02},
@@ -34,7 +33,6 @@ _TRUSTED = {
     "all": ex.TEXT_CORRELATIONS,
     "only the juice's": Correlations(juice_quadratic=-0.0375, purity_term=0.0465),
 }
-_FRACTIONS = {"90 %": 0.9, "95 %": 0.95, "100 %": 1.0}
 
 
 def steady(signal: str, flows: str, trusted: str | None = None) -> float:
@@ -88,17 +86,12 @@ def _rest() -> dict[str, float]:
     return ex.shared_evaporator().steady_state_for(brix_2=LOW)
 
 
-def runs(
-    program: str, controller: str, n2: int, weight: float = 1.0, feed: str = "steady"
-) -> list[Run]:
-    """The plotted span for each seed."""
-    return _runs(program, controller, n2, weight, feed)  # one cache key, however it is called
-
-
 @cache
-@remembered
-def _runs(program: str, controller: str, n2: int, weight: float, feed: str) -> list[Run]:
-    clipped, shortcuts = controller == "clipped", program == "the appendix's"
+def runs(
+    controller: str, n2: int, weight: float = 1.0, feed: str = "steady", shortcuts: bool = True
+) -> list[Run]:
+    """The plotted span under the appendix's program, for each seed."""
+    clipped = controller == "clipped"
     tuning = replace(ex.TUNING, n2=n2, move_weight=weight, constraints="clip" if clipped else "qp")
     limits = ex.CLIPPING_LIMITS if clipped else ex.LIMITS
     plant, model = ex.shared_evaporator(), ex.shared_evaporator(ex.MODEL)
@@ -106,52 +99,44 @@ def _runs(program: str, controller: str, n2: int, weight: float, feed: str) -> l
     law = AppendixNepsac(
         model, tuning, limits, unit_step=shortcuts, one_sided=shortcuts, start=start
     )
-    return [
-        simulate(plant, law, plotted_span(ex.BrixTest(seed=seed, feed=feed)))
-        for seed in track(SEEDS, f"{controller}, N2 = {n2}, seeds")
-    ]
+    return [simulate(plant, law, plotted_span(ex.BrixTest(seed=s, feed=feed))) for s in SEEDS]
+
+
+def arrivals(brix: Array, n2: int, finish: float) -> tuple[float, float]:
+    """Minutes from the rising, then the falling, reference step to `finish` % of that step."""
+    minutes = np.arange(len(brix))
+    rise = slice(UP, DOWN - n2 + 1)  # it is over once the controller sees the fall coming
+    return (
+        response_time(minutes[rise], brix[rise], LOW, HIGH, finish / 100),
+        response_time(minutes[DOWN:], brix[DOWN:], HIGH, LOW, finish / 100),
+    )
 
 
 def response(
-    n2: int, program: str, controller: str, step: str, clock: str, finish: str, weight: float = 1.0
+    n2: int, controller: str, step: str, clock: str, finish: float, **changes: Any
 ) -> Array:
     """The response time in minutes, under one definition of it."""
-    rise, fall = _step_times(program, controller, n2, weight, finish).T
+    seeded = runs(controller, n2, **changes)
+    rise, fall = np.transpose([arrivals(run[PLOTTED], n2, finish) for run in seeded])
     times = {"rise": rise, "fall": fall, "mean of both": (rise + fall) / 2}[step]
+    # The controller first moves when the step enters its horizon.
     return times + (n2 if clock == "the first move" else 0)
 
 
-@cache
-def _step_times(program: str, controller: str, n2: int, weight: float, finish: str) -> Array:
-    # The rise is over once the controller sees the fall coming.
-    steps = ((slice(UP, DOWN - n2 + 1), LOW, HIGH), (slice(DOWN, None), HIGH, LOW))
-
-    def timed(run: Run, span: slice, before: float, after: float) -> float:
-        minutes, brix = run.time[span] / MINUTE, run["brix_2"][span]
-        if finish in _FRACTIONS:
-            return response_time(minutes, brix, before, after, _FRACTIONS[finish])
-        return settling_time(minutes, brix, after, band=0.05 * (HIGH - LOW))
-
-    seeded = runs(program, controller, n2, weight)
-    times = np.array([[timed(run, *step) for step in steps] for run in seeded])
-    # A few seeds never quite reach 100 %. They count as taking the whole step.
-    return np.minimum(times, DOWN - UP)
-
-
 def _errors(seeded: list[Run]) -> Array:
-    """The true product less its reference, shape (seeds, minutes)."""
-    return np.array([run["brix_2"] - run["brix_2_reference"] for run in seeded])
+    """The plotted product less its reference, shape (seeds, minutes)."""
+    return np.array([run[PLOTTED] - run["brix_2_reference"] for run in seeded])
 
 
-def accumulated_error(n2: int, program: str, controller: str, error: str) -> Array:
+def accumulated_error(n2: int, controller: str, error: str, **changes: Any) -> Array:
     """The tracking error, accumulated over the plotted span."""
-    errors = _errors(runs(program, controller, n2))
+    errors = _errors(runs(controller, n2, **changes))
     return np.linalg.norm(errors, ord=1 if error == "sum of sizes" else 2, axis=1)
 
 
-def largest_move(n2: int, program: str, controller: str) -> Array:
+def largest_move(n2: int, controller: str) -> Array:
     """The largest change of steam in one minute of the plotted span."""
-    steam = [run["steam"] for run in runs(program, controller, n2)]
+    steam = [run["steam"] for run in runs(controller, n2)]
     return np.abs(np.diff(steam)).max(axis=1)
 
 

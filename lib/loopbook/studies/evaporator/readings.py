@@ -1,4 +1,8 @@
-"""What Oliden (2019) leaves open. A measure receives each choice as a keyword, by its name."""
+"""What Oliden (2019) leaves open. A measure receives each choice as a keyword, by its name.
+
+The defaults are the chapter's one reading. The algorithm and the signal are not open: we run the
+appendix's program, and measure the noisy signal that it plots.
+"""
 
 from loopbook.studies.readings import Choice
 
@@ -29,14 +33,6 @@ TRUSTED = Choice(
 
 # The closed loop
 
-PROGRAM = Choice(
-    name="program",
-    label="algorithm",
-    values=("the text's", "the appendix's"),
-    default="the text's",
-    why="The appendix takes G from a step of 1 kg/s, and stops at any negative correction. Its "
-    "λ is not that of the figures, so another version may have drawn them.",
-)
 HORIZON = Choice(
     name="n2",
     label="horizon compared",
@@ -69,9 +65,11 @@ CLOCK = Choice(
 FINISH = Choice(
     name="finish",
     label="clock stops at",
-    values=("90 %", "95 %", "100 %", "staying within 5 %"),
-    default="95 %",
-    why="The usual rise and settling times. A band of 2 % would be lost in the sensor's noise.",
+    values=(90, 95, 100),
+    default=100,
+    unit="% of the step",
+    why="The usual ends of a rise time. At 100 % the curve first touches the reference.",
+    ruled_out="staying within 5 % or less, a band that the appendix's noise alone often leaves.",
 )
 ERROR = Choice(
     name="error",
@@ -82,4 +80,4 @@ ERROR = Choice(
     "proportion to the error, so that one criterion serves.",
 )
 
-CHOICES = (FLOWS, TOP_STEAM, TRUSTED, PROGRAM, HORIZON, CONTROLLER, STEP, CLOCK, FINISH, ERROR)
+CHOICES = (FLOWS, TOP_STEAM, TRUSTED, HORIZON, CONTROLLER, STEP, CLOCK, FINISH, ERROR)
