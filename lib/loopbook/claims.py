@@ -26,7 +26,7 @@ ROLES: tuple[Role, ...] = get_args(Role)
 FAULTS: tuple[Fault, ...] = get_args(Fault)
 OBSTACLES: tuple[Obstacle, ...] = get_args(Obstacle)
 MEANINGS: dict[Word, str] = {
-    "confirmed": "we get the same",
+    "confirmed": "we get the same, within tolerance",
     "recovered": "a stated set-up gives it, but we found that set-up with the answer in view",
     "differs": "we get something else",
     "needs the rig": "it was measured on real equipment, and ours is simulated",

@@ -210,5 +210,5 @@ def _evidence(entry: OpenClaim, fixed: Reading) -> list[str]:
 def _tally(entry: OpenClaim, fixed: Reading, agreement: Sequence[bool]) -> str:
     labels = [choice.label for choice in entry.sweep.choices if choice.name not in fixed]
     labels += ["criterion"] * (len(entry.criteria) > 1)
-    share = "all" if all(agreement) else f"{sum(agreement) or 'none'} of"
-    return f"It agrees under {share} {len(agreement)} readings ({'; '.join(labels)})."
+    share = f"{sum(agreement) or 'none'} of {len(agreement)}"
+    return f"It agrees under {share} readings ({'; '.join(labels)})."

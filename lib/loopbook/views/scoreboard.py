@@ -26,7 +26,7 @@ def key_table(claims: Sequence[Claim]) -> Markdown:
     | :-- | --: | --: | :-- |
     | Gain | 2.0 | 2.04 | confirmed |
     <BLANKLINE>
-    *Confirmed:* we get the same.
+    *Confirmed:* we get the same, within tolerance.
     """
     key = [claim for claim in claims if claim.role == "key"]
     legend = " ".join(f"*{word}:* {meaning}." for word, meaning in meanings(key).items())
