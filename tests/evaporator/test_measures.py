@@ -16,6 +16,13 @@ def test_a_ramp_arrives_in_proportion_to_the_finish(finish):
     assert measures.arrivals(brix, 5, finish) == pytest.approx((0.125 * finish, 0.075 * finish))
 
 
+def test_an_overshoot_settles_when_it_comes_back_for_good():
+    """The rise decays from 0.1 °Brix above with a lag of 10 min, and the fall with one of 4."""
+    rise, fall = HIGH + 0.1 * np.exp((UP - MINUTES) / 10), LOW + 0.4 * np.exp((DOWN - MINUTES) / 4)
+    brix = np.where(MINUTES < DOWN, rise, fall)
+    assert measures.settlings(brix, 5) == (np.ceil(10 * np.log(5)), np.ceil(4 * np.log(20)))
+
+
 def test_a_rise_that_ends_after_the_fall_comes_into_view_never_arrives():
     brix = np.interp(MINUTES, [UP, DOWN - 6], [LOW, HIGH])
     assert [measures.arrivals(brix, n2, 100)[0] for n2 in (5, 8)] == [DOWN - 6 - UP, np.inf]

@@ -94,7 +94,7 @@ def _validation(results: Results) -> list[Claim]:
     excess = 100 * ((model - _FEED_BRIX) / (plant - _FEED_BRIX) - 1)
     note = (
         "How far the model overstates the concentration that the juice gains, from Table II alone. "
-        "The thesis finds agreement there, and gives no error. As a share of the measured value "
+        "The measure is ours: the thesis gives no error. As a share of the measured value "
         f"the gap is {100 * (model / plant - 1):.0f} %."
     )
     agrees = OpenClaim(
@@ -203,7 +203,7 @@ def clipping_ratio(measure: Callable[..., Array], *choices: Choice) -> Sweep:
 
 def _comparisons(results: Results) -> list[Claim]:
     def statement(
-        name: str, ratios: Sweep, criterion: Criterion, note: str, role: Role = "key"
+        name: str, ratios: Sweep, criterion: Criterion, note: str, role: Role = "supporting"
     ) -> Claim:
         return judge(OpenClaim(results[name], ratios, "reconstructed", criterion, note, role))
 
@@ -227,9 +227,9 @@ def _comparisons(results: Results) -> list[Claim]:
     erred = "Error accumulated over the plotted span, clipped over constrained."
     weighed = "Response time with the appendix's λ = 0.1 over that with the text's λ = 1."
     return [
-        statement("similar-performance", times, _SIMILAR, timed),
+        statement("similar-performance", times, _SIMILAR, timed, role="key"),
         statement("similar-error", errors, _SIMILAR, erred),
         statement("clipping-faster", times, under(1), faster),
-        statement("clipping-more-aggressive", moves, over(1), moved),
-        statement("weight-matters-little", weights, _SIMILAR, weighed, role="supporting"),
+        statement("clipping-more-aggressive", moves, over(1), moved, role="key"),
+        statement("weight-matters-little", weights, _SIMILAR, weighed),
     ]

@@ -28,19 +28,14 @@ CLIPPING_LIMITS = Limits(u_min=4.0, u_max=6.0)
 shared_evaporator = lru_cache(evaporator)  # runs on one `Plant` share its CasADi functions
 
 # Where the equations of chapter 2, in the text available to us, depart from the appendix.
-TEXT_VARIANTS = {
-    "condensate: 1422 for 4122": {"condensate_linear": 1422.0},
-    "vapour: cubic term positive": {"vapour_cubic": 0.011},
-    "juice: last term negative": {"juice_quadratic": -0.0375},
-    "roundings, and no superheat": {
-        "water_capacity": 4188.68,
-        "purity_term": 0.0465,
-        "kelvin_offset": 273.0,
-        "superheat_capacity": 0.0,
-    },
-}
 TEXT_CORRELATIONS = Correlations(
-    **{name: value for variant in TEXT_VARIANTS.values() for name, value in variant.items()}
+    condensate_linear=1422.0,
+    vapour_cubic=0.011,
+    juice_quadratic=-0.0375,
+    water_capacity=4188.68,
+    purity_term=0.0465,
+    kelvin_offset=273.0,
+    superheat_capacity=0.0,
 )
 
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from loopbook.metrics import response_time
+from loopbook.metrics import response_time, settling_time
 from loopbook.numerics import Array
 from loopbook.plants.evaporator import Correlations
 from loopbook.run import Run
@@ -112,12 +112,25 @@ def arrivals(brix: Array, n2: int, finish: float) -> tuple[float, float]:
     )
 
 
+def settlings(brix: Array, n2: int) -> tuple[float, float]:
+    """Minutes from each reference step until the product stays within 5 % of that step."""
+    rise, fall, band = brix[UP : DOWN - n2 + 1], brix[DOWN:], 0.05 * (HIGH - LOW)
+    return (
+        settling_time(np.arange(len(rise)), rise, HIGH, band),
+        settling_time(np.arange(len(fall)), fall, LOW, band),
+    )
+
+
 def response(
-    n2: int, controller: str, step: str, clock: str, finish: float, **changes: Any
+    n2: int, controller: str, step: str, clock: str, finish: float | str, **changes: Any
 ) -> Array:
     """The response time in minutes, under one definition of it."""
     seeded = runs(controller, n2, **changes)
-    rise, fall = np.transpose([arrivals(run[PLOTTED], n2, finish) for run in seeded])
+    if finish == "staying within 5 %":
+        both = [settlings(run["brix_2"], n2) for run in seeded]
+    else:
+        both = [arrivals(run[PLOTTED], n2, float(finish)) for run in seeded]
+    rise, fall = np.transpose(both)
     times = {"rise": rise, "fall": fall, "mean of both": (rise + fall) / 2}[step]
     # The controller first moves when the step enters its horizon.
     return times + (n2 if clock == "the first move" else 0)

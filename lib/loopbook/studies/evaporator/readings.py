@@ -65,11 +65,11 @@ CLOCK = Choice(
 FINISH = Choice(
     name="finish",
     label="clock stops at",
-    values=(90, 95, 100),
+    values=(90, 95, 100, "staying within 5 %"),
     default=100,
     unit="% of the step",
-    why="The usual ends of a rise time. At 100 % the curve first touches the reference.",
-    ruled_out="staying within 5 % or less, a band that the appendix's noise alone often leaves.",
+    why="The usual ends of a rise time, and the usual settling time. We take the last without the "
+    "noise, as the eye would: otherwise it times the last spike.",
 )
 ERROR = Choice(
     name="error",
