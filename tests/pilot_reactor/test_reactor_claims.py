@@ -1,36 +1,36 @@
 import numpy as np
 import pytest
 
-from booktools.pins import read_pins
-from loopbook.claims import claim, range_holds
 from loopbook.identification.volterra import VolterraModel, fit_volterra
 from loopbook.published import read_results
-from loopbook.studies.pilot_reactor.identification import identified, record
-from loopbook.studies.pilot_reactor.measures import off_diagonal_share, optimality_gaps
+from loopbook.studies.pilot_reactor.experiments import REST_OPENING, UNSATURATED_STEP
+from loopbook.studies.pilot_reactor.identification import identified, record, rest
+from loopbook.studies.pilot_reactor.measures import (
+    gains,
+    off_diagonal_share,
+    optimality_gaps,
+    retuned_gains,
+    runs,
+)
 
 
-def test_which_of_the_rigs_key_results_our_ranges_hold():
-    results, pins = read_results("pilot-reactor"), read_pins("pilot-reactor")
-    held = {
-        p["id"]: range_holds(
-            claim(results[p["id"]], None, p["basis"], "untestable", "-", range=p["range"])
-        )
-        for p in pins
-        if (p["role"], p["verdict"]) == ("key", "not-testable")
-    }
-    assert held == {
-        "mse-validation": False,
-        "tracking-gain": False,
-        "disturbance-gain": True,
-        "iterations": True,
-        "recovery": True,
-        "linear-oscillates": None,  # stated in words
-        "same-as-sqp": None,
-    }
-    (travel,) = (p["range"] for p in pins if p["id"] == "linear-oscillates")
-    assert travel[1] < 1.25
-    (gap,) = (p["range"] for p in pins if p["id"] == "same-as-sqp")
-    assert gap[0] < 5 < gap[1] < 5.5
+def test_the_operating_point_is_where_the_equations_rest_at_the_rigs_temperature():
+    h0 = float(read_results("pilot-reactor")["h0"]["printed"])
+    nearest = min(range(40, 81), key=lambda u: abs(rest("printed", u)["temperature"] - h0))
+    assert nearest == REST_OPENING
+
+
+def test_the_step_is_the_largest_that_never_saturates_the_valve():
+    def saturates(step):
+        valves = np.array([run["valve"] for run in runs("tracking", "volterra", step=step)])
+        return valves.min() <= 0 or valves.max() >= 100
+
+    assert not saturates(UNSATURATED_STEP) and saturates(UNSATURATED_STEP + 1)
+
+
+@pytest.mark.parametrize("test", ["tracking", "disturbance"])
+def test_retuning_linear_mpc_gains_as_much_as_the_finding_says(test):
+    assert np.median(retuned_gains(test, "linear", 0.4)) > np.median(gains(test)) > 0
 
 
 def test_a_diagonal_plant_is_found_diagonal_through_the_rigs_noise():
@@ -49,7 +49,7 @@ def test_with_a_linear_model_the_fixed_point_is_the_optimum(weight):
 
 
 def test_under_a_huge_weight_the_gap_is_the_slope_that_the_iteration_leaves_out():
-    """For y = a·v + b·v² the first moves tend to the ratio a / (a + 2bv), worst here at v = 0.5."""
+    """For y = a·v + b·v² the first moves tend to the ratio a / (a + 2bv), worst here at v = 0.45."""
     a = -(0.9 ** np.arange(100))
     (gap,), _ = optimality_gaps([VolterraModel(0, a, -0.2 * a, 60, 20)], 1e8)
-    assert gap == pytest.approx(100 * (1 / (1 - 2 * 0.2 * 0.5) - 1), rel=1e-2)
+    assert gap == pytest.approx(100 * (1 / (1 - 2 * 0.2 * 0.45) - 1), rel=1e-2)

@@ -46,7 +46,7 @@ def test_side_by_side_equals_the_plain_loop(base, linear, fails):
 
 
 def test_the_stacked_optimum_equals_sqp_where_the_valve_saturates():
-    test = ReactorTest(plant="volterra", quadratic_memory=20, noise=0, opening=80)
+    test = ReactorTest(plant="volterra", quadratic_memory=20, noise=0, opening=80, step=5)
     ((ours,),) = run_seeds([test], [model(test)], optimum=True)
     plain = close_loop(VolterraSqp(model(test), COST, LIMITS), test)
     assert plain["valve"].max() == pytest.approx(100)
@@ -68,6 +68,11 @@ def test_the_stacked_optimum_equals_scipy_on_the_simulated_model(weight):
     exact = least_squares(residuals, np.full(15, 0.5), ftol=1e-14, xtol=1e-12).x
     assert settled.all()
     assert plan.ravel() - 0.5 == pytest.approx(exact - 0.5, rel=1e-3, abs=1e-5)
+
+
+def test_a_full_kernel_is_refused():
+    with pytest.raises(ValueError, match="diagonal"):
+        run_seeds([ReactorTest()], [identified("printed", 0, 20, "full")])
 
 
 def test_tests_that_cannot_run_together_are_refused():

@@ -24,7 +24,7 @@ def test_the_filter_is_a_sampled_first_order_lag():
     listener = Listener()
     run = close_loop(listener, ReactorTest())
     rise = np.array(listener.heard) - listener.heard[0]
-    assert rise[14:30] == pytest.approx(5 * (1 - np.exp(-40 * np.arange(16) / 100)), abs=1e-9)
+    assert rise[14:30] == pytest.approx(2 * (1 - np.exp(-40 * np.arange(16) / 100)), abs=1e-9)
     assert incurred_cost(run) == pytest.approx(np.sum(rise[:-1] ** 2))  # the reactor never moves
 
 
@@ -33,14 +33,15 @@ def test_the_disturbances_follow_the_papers_schedule():
     minutes = run.time / 60
     assert run["feed"] == pytest.approx(np.where((minutes >= 20) & (minutes < 80), 0.055, 0.05))
     assert np.array_equal(run["valve_offset"], 5.0 * (minutes >= 140))
-    assert run["valve"][-1] == pytest.approx(55, abs=0.05)
+    assert run["valve"][-1] == pytest.approx(69 - 5, abs=0.1)
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_the_volterra_controller_wins_on_its_own_model(seed):
-    runs = [STUDY.simulate(name, plant="volterra", seed=seed) for name in ("linear", "volterra")]
-    assert improvement(*runs) > 0
-    assert incurred_cost(runs[1]) < incurred_cost(runs[0])
+def test_the_best_plan_need_not_give_the_best_run():
+    """Each plan takes the filtered reference to stay put, so a model that overdrives can win."""
+    own = {"plant": "volterra", "opening": 50, "noise": 0}
+    linear, optimal = (STUDY.simulate(name, **own) for name in ("linear", "sqp"))
+    assert improvement(linear, optimal) < 0
+    assert incurred_cost(optimal) > incurred_cost(linear)
 
 
 def test_a_large_step_needs_the_fallback_or_the_qp():

@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from loopbook.claims import Claim, Role, Rule, claim, ends_of
+from loopbook.claims import Claim, Role, Rule, claim
 from loopbook.progress import track
 from loopbook.published import Results, read_results
 from loopbook.studies.cache import remembered
@@ -21,14 +21,13 @@ from loopbook.studies.pilot_reactor.readings import (
     STEP,
     TOLERANCE,
     VARIANT,
-    swept,
 )
 from loopbook.studies.readings import SEEDS, Sweep, sweep
 
 _RIG = "Measured on the rig; ours is simulated on the paper's equations."
 _FITS = (VARIANT, LONGEST_HOLD, SENSOR_NOISE)
 _TESTS = {"tracking": (OPENING, STEP, *_FITS), "disturbance": (OPENING, *_FITS)}
-_sweep = partial(sweep, seeded=True, where=swept)
+_sweep = partial(sweep, seeded=True, singly=True)
 
 
 @remembered
@@ -46,15 +45,13 @@ def key_claims() -> list[Claim]:
 
 
 def finding(key: Mapping[str, Claim]) -> str:
-    gains = [key[f"{test}-gain"] for test in _TESTS]
-    published = " and ".join(gain.printed for gain in gains)
-    spans = " and ".join("{:.0f} to {:.0f}".format(*ends_of(gain.range)) for gain in gains)
-    gap = ends_of(key["same-as-sqp"].range)[1]
+    tracking, upsets = key["tracking-gain"], key["disturbance-gain"]
     return (
-        f"The iteration's temperature follows a full optimiser's within about {gap:.0f} % (RMS) of "
-        f"the largest step. Testing the {published} % gains over linear MPC needs the authors' "
-        f"rig; our simulations give {spans.replace('-', '−')} %, depending on the "
-        "operating point."
+        f"The paper reports that its nonlinear controller has {tracking.printed} % less squared "
+        f"error than a linear one after target changes, and {upsets.printed} % less after upsets. "
+        "Only its rig can confirm that: our simulation, at an assumed operating point, gives "
+        f"{tracking.computed:.0f} and {upsets.computed:.0f} %, and retuning the linear controller "
+        "gains as much."
     )
 
 
@@ -71,26 +68,15 @@ def _on_rig(
 
 
 def _model_error(purpose: str) -> Sweep:
-    return sweep(partial(measures.model_errors, purpose), *_FITS, seeded=True, where=_one_noisy)
-
-
-def _one_noisy(variant: str, hold: int, noise: float) -> bool:
-    return noise == SENSOR_NOISE.default or swept(variant=variant, hold=hold, noise=noise)
+    return _sweep(partial(measures.model_errors, purpose), *_FITS)
 
 
 def _key(results: Results) -> list[Claim]:
     gains = {t: _sweep(partial(measures.gains, t), *c, LINEAR_MODEL) for t, c in _TESTS.items()}
-    gaps = _sweep(
-        lambda opening, step, variant: measures.sqp_gaps(variant)[opening, step],
-        OPENING,
-        STEP,
-        VARIANT,
-    )
-    noise = "The range has the noisier sensor at 60 % only; at 40 or 80 % it loses far more."
     return [
         _on_rig(results["mse-validation"], _model_error("validation"), "error-measure", role="key"),
         _on_rig(results["tracking-gain"], gains["tracking"], "error-measure", role="key"),
-        _on_rig(results["disturbance-gain"], gains["disturbance"], "error-measure", noise, "key"),
+        _on_rig(results["disturbance-gain"], gains["disturbance"], "error-measure", role="key"),
         _on_rig(
             results["iterations"],
             _sweep(measures.iteration_counts, OPENING, STEP, VARIANT, TOLERANCE),
@@ -116,13 +102,12 @@ def _key(results: Results) -> list[Claim]:
         judge(
             OpenClaim(
                 results["same-as-sqp"],
-                gaps,
+                sweep(measures.sqp_gaps, OPENING, STEP, VARIANT, seeded=True),
                 "reconstructed",
                 under(5),
                 "As in the paper, the plant is a Volterra model with a quadratic memory of 20, but "
                 "ours is fitted to the equations and theirs to the rig. The RMS gap between the "
-                "two temperatures, in per cent of the test's largest step. The largest gaps are "
-                "from 80 %, where the reference leaves the range on which the model was fitted.",
+                "two temperatures, in per cent of the test's largest step.",
                 "key",
             )
         ),
@@ -178,7 +163,7 @@ def _model(results: Results) -> list[Claim]:
         ),
         _on_rig(
             results["memory-suffices"],
-            sweep(tails, *_FITS, seeded=True, where=_one_noisy),
+            _sweep(tails, *_FITS),
             under(0.25),
             "The size of the last five coefficients over that of the first five.",
         ),
@@ -208,7 +193,7 @@ def _errors(results: Results) -> list[Claim]:
 def _weight(results: Results) -> list[Claim]:
     """One sentence of §4 in its two halves: convergence, and what it converges to."""
     low, high = measures.WEIGHTS[0], measures.WEIGHTS[-1]
-    tried = f"from rest at 50, 60 and 70 %, with λ from {low:g} to {high:g}"
+    tried = f"from rest at 60 and 69 %, with λ from {low:g} to {high:g}"
     converges = OpenClaim(
         results["weight-converges"],
         _sweep(measures.converging_weights, VARIANT),

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from loopbook.identification.volterra import VolterraModel
 from loopbook.numerics import Array
 from loopbook.run import Run
 from loopbook.studies.pilot_reactor.ensemble import run_seeds
@@ -47,20 +46,15 @@ class Contest:
         return int(sum((run.status != "ok").sum() for run in self.rival))
 
 
-def contests(
-    tests: Sequence[ReactorTest],
-    move_weight: float = 0.8,
-    rivals: Sequence[VolterraModel] | None = None,
-    linears: Sequence[VolterraModel] | None = None,
-) -> list[Contest]:
+def contests(tests: Sequence[ReactorTest], move_weight: float = 0.8) -> list[Contest]:
     """Both controllers with the paper's horizons and the same noise, in each of the tests.
 
-    The tests may differ in their opening and their step. `rivals` and `linears` hold each seed's
-    model, and by default are both fitted to that seed's identification record.
+    The tests may differ in their opening and their step. Each seed's two models are fitted to the
+    same identification record.
     """
     seeded = [replace(tests[0], seed=seed) for seed in SEEDS]
-    linear = run_seeds(tests, linears or [model(e, linear=True) for e in seeded], move_weight)
-    rival = run_seeds(tests, rivals or [model(e) for e in seeded], move_weight)
+    linear = run_seeds(tests, [model(e, linear=True) for e in seeded], move_weight)
+    rival = run_seeds(tests, [model(e) for e in seeded], move_weight)
     return [
         Contest(*pair, move_weight, tests[0].filter_time)
         for pair in zip(linear, rival, strict=True)

@@ -1,29 +1,24 @@
 """Several tests for every seed at once: the runs of `close_loop`, many times faster."""
 
-import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from loopbook.control.volterra import VolterraMpc
 from loopbook.identification.volterra import VolterraModel
 from loopbook.numerics import Array, FastFunction
 from loopbook.plant import vector
-from loopbook.run import ControlWarning, Run
+from loopbook.run import Run
 from loopbook.scenario import sample
 from loopbook.simulation import sensor_noise
 from loopbook.studies.pilot_reactor.experiments import (
-    LIMITS,
     TUNING,
     ReactorTest,
-    close_loop,
     filtered,
     model,
     scenario,
 )
 from loopbook.studies.pilot_reactor.identification import CENTRE, DT, MEMORY, SCALE, reactor
-from loopbook.studies.pilot_reactor.sqp import VolterraSqp
 from loopbook.studies.pilot_reactor.stack import Iteration, Optimum, history, kernels, stackable
 
 _UNITS = {
@@ -45,23 +40,16 @@ def run_seeds(
 
     The tests may differ only in their opening and their step. `optimum` puts SQP in the place of
     the iteration. A run keeps the temperature and the valve. Any failed solve has a status
-    other than ``ok``, and does not warn. Full kernels take the plain loop.
+    other than ``ok``, and does not warn.
     """
     if len({replace(e, opening=CENTRE, step=0.0) for e in tests}) != 1:
         raise ValueError("give one or more tests that differ only in their opening and their step")
+    if not all(map(stackable, models)):
+        raise ValueError("give diagonal models with the paper's linear memory and scaling")
     tuning = replace(TUNING, move_weight=move_weight, tolerance=tolerance)
-    if all(map(stackable, models)):
-        if optimum:
-            return _side_by_side(tests, Optimum(models, tuning, tolerance=tolerance / 10))
-        return _side_by_side(tests, Iteration(models, tuning))
-    kind = VolterraSqp if optimum else VolterraMpc
-    controllers = [kind(m, tuning, LIMITS) for m in models]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ControlWarning)
-        return [
-            [close_loop(c, replace(e, seed=seed)) for seed, c in enumerate(controllers)]
-            for e in tests
-        ]
+    if optimum:
+        return _side_by_side(tests, Optimum(models, tuning, tolerance=tolerance / 10))
+    return _side_by_side(tests, Iteration(models, tuning))
 
 
 class _Reactors:

@@ -21,7 +21,6 @@ from loopbook.run import Run
 from loopbook.scenario import Scenario
 from loopbook.simulation import Controller, Move, Observation, simulate
 from loopbook.studies.pilot_reactor.identification import (
-    CENTRE,
     DT,
     NOISE,
     SCALE,
@@ -39,6 +38,8 @@ UPSETS = (20, 80, 140)  # minutes: the feed rises, the feed returns, the valve s
 TUNING = VolterraTuning(n2=100, nu=15, move_weight=0.8)
 COST = MpcTuning(n2=100, nu=15, move_weight=0.8)
 LIMITS = Limits(u_min=0.0, u_max=100.0)
+REST_OPENING = 69.0  # %: the printed equations rest there at the rig's temperature h0
+UNSATURATED_STEP = 2.0  # K: the most whole kelvins that keep every seed's valve off its limits
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,8 +53,10 @@ class ReactorTest(Parameters):
         "what is controlled: the reactor, or the identified Volterra model",
         choices=["reactor", "volterra"],
     )
-    opening: float = parameter(CENTRE, "valve at the start", "%", "ours", low=40, high=80)
-    step: float = parameter(5.0, "reference above, then below, the start", "K", low=-20, high=20)
+    opening: float = parameter(REST_OPENING, "valve at the start", "%", "ours", low=40, high=80)
+    step: float = parameter(
+        UNSATURATED_STEP, "reference above, then below, the start", "K", low=-20, high=20
+    )
     filter_time: float = parameter(100.0, "reference filter", "s", "§5", low=0, high=1e4)
     noise: float = parameter(NOISE, "sensor noise in the loop, σ", "K", "ours", low=0, high=5)
     seed: int = parameter(0, "seed of the test signal and the noise", "", "ours", low=0, high=2**32)

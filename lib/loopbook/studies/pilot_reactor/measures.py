@@ -11,7 +11,6 @@ from loopbook.identification.volterra import VolterraModel
 from loopbook.metrics import movement, rmse
 from loopbook.numerics import Array
 from loopbook.run import Run
-from loopbook.studies.cache import remembered
 from loopbook.studies.pilot_reactor.ensemble import run_seeds
 from loopbook.studies.pilot_reactor.experiments import (
     TUNING,
@@ -30,11 +29,10 @@ from loopbook.studies.pilot_reactor.identification import (
     mean_squared_error,
     record,
 )
-from loopbook.studies.pilot_reactor.readings import CHOICES, LINEAR_MODEL, OPENING, STEP, swept
+from loopbook.studies.pilot_reactor.readings import CHOICES, LINEAR_MODEL, OPENING
 from loopbook.studies.pilot_reactor.stack import Iteration, Optimum
 from loopbook.studies.readings import SEEDS
 
-INNER_OPENINGS = (50, 60, 70)  # %: a step from 40 or 80 leaves the range of the identification
 WEIGHTS = (0.1, 0.8, 10, 100, 1000, 10000)
 _DEFAULTS: dict[str, Any] = {choice.name: choice.default for choice in CHOICES}
 
@@ -60,33 +58,24 @@ def off_diagonal_share(kernel: Array) -> float:
 
 def runs(test: str, controller: str, **reading: Hashable) -> list[Run]:
     """Of the "volterra" or "linear" controller, or of the first in a "quiet" loop."""
-    r = _DEFAULTS | reading
-    linear = r["linear"] if controller == "linear" else _DEFAULTS["linear"]
-    shared = r["variant"], r["hold"], r["noise"], linear, r["tolerance"]
-    return _campaign(test, controller, *shared)[r["opening"], r["step"]]
+    r: dict[str, Any] = _DEFAULTS | reading
+    experiment = ReactorTest(
+        test=test,
+        variant=r["variant"],
+        opening=r["opening"],
+        step=r["step"],
+        noise=0.0 if controller == "quiet" else r["noise"],
+    )
+    model = r["linear"] if controller == "linear" else "volterra"
+    return _runs(experiment, model, r["hold"], r["noise"], r["tolerance"])
 
 
 @cache
-@remembered
-def _campaign(
-    test: str, controller: str, variant: str, hold: int, noise: float, linear: str, tolerance: float
-) -> dict[tuple[Any, Any], list[Run]]:
-    """The runs at every opening and step that is swept together with these settings."""
-    others: dict[str, Hashable] = {"variant": variant, "hold": hold, "noise": noise}
-    others |= {"linear": linear, "tolerance": tolerance}
-    steps = STEP.values if test == "tracking" else [STEP.default]
-    grid: list[tuple[Any, Any]] = [
-        (o, s) for o in OPENING.values for s in steps if swept(opening=o, step=s, **others)
-    ]
-    if controller != "linear":
-        fits = models(variant, hold, noise)
-    elif linear == LINEAR_MODEL.default:
-        fits = models(variant, hold, noise, memory=0)
-    else:
-        fits = [replace(model, quadratic=np.zeros(0)) for model in models(variant, hold, noise)]
-    base = ReactorTest(test=test, variant=variant, noise=0.0 if controller == "quiet" else noise)
-    tests = [replace(base, opening=opening, step=step) for opening, step in grid]
-    return dict(zip(grid, run_seeds(tests, fits, tolerance=tolerance), strict=True))
+def _runs(test: ReactorTest, model: str, hold: int, noise: float, tolerance: float) -> list[Run]:
+    fits = models(test.variant, hold, noise, memory=0 if model == LINEAR_MODEL.default else 40)
+    if model in LINEAR_MODEL.values:
+        fits = [replace(fit, quadratic=np.zeros(0)) for fit in fits]
+    return run_seeds([test], fits, tolerance=tolerance)[0]
 
 
 def errors(test: str, controller: str, **reading: Hashable) -> list[float]:
@@ -95,6 +84,13 @@ def errors(test: str, controller: str, **reading: Hashable) -> list[float]:
 
 def gains(test: str, **reading: Hashable) -> list[float]:
     return list(map(improvement, *(runs(test, c, **reading) for c in ("linear", "volterra"))))
+
+
+def retuned_gains(test: str, controller: str, move_weight: float) -> list[float]:
+    """What either controller saves with another λ, against linear MPC with the paper's."""
+    fits = models(memory=0 if controller == "linear" else 40)
+    (retuned,) = run_seeds([ReactorTest(test=test)], fits, move_weight)
+    return list(map(improvement, runs(test, "linear"), retuned))
 
 
 def travel_ratios(**reading: Hashable) -> list[float]:
@@ -113,35 +109,30 @@ def recoveries(band: float, **reading: Hashable) -> list[tuple[float, float]]:
     return [(min(three), max(three)) for three in times]
 
 
-@cache
-@remembered
-def sqp_gaps(variant: str) -> dict[tuple[Any, Any], list[float]]:
-    """By opening and step: the RMS gap in temperature, in per cent of the test's largest step."""
-    grid: list[tuple[Any, Any]] = [(o, s) for o in OPENING.values for s in STEP.values]
-    base = ReactorTest(variant=variant, plant="volterra", quadratic_memory=20, noise=0.0)
-    tests = [replace(base, opening=opening, step=step) for opening, step in grid]
-    iterated, best = (
-        run_seeds(tests, models(variant, memory=20), optimum=o) for o in (False, True)
-    )
-    gaps = {}
-    for (opening, step), these, those in zip(grid, iterated, best, strict=True):
-        pairs = zip(these, those, strict=True)
-        gap = np.array([rmse(a["temperature"] - b["temperature"]) for a, b in pairs])
-        gaps[opening, step] = (100 * gap / (2 * step)).round(2).tolist()
-    return gaps
+def sqp_gaps(opening: float, step: float, variant: str, memory: int = 20) -> list[float]:
+    """The RMS gap between the two temperatures, in per cent of the test's largest step.
+
+    `memory` is the quadratic memory of the iteration's model, so 0 measures linear MPC instead.
+    """
+    own = ReactorTest(variant=variant, plant="volterra", quadratic_memory=20, noise=0.0)
+    test = replace(own, opening=opening, step=step)
+    (iterated,) = run_seeds([test], models(variant, memory=memory))
+    (best,) = run_seeds([test], models(variant, memory=20), optimum=True)
+    gaps = [rmse(a["temperature"] - b["temperature"]) for a, b in zip(iterated, best, strict=True)]
+    return [round(100 * gap / (2 * step), 2) for gap in gaps]
 
 
 def _requests(size: float, models: int) -> tuple[Array, Array]:
-    """Errors and pasts: from rest at each inner opening, `size` kelvin up and down."""
-    rests = (np.repeat(INNER_OPENINGS, 2) - CENTRE) / SCALE
-    asked = np.tile([size, -size], len(INNER_OPENINGS))
+    """Errors and pasts: from rest at each plausible opening, `size` kelvin up and down."""
+    rests = (np.array(OPENING.values).repeat(2) - CENTRE) / SCALE
+    asked = np.tile([size, -size], len(OPENING.values))
     return np.tile(asked, (models, 1, 1)), np.tile(rests, (models, MEMORY, 1))
 
 
 def optimality_gaps(fits: list[VolterraModel], move_weight: float) -> tuple[Array, Array]:
     """How far the fixed point lies from the optimum, in per cent of the first move and of the cost.
 
-    Each is the worst of six requests of 1 K, with no limits, and infinite if one did not converge.
+    Each is the worst of the requests of 1 K, with no limits, and infinite if one did not converge.
     """
     tuning = replace(TUNING, move_weight=move_weight, tolerance=1e-9, max_iterations=200)
     iteration, (error, past) = Iteration(fits, tuning), _requests(1.0, len(fits))
@@ -161,7 +152,7 @@ def least_move_gaps(variant: str) -> Array:
 
 
 def converging_weights(variant: str) -> Array:
-    """The least of `WEIGHTS` at which six requests of 10 K all converge."""
+    """The least of `WEIGHTS` at which the requests of 10 K all converge."""
     fits = models(variant)
     iterations = (Iteration(fits, replace(TUNING, move_weight=lam)) for lam in WEIGHTS)
     settled = [i.plan(*_requests(10.0, len(fits)))[2].all(axis=1) for i in iterations]

@@ -1,7 +1,5 @@
 """What Gruber and Bordons (2007) leave open, or show only in figures that our copy lacks."""
 
-from collections.abc import Hashable
-
 from loopbook.studies.pilot_reactor.experiments import TUNING, ReactorTest
 from loopbook.studies.pilot_reactor.identification import HOLD, NOISE, VARIANTS
 from loopbook.studies.readings import Choice
@@ -9,21 +7,24 @@ from loopbook.studies.readings import Choice
 OPENING = Choice(
     name="opening",
     label="valve at rest",
-    values=(40, 50, 60, 70, 80),
+    values=(60, 69),
     default=round(ReactorTest().opening),
     unit="%",
-    why="The text gives no operating point. The model was identified from 40 to 80 %, and the "
-    "printed equations rest at the rig's offset h0 at 69 %.",
+    why="The text gives one reactor temperature, h0. The rig rests there at 60 %, and the printed "
+    "equations at 69 %.",
+    ruled_out="40 and 80 %, where a step leaves the range of the paper's model. At 50 % the "
+    "equations rest 22 K above h0.",
 )
 STEP = Choice(
     name="step",
     label="reference step",
-    values=(1, 3, 5),
+    values=(1, 2),
     default=round(ReactorTest().step),
     unit="K",
-    why="The reference goes this far above the start, as far below it, and back. The size of "
-    "Table 3's errors suggests 5 K. In the rig's Volterra tracking run the valve never "
-    "saturated, which suggests less: at 5 K ours mostly does.",
+    why="The reference goes this far above the start, as far below it, and back. Table 3's large "
+    "errors favour the larger.",
+    ruled_out="3 K and more, which saturate the valve from 69 %. Section 5 says that the rig's "
+    "valve did not saturate.",
 )
 VARIANT = Choice(
     name="variant",
@@ -72,10 +73,3 @@ BAND = Choice(
     why="The paper does not say when a deviation counts as gone.",
 )
 CHOICES = (OPENING, STEP, VARIANT, LONGEST_HOLD, SENSOR_NOISE, LINEAR_MODEL, TOLERANCE, BAND)
-_SINGLY = (LONGEST_HOLD, SENSOR_NOISE, LINEAR_MODEL, TOLERANCE)
-
-
-def swept(**reading: Hashable) -> bool:
-    """The opening, step, reactor and band in every combination, and the rest one at a time."""
-    moved = [c for c in CHOICES if reading.get(c.name, c.default) != c.default]
-    return len(moved) == 1 or not set(moved) & set(_SINGLY)

@@ -20,16 +20,20 @@ WEIGHTS = (0.1, 0.8, 3, 10, 100)
 _MINUTES = (0, 100)
 _ENDS = (LIMITS.u_min, LIMITS.u_max)
 _PINNED = 15  # samples, ten minutes
-PANELS = [
-    Panel("Time (min)", "Warming (K)", _MINUTES, (-13, 13)),
-    Panel("Time (min)", "Valve (%)", _MINUTES, (-3, 103)),
-    Panel("Time (min)", "Iterations", _MINUTES, (0, 31)),
-]
 CAPTION = (
     "The simulated reactor under the Volterra controller and under linear MPC, with the rounds "
     "that the iteration takes at each sample. The improvement is the share of linear MPC's squared "
     "error that the Volterra controller saves."
 )
+
+
+def panels(warming: float) -> list[Panel]:
+    """With room for `warming` kelvin either side of the start."""
+    return [
+        Panel("Time (min)", "Warming (K)", _MINUTES, (-warming, warming)),
+        Panel("Time (min)", "Valve (%)", _MINUTES, (-3, 103)),
+        Panel("Time (min)", "Iterations", _MINUTES, (0, 31)),
+    ]
 
 
 @lru_cache(maxsize=256)

@@ -3,16 +3,16 @@
 from loopbook.studies.pilot_reactor.explorers._panels import (
     CAPTION,
     CONSTRAINTS,
-    PANELS,
     WEIGHTS,
+    panels,
     show,
 )
 from loopbook.views.explorer import Control, Explorer
 
 EXPLORER = Explorer(
     controls=[
-        Control("opening", "Valve at the start (%)", (45, 50, 60, 70, 75), 60),
-        Control("step", "Step (K)", (1, 2, 3, 5, 7, 10), 5, page=(1, 3, 5, 7, 10)),
+        Control("opening", "Valve at the start (%)", (45, 50, 60, 69, 75), 69),
+        Control("step", "Step (K)", (1, 2, 3, 5, 7, 10), 2, page=(1, 2, 3, 5, 7)),
         Control("lam", "Weight λ", (0.1, 0.3, 0.8, 3, 10, 30, 100), 0.8, page=WEIGHTS),
         Control("constraints", "The Volterra plan is", tuple(CONSTRAINTS), "clipped"),
         Control("n2", "Prediction horizon N2", (5, 10, 20, 40, 60, 100), 100, page=(100,)),
@@ -20,11 +20,11 @@ EXPLORER = Explorer(
         Control("quadratic_memory", "Quadratic memory", (10, 20, 40, 60, 100), 40, page=(40,)),
         Control("filter_time", "Reference filter (s)", (0, 50, 100, 200, 400), 100, page=(100,)),
     ],
-    panels=PANELS,
+    panels=panels(11),
     compute=show,
     caption=CAPTION,
-    description="The temperature follows steps of 5 K above and below its start almost alike "
-    "under both. The valve opens fully at the largest step, and the iteration count rises briefly "
-    "at each one.",
+    description="The temperature follows steps of 2 K above and below its start almost alike "
+    "under both. The valve stays off its limits, and the iteration count rises briefly "
+    "at each step.",
     default_label="the paper's tuning",
 )

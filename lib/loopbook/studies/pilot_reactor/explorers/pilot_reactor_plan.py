@@ -5,22 +5,22 @@ from functools import cache
 
 from loopbook.control import VolterraMpc
 from loopbook.scenario import Scenario
-from loopbook.studies.pilot_reactor.experiments import LIMITS, TUNING
+from loopbook.studies.pilot_reactor.experiments import LIMITS, REST_OPENING, TUNING
 from loopbook.studies.pilot_reactor.identification import DT, identified, reactor, rest
 from loopbook.views.explorer import Control, Curve, Explorer, Panel, View
 from loopbook.views.plans import Replay, now_curves, replay
 
 _QUADRATIC_MEMORY = {"Volterra": 40, "linear": 0}
-_SAMPLES, _STEP, _DROP = (0, 55), 4, 4.0
+_SAMPLES, _STEP, _DROP = (0, 55), 4, 3.0
 _PANELS = [
-    Panel("Time (samples of 40 s)", "Temperature (K)", _SAMPLES, (324.5, 330.5)),
-    Panel("Time (samples of 40 s)", "Valve (%)", _SAMPLES, (45, 135)),
+    Panel("Time (samples of 40 s)", "Temperature (K)", _SAMPLES, (316.5, 322)),
+    Panel("Time (samples of 40 s)", "Valve (%)", _SAMPLES, (55, 120)),
 ]
 
 
 @cache
 def played(lam: float, model: str) -> Replay:
-    start = rest("printed")
+    start = rest("printed", REST_OPENING)
     level = start["temperature"]
     reference = {"temperature": {0: level, _STEP * DT: level - _DROP}}
     fitted = identified("printed", 0, _QUADRATIC_MEMORY[model])
@@ -56,7 +56,7 @@ EXPLORER = Explorer(
     ],
     panels=_PANELS,
     compute=_compute,
-    caption="The simulated reactor is asked to cool by 4 K. Left of the vertical line is the past. "
+    caption="The simulated reactor is asked to cool by 3 K. Left of the vertical line is the past. "
     "Right of it are the planned openings and the model's prediction, which runs on for 100 "
     "samples.",
     description="The reference has just dropped. The plan opens the valve wide, and closes it "

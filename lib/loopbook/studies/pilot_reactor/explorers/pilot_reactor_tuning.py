@@ -1,6 +1,6 @@
 """The Volterra controller's horizons and weight, on the tracking test."""
 
-from loopbook.studies.pilot_reactor.explorers._panels import CAPTION, PANELS, WEIGHTS, show
+from loopbook.studies.pilot_reactor.explorers._panels import CAPTION, WEIGHTS, panels, show
 from loopbook.views.explorer import Control, Explorer
 
 EXPLORER = Explorer(
@@ -9,9 +9,9 @@ EXPLORER = Explorer(
         Control("nu", "Control horizon Nu", (1, 2, 5, 15, 20), 15),
         Control("lam", "Weight λ", WEIGHTS, 0.8),
     ],
-    panels=PANELS,
+    panels=panels(4),
     compute=show,
     caption=CAPTION,
-    description="Both follow steps of 5 K within a few minutes, and the iteration needs only a few "
+    description="Both follow steps of 2 K within a few minutes, and the iteration needs only a few "
     "rounds.",
 )
