@@ -49,7 +49,7 @@ def test_with_a_linear_model_the_fixed_point_is_the_optimum(weight):
 
 
 def test_under_a_huge_weight_the_gap_is_the_slope_that_the_iteration_leaves_out():
-    """For y = a·v + b·v² the first moves tend to the ratio a / (a + 2bv), worst here at v = 0.45."""
+    """For y = a·v + b·v² the first moves tend to the ratio a / (a + 2bv), worst at v = 0.45."""
     a = -(0.9 ** np.arange(100))
     (gap,), _ = optimality_gaps([VolterraModel(0, a, -0.2 * a, 60, 20)], 1e8)
     assert gap == pytest.approx(100 * (1 / (1 - 2 * 0.2 * 0.45) - 1), rel=1e-2)

@@ -34,6 +34,7 @@ from loopbook.studies.pilot_reactor.stack import Iteration, Optimum
 from loopbook.studies.readings import SEEDS
 
 WEIGHTS = (0.1, 0.8, 10, 100, 1000, 10000)
+RETUNINGS = (0.01, 0.03, 0.1, 0.2, 0.3, 0.4, 0.8, 2)  # each controller's best λ is among these
 _DEFAULTS: dict[str, Any] = {choice.name: choice.default for choice in CHOICES}
 
 

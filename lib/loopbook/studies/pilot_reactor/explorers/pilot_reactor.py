@@ -25,6 +25,6 @@ EXPLORER = Explorer(
     caption=CAPTION,
     description="The temperature follows steps of 2 K above and below its start almost alike "
     "under both. The valve stays off its limits, and the iteration count rises briefly "
-    "at each step.",
+    "at the largest step.",
     default_label="the paper's tuning",
 )
