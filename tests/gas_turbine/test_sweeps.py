@@ -1,4 +1,4 @@
-"""The quick loop and the pole analysis against plain simulation, and our ranges against print."""
+"""The quick loop and the pole analysis against plain simulation."""
 
 from dataclasses import replace
 from types import SimpleNamespace
@@ -6,42 +6,18 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from booktools.pins import read_pins
 from loopbook import Scenario, simulate
-from loopbook.claims import claim, range_holds
 from loopbook.control.supervisor import Supervisor, SupervisorTuning
 from loopbook.plants.gas_turbine import GasTurbineParameters, fuel_to_power
-from loopbook.published import read_results
 from loopbook.studies.gas_turbine import STUDY, printed
-from loopbook.studies.gas_turbine.benefits import signals, turbine
+from loopbook.studies.gas_turbine.benefits import run
+from loopbook.studies.gas_turbine.closed_loop import control_law, pi_law
 from loopbook.studies.gas_turbine.economics import Economics
+from loopbook.studies.gas_turbine.experiments import fuzzy_plant
 from loopbook.studies.gas_turbine.identification import RESIDUAL, fuzzy_records
 from loopbook.studies.gas_turbine.prediction import prediction_error
-from loopbook.studies.gas_turbine.readings import LOSS, REST_DEMAND
+from loopbook.studies.gas_turbine.readings import LOSS, STATIC_GAIN
 from loopbook.studies.gas_turbine.stability import law_polynomials, stable_gains
-
-RANGE_HOLDS = {
-    "wang-linear-10": True,
-    "wang-reduced-10": True,
-    "turbine-linear-10": False,
-    "turbine-reduced-10": False,
-    "benefit-linear-1": True,
-    "benefit-frozen-1": True,
-    "benefit-nonlinear-1": True,
-    "nonlinear-lead": True,
-}
-
-
-def test_which_untestable_key_numbers_our_range_holds():
-    results = read_results("gas-turbine")
-    found = {
-        pin["id"]: range_holds(
-            claim(results[pin["id"]], None, pin["basis"], "untestable", "-", range=pin["range"])
-        )
-        for pin in read_pins("gas-turbine")
-        if (pin["role"], pin["verdict"]) == ("key", "not-testable")
-    }
-    assert found == RANGE_HOLDS
 
 
 @pytest.mark.slow
@@ -50,24 +26,24 @@ def test_the_quick_loop_is_the_plain_loop(name, monkeypatch):
     if name in ("linear", "frozen"):  # their listings count the fuel as an income
         meant = Economics.objective
         monkeypatch.setattr(Economics, "objective", lambda e: replace(meant(e), input_price=-100))
-    plain = STUDY.simulate(name)
+    plain = STUDY.simulate(name, plant="fuzzy")
     monkeypatch.undo()
-    power, fuel = signals(name, 1.0, start=33.47)
+    law = pi_law(33.47) if name == "constant" else control_law(name, Economics(), as_listed=True)
+    power, fuel = run(law, loss=0.0)
     assert power == pytest.approx(plain["power"], abs=1e-5)
     assert fuel == pytest.approx(plain["fuel_demand"], abs=1e-6)
 
 
-def test_the_readings_of_the_plant_are_what_they_say():
-    def loss(plant):
-        cold, warm = (plant.steady_state(inlet_temperature=t)["power"] for t in (276, 294))
-        return cold - warm
+@pytest.mark.parametrize(("exhaust", "end"), [("atmosphere", 0), ("nozzle", -1)])
+def test_the_range_of_losses_is_that_of_our_turbine(exhaust, end):
+    plant = fuel_to_power(GasTurbineParameters(exhaust=exhaust))
+    cold, warm = (plant.steady_state(inlet_temperature=t)["power"] for t in (276, 294))
+    assert cold - warm == pytest.approx(LOSS.values[end], abs=0.006)
 
-    for value, exhaust in zip(LOSS.values, ("atmosphere", "nozzle"), strict=True):
-        physical = fuel_to_power(GasTurbineParameters(exhaust=exhaust))
-        assert [loss(physical), loss(turbine(0.61, value))] == pytest.approx([value] * 2, abs=0.006)
-    for demand in REST_DEMAND.values:
-        rest = turbine(demand, LOSS.default).steady_state(fuel_demand=demand)
-        assert rest["power"] == pytest.approx(33.86, abs=1e-3)
+
+def test_the_static_gain_is_the_fuzzy_models_slope():
+    low, high = (fuzzy_plant().steady_state_for(power=p)["fuel_demand"] for p in (33.85, 33.87))
+    assert 0.02 / (high - low) == pytest.approx(STATIC_GAIN.default, abs=0.05)
 
 
 def test_the_noisy_records_have_the_published_residual():

@@ -1,105 +1,92 @@
-"""The 450 s experiment under each reading, with the weights and signs of the listings."""
+"""The 450 s experiment with the programs that the thesis prints, under each reading."""
 
-from dataclasses import replace
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
+import casadi as ca
 import numpy as np
 
-from loopbook.numerics import Array, Expression
+from loopbook.numerics import Array
 from loopbook.plant import Plant
-from loopbook.plants.gas_turbine import GasTurbineParameters, fuel_to_power
 from loopbook.studies.gas_turbine.closed_loop import close_loop, control_law, pi_law
 from loopbook.studies.gas_turbine.economics import Economics, Score, benefit, score_signals
-from loopbook.studies.gas_turbine.experiments import COLDEST, WARMEST, fuzzy_plant
-from loopbook.studies.gas_turbine.printed import DEMAND, THESIS_SET_POINT
+from loopbook.studies.gas_turbine.experiments import STEPS, fuzzy_plant
+from loopbook.studies.gas_turbine.listing import listing_law
+from loopbook.studies.gas_turbine.printed import THESIS_SET_POINT, fuzzy_model
 from loopbook.studies.gas_turbine.readings import (
     COOLING,
-    EXPERIMENT,
     INLET,
+    KEPT_PASSES,
     LOSS,
     SINE,
-    STEPS,
+    START,
+    STEP,
     WARMING,
+    WAVES,
 )
 from loopbook.studies.readings import Sweep, sweep
 
-DURATION = 450  # s
-_MIDDLE, _RANGE = (COLDEST + WARMEST) / 2, WARMEST - COLDEST
+_fuzzy_plant = cache(fuzzy_plant)
 
 
-def inlet_temperature(shape: str, samples: int) -> Array:
-    k = np.arange(samples)
-    waves = {
-        SINE: np.sin(6 * np.pi * k / samples),
-        STEPS: 1 - 2 * (6 * k // samples % 2),
-        WARMING: 2 * k / samples - 1,
-        COOLING: 1 - 2 * k / samples,
+def weather(inlet: str, loss: float) -> Array:
+    """The power in MW that the inlet air adds at each sample, against air at 285 K."""
+    elapsed = np.arange(STEPS) / STEPS
+    warmth = {
+        COOLING: 1 - 2 * elapsed,
+        STEP: np.where(elapsed < 0.5, 1, -1),
+        WAVES: np.cos(6 * np.pi * elapsed),
+        SINE: np.sin(6 * np.pi * elapsed),
+        WARMING: 2 * elapsed - 1,
     }
-    return _MIDDLE + _RANGE / 2 * waves[shape]
+    return -loss / 2 * warmth[inlet]
 
 
 @cache
-def turbine(demand: float | None, loss: float) -> Plant:
-    """Our turbine, giving 33.86 MW at `demand` and losing `loss` MW over the inlet's range.
-
-    With no `demand`, the thesis's fuzzy model.
-    """
-    if demand is None:
-        return fuzzy_plant()
-    minimum = GasTurbineParameters().minimum_fuel + DEMAND - demand
-    plant = fuel_to_power(GasTurbineParameters(minimum_fuel=minimum))
-
-    def equations(v: Any) -> dict[str, Expression]:
-        own = plant.equations(v)
-        extra = (loss - LOSS.values[0]) * (v.inlet_temperature - _MIDDLE) / _RANGE  # type: ignore[operator]
-        return {**own, "power": own["power"] - extra}
-
-    return replace(plant, equations=equations)
-
-
-@cache
-def _rest(plant: Plant, power: float, inlet: float) -> dict[str, float]:
-    weather = {"inlet_temperature": inlet} if plant.disturbances else {}
-    return plant.steady_state_for(power=power, **weather)
-
-
-def signals(name: str, eta: float, **reading: Any) -> tuple[Array, Array]:
-    """Power and fuel demand under a supervisor or the ``"constant"`` set-point.
-
-    A choice that is not named takes its default.
-    """
-    values = (reading.get(choice.name, choice.default) for choice in EXPERIMENT)
-    return _signals(name, 1.0 if name == "constant" else eta, *values)
-
-
-@cache
-def _signals(
-    name: str, eta: float, start: float, period: float, demand: float, inlet: str, loss: float
+def run(
+    law: ca.Function,
+    start: Any = START.default,
+    inlet: Any = INLET.default,
+    loss: Any = LOSS.default,
+    plant: Plant | None = None,
 ) -> tuple[Array, Array]:
+    """Power and fuel demand under a law. Unless given, the plant is the thesis's fuzzy model."""
+    return close_loop(plant or _fuzzy_plant(), law, start, weather(inlet, loss))
+
+
+def gain_of(law: ca.Function, **conditions: Any) -> float:
+    """A law's benefit over the constant set-point, in per cent."""
+    runs = (run(each, **conditions) for each in (law, pi_law(THESIS_SET_POINT)))
+    return benefit(*(score_signals(*signals).profit for signals in runs))
+
+
+def listed_law(name: str, eta: float, passes: Any = KEPT_PASSES.default) -> ca.Function:
+    """The thesis's program for a supervisor, or its ``"constant"`` set-point."""
     if name == "constant":
-        law = pi_law(THESIS_SET_POINT)
-    else:
-        law = control_law(name, Economics(eta=eta), as_listed=True)
-    plant, weather = turbine(demand, loss), inlet_temperature(inlet, round(DURATION / period))
-    return close_loop(plant, law, _rest(plant, start, weather[0]), weather)
+        return pi_law(THESIS_SET_POINT)
+    if name == "nonlinear":
+        return listing_law(fuzzy_model(), passes)
+    return control_law(name, Economics(eta=eta), as_listed=True)
 
 
-@cache
-def cell(name: str, eta: float, **reading: Any) -> Score:
+def cell(name: str, eta: float, passes: Any = KEPT_PASSES.default, **conditions: Any) -> Score:
     """One column of the cost tables."""
-    return score_signals(*signals(name, eta, **reading), Economics(eta=eta))
+    return score_signals(*run(listed_law(name, eta, passes), **conditions), Economics(eta=eta))
 
 
-def gain(name: str, eta: float, **reading: Any) -> float:
-    """The benefit over the constant set-point, in per cent."""
-    return benefit(cell(name, eta, **reading).profit, cell("constant", eta, **reading).profit)
+def gain(name: str, eta: float, passes: Any = KEPT_PASSES.default, **conditions: Any) -> float:
+    """The benefit of one of the thesis's programs, in per cent."""
+    return gain_of(listed_law(name, eta, passes), **conditions)
 
 
-def over_readings(measure: Any) -> Sweep:
-    """A result under every reading. To save time, the runs of 4500 samples take fewer of them."""
+def over_readings(measure: Callable[..., float], *, with_passes: bool = False) -> Sweep:
+    """A result for every start and weather, and for fewer passes under the default ones."""
+    conditions = (START, INLET, LOSS)
+    if not with_passes:
+        return sweep(measure, *conditions)
 
-    def swept(start: float, period: float, demand: float, inlet: str, loss: float) -> bool:
-        return period == 1 or (inlet == INLET.default and loss == LOSS.default and demand < 0.615)
+    def swept(passes: int, **others: Any) -> bool:
+        return passes == KEPT_PASSES.default or all(others[c.name] == c.default for c in conditions)
 
-    return sweep(measure, *EXPERIMENT, where=swept)
+    return sweep(measure, *conditions, KEPT_PASSES, where=swept)

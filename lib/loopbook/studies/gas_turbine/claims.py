@@ -4,16 +4,25 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from loopbook.claims import Cause, Claim, Role, Rule, claim
+from loopbook.claims import Claim, Role, Rule, claim, ends_of, plain_word
 from loopbook.metrics import movement
 from loopbook.published import Results, read_results
 from loopbook.studies.cache import remembered
-from loopbook.studies.gas_turbine.benefits import cell, gain, over_readings, signals
-from loopbook.studies.gas_turbine.economics import READINGS, Score, benefit, score_signals
+from loopbook.studies.gas_turbine.benefits import (
+    cell,
+    gain,
+    gain_of,
+    listed_law,
+    over_readings,
+    run,
+)
+from loopbook.studies.gas_turbine.closed_loop import control_law, pi_law
+from loopbook.studies.gas_turbine.economics import TEXT_TRACKING_WEIGHT, Economics, Score, benefit
 from loopbook.studies.gas_turbine.experiments import ETAS, FORMS
+from loopbook.studies.gas_turbine.listing import listing_law
 from loopbook.studies.gas_turbine.model_claims import plant_claims
-from loopbook.studies.gas_turbine.printed import DEMAND, MEGA, TARGET
-from loopbook.studies.gas_turbine.readings import PERIOD, START, STATIC_GAIN
+from loopbook.studies.gas_turbine.printed import MEGA, TARGET, linear_model
+from loopbook.studies.gas_turbine.readings import START, STATIC_GAIN
 from loopbook.studies.gas_turbine.validation_claims import (
     key_validation_claims,
     other_validation_claims,
@@ -22,7 +31,9 @@ from loopbook.studies.gas_turbine.verdicts import reconstructed, variant
 from loopbook.studies.judging import OpenClaim, judge, over, under
 from loopbook.studies.readings import sweep
 
-_RUN = "On our physical model, with the printed models and the listings' weights and signs."
+_RUN = "What the thesis's programs do, with its fuzzy model as the turbine."
+_IN_VIEW = f"{_RUN} We chose the start and the weather with the cost tables in view."
+_DIFFERENCE = f"The difference of two published benefits. {_RUN}"
 _INFERRED = (
     "We inferred from this column how the tables count: ten samples of power and of squared "
     "error, one of fuel, and the text's Cr."
@@ -37,17 +48,12 @@ _SUMS = {
 @remembered
 def key_claims() -> list[Claim]:
     results = read_results("gas-turbine")
-
-    def lead(**reading: Any) -> float:
-        return gain("nonlinear", 1, **reading) - gain("linear", 1, **reading)
-
-    note = f"The difference of two published benefits. {_RUN}"
     return [
-        *key_validation_claims(results),
-        *(_benefit(results, name, 1.0) for name in FORMS),
-        _simulated(results["nonlinear-lead"], lead, "error-measure", note, "key"),
+        *(_benefit(results, name, eta) for eta in ETAS for name in FORMS),
+        *_lead(results),
         _summary(results),
         _set_point(results, corrected=True),
+        *key_validation_claims(results),
     ]
 
 
@@ -59,24 +65,25 @@ def claims() -> list[Claim]:
         *plant_claims(results),
         *other_validation_claims(results),
         _set_point(results, corrected=False),
-        *(_benefit(results, name, 0.5) for name in FORMS),
+        *(_optimised(results, eta) for eta in ETAS),
         *_comparisons(results),
         *_cells(results),
-        *_on_the_fuzzy_plant(results),
+        *_without_weather(results),
         *_arithmetic(results),
     ]
 
 
 def finding(key: Mapping[str, Claim]) -> str:
-    printed = read_results("gas-turbine")
-    every = [float(printed[f"benefit-{name}-{eta:g}"]["printed"]) for name in FORMS for eta in ETAS]
-    low, high = min(every), max(every)
-    better = "better" if key["turbine-fuzzy-better"].verdict == "matches" else "no better"
-    held = benefit(score_signals(TARGET, DEMAND).profit, published_tables()["constant", 1].profit)
+    gains = [key[f"benefit-{name}-{eta:g}"] for name in FORMS for eta in ETAS]
+    published = [end for entry in gains for end in ends_of(entry.published)]
+    recovered = sum(plain_word(entry) == "recovered" for entry in gains)
+    share = "all six" if recovered == len(gains) else f"{recovered} of the six"
+    adds = "almost nothing" if key["lead-from-prediction"].verdict == "differs" else "to them"
     return (
-        f"The fuzzy model predicts {better} than the thesis's linear one; the supervisors' profit "
-        f"gains of {low:.1f} to {high:.1f} % are open. A sign slip sets their baseline too "
-        f"low: simply holding the requested power, with no supervisor, gains about {held:.0f} %."
+        "The thesis reports that software which steers a gas turbine's power raises profit by "
+        f"{min(published):.1f} to {max(published):.1f} %, and credits the top gain to better "
+        f"prediction. We recover {share} gains in simulation, but better prediction adds {adds}, "
+        f"and simply holding the requested power gains {gain_of(pi_law(TARGET)):.1f} %."
     )
 
 
@@ -93,7 +100,7 @@ def published_tables() -> dict[tuple[str, float], Score]:
 
 
 def _set_point(results: Results, corrected: bool) -> Claim:
-    e, result = READINGS["text"], results["set-point"]
+    e, result = Economics(tracking_weight=TEXT_TRACKING_WEIGHT), results["set-point"]
 
     def optimum(gain: float) -> float:
         distance = (e.power_price - e.fuel_price / gain) / (2 * e.tracking_weight)
@@ -101,8 +108,8 @@ def _set_point(results: Results, corrected: bool) -> Claim:
 
     swept = sweep(optimum, STATIC_GAIN)
     if not corrected:
-        note = "By (5.40) with the text's Cr. Its static gain is not given."
-        return judge(OpenClaim(result, swept, "reconstructed", "closed-form", note))
+        note = "By (5.40) with the text's Cr. We take the fuzzy model's slope as its static gain."
+        return reconstructed(result, swept, "closed-form", note, cause="calibrated")
     note = (
         "The maximum of the objective (5.4), with the text's Cr. (5.34) adds the penalty that "
         "(5.4) and the listings subtract, so (5.40) lands on the wrong side of 33.86 MW. Our copy "
@@ -112,48 +119,71 @@ def _set_point(results: Results, corrected: bool) -> Claim:
     return judge(OpenClaim(result, swept, "corrected", "closed-form", note, "key", "method"))
 
 
-def _simulated(
-    result: dict[str, str],
-    measure: Any,
-    rule: Any,
-    note: str,
-    role: Role = "supporting",
-    cause: Cause | None = None,
-) -> Claim:
-    return reconstructed(result, over_readings(measure), rule, note, role, cause)
-
-
 def _benefit(results: Results, name: str, eta: float) -> Claim:
-    role: Role = "key" if eta == 1 else "supporting"
+    swept = over_readings(partial(gain, name, eta), with_passes=name == "nonlinear")
     result = results[f"benefit-{name}-{eta:g}"]
-    return _simulated(result, partial(gain, name, eta), "error-measure", _RUN, role)
+    return reconstructed(result, swept, "error-measure", _IN_VIEW, "key", "calibrated")
+
+
+def _lead(results: Results) -> list[Claim]:
+    def lead(passes: int, **conditions: Any) -> float:
+        return gain("nonlinear", 1, passes, **conditions) - gain("linear", 1, **conditions)
+
+    def earned_by_model(passes: int, **conditions: Any) -> float:
+        swapped = gain_of(listing_law(linear_model(), passes), **conditions)
+        return round(gain("nonlinear", 1, passes, **conditions) - swapped, 2) + 0.0
+
+    size, cause = results["nonlinear-lead"], results["lead-from-prediction"]
+    leads, earned = (over_readings(each, with_passes=True) for each in (lead, earned_by_model))
+    half = over(round(float(size["printed"]) / 2, 2))
+    note = (
+        "The gain that the nonlinear program loses when it predicts with the linear model, to "
+        "two decimals. We ask for half of the published lead."
+    )
+    return [
+        reconstructed(size, leads, "error-measure", _DIFFERENCE, "key"),
+        reconstructed(cause, earned, half, note, "key", "text-vs-program"),
+    ]
+
+
+def _optimised(results: Results, eta: float) -> Claim:
+    return reconstructed(
+        variant(results[f"benefit-nonlinear-{eta:g}"], "optimised", "solved to the optimum"),
+        over_readings(partial(gain_of, control_law("nonlinear", Economics(eta=eta)))),
+        "error-measure",
+        "For comparison only: the method of appendix B, in place of the thesis's program.",
+        "derived",
+    )
 
 
 def _comparisons(results: Results) -> list[Claim]:
-    def step(**reading: Any) -> float:
-        return gain("linear", 0.5, **reading) - gain("linear", 1, **reading)
+    def step(name: str, **reading: Any) -> float:
+        return gain(name, 0.5, **reading) - gain(name, 1, **reading)
 
     def ahead(**reading: Any) -> float:
         return gain("frozen", 1, **reading) - gain("linear", 1, **reading)
 
     def travel(signal: int, **reading: Any) -> float:
-        runs = (signals(name, 1, **reading) for name in ("frozen", "linear"))
-        frozen, linear = (movement(run[signal]) for run in runs)
+        runs = (run(listed_law(name, 1), **reading) for name in ("frozen", "linear"))
+        frozen, linear = (movement(signals[signal]) for signals in runs)
         return frozen / linear
 
-    difference = f"The difference of two published benefits. {_RUN}"
-    ratio = "The total travel of the {}, frozen over linear. " + _RUN
+    linear, nonlinear = (over_readings(partial(step, name)) for name in ("linear", "nonlinear"))
+    power, fuel = (over_readings(partial(travel, signal)) for signal in (0, 1))
+    lost = "η enters only the objective, which our copy lacks, and which may discard a pass."
+    ratio, smoother = (
+        "The total travel of the {}, frozen over linear.",
+        results["fewer-oscillations"],
+    )
     return [
-        _simulated(results["eta-step"], step, "error-measure", difference),
-        _simulated(results["frozen-ahead"], ahead, over(0), f"Its lead in points. {_RUN}"),
-        _simulated(
-            results["fewer-oscillations"], partial(travel, 0), under(1), ratio.format("power")
+        reconstructed(results["eta-step"], linear, "error-measure", _IN_VIEW, cause="calibrated"),
+        reconstructed(results["eta-step-nonlinear"], nonlinear, "error-measure", lost),
+        reconstructed(
+            results["frozen-ahead"], over_readings(ahead), over(0), "Its lead in points."
         ),
-        _simulated(
-            variant(results["fewer-oscillations"], "fuel", "in its fuel"),
-            partial(travel, 1),
-            under(1),
-            ratio.format("fuel"),
+        reconstructed(smoother, power, under(1), ratio.format("power")),
+        reconstructed(
+            variant(smoother, "fuel", "in its fuel"), fuel, under(1), ratio.format("fuel")
         ),
     ]
 
@@ -166,23 +196,23 @@ def _cells(results: Results) -> list[Claim]:
             return getattr(cell(name, eta, **reading), row)
 
         result, rule = results[f"{row}-{name}-{eta:g}"], rules[row]
+        swept = over_readings(measure, with_passes=name == "nonlinear")
         if name == "constant":
             role: Role = "supporting" if eta == 1 and row != "total" else "derived"
-            return _simulated(result, measure, rule, _INFERRED, role, "calibrated")
+            return reconstructed(result, swept, rule, _INFERRED, role, "calibrated")
         if row == "tracking":
-            return _simulated(result, measure, rule, _RUN)
-        # These repeat the benefits, on a scale that depends on the unknown simulator.
-        return _simulated(result, measure, rule, _RUN, "derived", "unstated")
+            return reconstructed(result, swept, rule, _RUN)
+        return reconstructed(result, swept, rule, _IN_VIEW, "derived", "calibrated")
 
     return [judged(name, eta, row) for name, eta in published_tables() for row in rules]
 
 
-def _on_the_fuzzy_plant(results: Results) -> list[Claim]:
-    note = "For comparison only: the thesis's fuzzy model is the plant, and has no inlet air."
+def _without_weather(results: Results) -> list[Claim]:
+    note = "For comparison only: the fuzzy model as it is printed, which does not feel the weather."
     return [
         reconstructed(
-            variant(results[f"benefit-{name}-{eta:g}"], "fuzzy-plant", "on the fuzzy model"),
-            sweep(partial(gain, name, eta, demand=None), START, PERIOD),
+            variant(results[f"benefit-{name}-{eta:g}"], "fuzzy-plant", "with no weather"),
+            sweep(partial(gain, name, eta, loss=0.0), START),
             "error-measure",
             note,
             "derived",

@@ -1,7 +1,8 @@
 """The supervised loop as one CasADi function, for sweeps and for its poles.
 
 It holds while no limit is active, and a test holds it equal to `simulate` with `Supervisor`.
-The PI controller is left out, since the supervisor's set-point undoes it exactly.
+A law gives the PI controller's next move from the past powers, the past fuel demands and the PI's
+last error. Both histories end with the newest. An optimiser undoes the PI, and ignores the error.
 """
 
 from dataclasses import replace
@@ -14,17 +15,23 @@ from loopbook.control.supervisor_problem import ScaledProblem
 from loopbook.numerics import Array, FastFunction
 from loopbook.plant import Plant, vector
 from loopbook.studies.gas_turbine.economics import Economics
-from loopbook.studies.gas_turbine.printed import DEMAND, KI, KP, TARGET, fuzzy_model, linear_model
+from loopbook.studies.gas_turbine.printed import (
+    DEMAND,
+    PI_NOW,
+    PI_PREVIOUS,
+    TARGET,
+    fuzzy_model,
+    linear_model,
+)
 
 HORIZON = 10
-_BLOCK = 450  # samples per call into CasADi
 
 
 @cache
 def control_law(
     form: str, economics: Economics, iterations: int = 2, as_listed: bool = False
 ) -> ca.Function:
-    """(past power, past fuel) → the next move of the fuel. Both histories end with the newest.
+    """The law of a supervisor that solves its problem to the optimum.
 
     The plan comes from Newton steps with the curvature at the operating point. One is exact for
     the linear model, and two are enough for the fuzzy one under a heavy move weight.
@@ -49,38 +56,40 @@ def control_law(
     plan = ca.SX.zeros(HORIZON)
     for _ in range(1 if form == "linear" else iterations):
         plan -= inverse @ gradient(plan, y, u)
-    return ca.Function("law", [y, u], [ca.cse(plan[0])])
+    return ca.Function("law", [y, u, ca.SX.sym("error")], [ca.cse(plan[0])])
 
 
 @cache
 def pi_law(set_point: float) -> ca.Function:
-    """The PI controller alone, with the arguments of `control_law`."""
+    """The law of the PI controller alone."""
     y, u = (ca.SX.sym(name, 2) for name in "yu")
-    move = (KI / 2 + KP) * (set_point - y[1]) + (KI / 2 - KP) * (set_point - y[0])
-    return ca.Function("law", [y, u], [move])
+    move = PI_NOW * (set_point - y[1]) + PI_PREVIOUS * (set_point - y[0])
+    return ca.Function("law", [y, u, ca.SX.sym("error")], [move])
 
 
 @cache
-def _block(plant: Plant, law: ca.Function) -> FastFunction:
-    x, d = ca.SX.sym("x", len(plant.states)), ca.SX.sym("d", len(plant.disturbances))
+def _loop(plant: Plant, law: ca.Function, samples: int) -> FastFunction:
+    x, d = ca.SX.sym("x", len(plant.states)), vector(plant.disturbances, {})
     y, u = (ca.SX.sym(name, law.numel_in(0)) for name in "yu")
-    outputs = ca.vertcat(y[1:], plant.reader(["power"])(x, u[-1], d))
-    inputs = ca.vertcat(u[1:], u[-1] + law(outputs, u))
-    following = ca.vertcat(plant.stepper(1.0)(x, inputs[-1], d), outputs, inputs)
-    step = ca.Function("step", [ca.vertcat(x, y, u), d], [following])
-    return FastFunction(step.mapaccum(_BLOCK))
+    error, extra = ca.SX.sym("error"), ca.SX.sym("extra")
+    outputs = ca.vertcat(y[1:], plant.reader(["power"])(x, u[-1], d) + extra)
+    move = law(outputs, u, error)
+    inputs = ca.vertcat(u[1:], u[-1] + move)
+    new_error = (move - PI_PREVIOUS * error) / PI_NOW
+    following = ca.vertcat(plant.stepper(1.0)(x, inputs[-1], d), new_error, outputs, inputs)
+    step = ca.Function("step", [ca.vertcat(x, error, y, u), extra], [following])
+    return FastFunction(step.mapaccum(samples))
 
 
-def close_loop(
-    plant: Plant, law: ca.Function, rest: dict[str, float], inlet: Array
-) -> tuple[Array, Array]:
-    """Power and fuel demand from rest, one sample for each inlet temperature."""
-    length, samples = law.numel_in(0), len(inlet)
-    history = np.repeat([rest["power"], rest["fuel_demand"]], length)
-    state, parts = np.append(vector(plant.states, rest), history), []
-    for block in np.pad(inlet, (0, -samples % _BLOCK), "edge").reshape(-1, _BLOCK):
-        states = _block(plant, law)(state, block)[0]
-        state = states[:, -1]
-        parts.append(states[[-length - 1, -1]])
-    power, fuel = np.hstack(parts)[:, :samples]
+@cache
+def _rest(plant: Plant, power: float) -> dict[str, float]:
+    return plant.steady_state_for(power=power)
+
+
+def close_loop(plant: Plant, law: ca.Function, start: float, extra: Array) -> tuple[Array, Array]:
+    """Power and fuel demand from rest at `start` MW, with `extra` MW added at each sample."""
+    rest, length = _rest(plant, start - extra[0]), law.numel_in(0)
+    history = np.repeat([start, rest["fuel_demand"]], length)
+    state = np.concatenate([vector(plant.states, rest), [0], history])
+    power, fuel = _loop(plant, law, len(extra))(state, extra)[0][[-length - 1, -1]]
     return power, fuel

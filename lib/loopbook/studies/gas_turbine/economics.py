@@ -55,14 +55,6 @@ def missed_optimum(power: float, optimum: float, when: str) -> str:
     )
 
 
-# The listing writes 10e-11 and 10e18, which are 1e-10 and 1e19; the text has 1e-11 and 1e-18.
-READINGS = {
-    "listing": Economics(),
-    "listing, 10e-11 meant as 1e-11": Economics(tracking_weight=10.0, move_weight=1e6),
-    "text": Economics(tracking_weight=TEXT_TRACKING_WEIGHT, move_weight=1e-30),
-}
-
-
 class Score(NamedTuple):
     """One column of the thesis's cost tables, in its money unit."""
 

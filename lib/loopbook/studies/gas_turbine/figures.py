@@ -30,20 +30,16 @@ def plot_clustering(x: Array, y: Array, updates: Sequence[int] = (0, 1, 50)) -> 
     legend()
 
 
-def plot_sensitivity(lags: Lags, indices: Mapping[str, Array]) -> None:
-    """The median index of each regressor, a panel for each source of data."""
-    axes = panels("Regressor", *(f"Index{name}" for name in indices))
+def plot_sensitivity(lags: Lags, index: Array) -> None:
+    """The median index of each regressor, from a row per record."""
+    (ax,) = panels("Regressor", "Index")
     kept = np.isin(lags.names, REDUCED.names)
-    for ax, index in zip(axes, indices.values(), strict=True):
-        places, heights = np.arange(len(lags)), np.median(index, axis=0)
-        for which, hatch, name in (
-            (kept, "//", "in the small model"),
-            (~kept, "", "left out of it"),
-        ):
-            colour = style.SKY if hatch else "white"
-            ax.bar(places[which], heights[which], hatch=hatch, fc=colour, ec="black", label=name)
-        ax.set_yscale("log")
-    axes[-1].set_xticks(range(len(lags)), lags.names, fontsize=9, rotation=90 * (len(lags) > 10))
+    places, heights = np.arange(len(lags)), np.median(index, axis=0)
+    for which, hatch, name in ((kept, "//", "in the small model"), (~kept, "", "left out of it")):
+        colour = style.SKY if hatch else "white"
+        ax.bar(places[which], heights[which], hatch=hatch, fc=colour, ec="black", label=name)
+    ax.set_yscale("log")
+    ax.set_xticks(places, lags.names, fontsize=9)
     legend()
 
 

@@ -1,7 +1,7 @@
 """The identification experiments: the Wang series and the turbine."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 
 import numpy as np
@@ -113,3 +113,4 @@ WANG_SIGNED = Benchmark(partial(wang_records, lowest=-1.0), _WANG_LINEAR, Lags.o
 TURBINE = Benchmark(
     turbine_records, partial(fit_arix, lags=Lags.orders(5, 4)), Lags.orders(10, 10), 2
 )
+NOISY_TURBINE = replace(TURBINE, records=lambda seed: fuzzy_records()[seed])

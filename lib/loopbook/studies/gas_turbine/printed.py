@@ -17,6 +17,7 @@ THESIS_SET_POINT = 33.47  # MW, (5.40)
 
 # Per MW and per MW s, as appendix C.2 forms them.
 KP, KI = 2.95e-8 * 0.06 * 0.77 * MEGA, 2.95e-8 * 0.1 * 0.77 * MEGA
+PI_NOW, PI_PREVIOUS = KI / 2 + KP, KI / 2 - KP  # (5.11): a move's share of the last two errors
 # The thesis integrates by trapezoids and `Pid` by rectangles. At 1 s these are the same law.
 PI = PidTuning(gain=KP - KI / 2, integral_time=(KP - KI / 2) / KI)
 
@@ -63,14 +64,8 @@ def fuzzy_model() -> TakagiSugeno:
 
 
 @cache
-def wang_linear_model(delay: int = 1) -> Arx:
-    """(3.50), with its first input at u(k − `delay`). It prints 2, where (3.48) responds at 1."""
+def wang_linear_model() -> Arx:
+    """(3.50), with its first input at u(k−1), where (3.48) responds. It prints u(k−2)."""
     rows = read_rows("gas-turbine", "wang_linear_model")
     a, b = ([float(r["value"]) for r in rows if r["coefficient"][0] == name] for name in "ab")
-    return Arx.from_polynomials([1, *a], [0] * delay + b)
-
-
-def wang_consequents() -> np.ndarray:
-    """Table 3.4: for each rule, the slopes of y(k−1), y(k−2), u(k−1), u(k−2) and an offset."""
-    rows = read_rows("gas-turbine", "wang_rules")
-    return np.reshape([float(row["gamma"]) for row in rows], (3, 5))
+    return Arx.from_polynomials([1, *a], [0, *b])

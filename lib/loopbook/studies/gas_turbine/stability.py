@@ -37,7 +37,7 @@ def law_polynomials(form: str, move_weight: float = Economics().move_weight) -> 
     law = pi_law(TARGET) if form == "constant" else control_law(form, economics, iterations=4)
     demand = brentq(lambda u: fuzzy_model().steady_output(u, TARGET) - TARGET, 0.5, 0.7)
     y, u = (ca.SX.sym(name, law.numel_in(0)) for name in "yu")
-    slopes = ca.Function("slopes", [y, u], [ca.gradient(law(y, u), past) for past in (y, u)])
+    slopes = ca.Function("slopes", [y, u], [ca.gradient(law(y, u, 0), past) for past in (y, u)])
     on_y, on_u = (slope.full().ravel()[::-1] for slope in slopes(TARGET, demand))
     on_u[0] += 1  # the move is added to u(k−1)
     return np.append(1, -on_u), -on_y

@@ -1,106 +1,78 @@
 """The validation errors and model structures that Milla (2004) reports, recomputed."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from loopbook.claims import Cause, Claim, Role, claim
+from loopbook.claims import Cause, Claim, claim
 from loopbook.numerics import Array
 from loopbook.published import Results
-from loopbook.studies.gas_turbine.identification import REDUCED, TURBINE, WANG
-from loopbook.studies.gas_turbine.prediction import prediction_error
-from loopbook.studies.gas_turbine.printed import MEGA, linear_model
-from loopbook.studies.gas_turbine.readings import (
-    BINARY,
-    CLUSTERING,
-    DATA,
-    SAMPLES,
-    TURBINE_RULES,
-    WANG_INPUT,
-    WANG_LINEAR,
-    WANG_RULES,
+from loopbook.studies.gas_turbine.identification import (
+    NOISY_TURBINE,
+    REDUCED,
+    WANG,
+    WANG_SIGNED,
 )
+from loopbook.studies.gas_turbine.printed import DEMAND, MEGA, TARGET, fuzzy_model, linear_model
+from loopbook.studies.gas_turbine.readings import WANG_INPUT
 from loopbook.studies.gas_turbine.validation import (
-    SIGNED,
-    UNSIGNED,
-    completed_wang_model,
     errors,
     fuzzy_fits,
     linear_fits,
-    records,
     rule_counts,
     sensitivities,
 )
 from loopbook.studies.gas_turbine.verdicts import reconstructed, variant
 from loopbook.studies.judging import between, over, under
-from loopbook.studies.readings import SEEDS, Choice, Sweep, sweep
+from loopbook.studies.readings import Sweep, sweep
 
 MODELS = ("linear", "full", "reduced")
-_KEY = {"linear-10", "reduced-10"}
-_WANG = "The fitting input is white on [0, 1], as the printed models imply."
-_TURBINE = "The thesis's own simulator and record are not available, so these data are ours."
+_CELLS = [(model, steps) for model in MODELS for steps in (1, 10)]
+_SYSTEMS = {"wang": WANG, "turbine": NOISY_TURBINE}
+_DATA = {
+    "wang": "The fitting input is white on [0, 1], as the printed models imply.",
+    "turbine": "We lack the thesis's record, so we refit to its fuzzy model with noise added.",
+}
+_CARRIED = (
+    "The published one-step error, carried ten steps through the printed model as white noise"
+)
 
 
-def _sweep(system: str, measure: Callable[..., Any], *models: str) -> Sweep:
-    """`measure` over the choices that affect these models of the system."""
-    choices: list[Choice] = [WANG_INPUT] if system == "wang" else [DATA, SAMPLES]
-    choices += [WANG_RULES if system == "wang" else TURBINE_RULES] * ("full" in models)
-    choices += [WANG_LINEAR] * (system == "wang" and "linear" in models)
+def implied_error(results: Results, model: str) -> float:
+    """The ten-step error in W of a printed turbine model, were its one-step error white."""
+    from scipy.signal import lfilter
 
-    def swept(samples: int = 200, rules: int = 2, validation: str = "", **_: Any) -> bool:
-        # More rules matter where they overfit, and they are slow to fit to the long record.
-        return (samples == 200 or rules == 2) and not (validation == BINARY and rules > 8)
-
-    return sweep(
-        lambda data=UNSIGNED, **reading: measure(data=data, **reading),
-        *choices,
-        seeded=True,
-        where=swept,
-    )
-
-
-def error_sweep(system: str, model: str, steps: int) -> Sweep:
-    """A validation error of ``"wang"`` or, in W, of the ``"turbine"``."""
-    unit = 1 if system == "wang" else MEGA
-    return _sweep(system, lambda **reading: unit * errors(model, steps, **reading), model)
-
-
-def _error(results: Results, system: str, model: str, steps: int) -> Claim:
-    key, swept = f"{model}-{steps}", error_sweep(system, model, steps)
-    role: Role = "key" if key in _KEY else "supporting"
-    if system == "wang":
-        delay = " We start the inputs of (3.50) at u(k−1), where it prints u(k−2)."
-        note = _WANG + delay * (model == "linear")
-        return reconstructed(results[f"wang-{key}"], swept, "error-measure", note, role)
-    if key == "reduced-1":
-        note = "We sized the noise on the thesis's model by this number."
-        return reconstructed(
-            results[f"turbine-{key}"], swept, "error-measure", note, role, "calibrated"
-        )
-    return reconstructed(
-        results[f"turbine-{key}"], swept, "error-measure", _TURBINE, role, "unstated"
-    )
-
-
-def _better(results: Results, system: str, rival: str) -> Claim:
-    def ratio(**reading: Any) -> Array:
-        return errors("reduced", 10, **reading) / errors(rival, 10, **reading)
-
-    suffix, words = ("fuzzy", "linear") if rival == "linear" else ("small", "wide")
-    note = f"Ten-step error of the fuzzy model with four regressors over the {words} model's."
-    role: Role = "key" if (system, rival) == ("turbine", "linear") else "supporting"
-    if role == "key":
-        note += " That model is fitted to increments, like the thesis's."
-    swept = _sweep(system, ratio, rival)
-    return reconstructed(results[f"{system}-{suffix}-better"], swept, under(1), note, role)
+    slopes = fuzzy_model().gradient(np.array([[TARGET, TARGET, DEMAND, DEMAND]]))[0]
+    a = linear_model().polynomials[0] if model == "linear" else [1, *-slopes[:2]]
+    magnification = float(np.linalg.norm(lfilter([1], a, np.eye(10)[0])))
+    return magnification * float(results[f"turbine-{model}-1"]["printed"])
 
 
 def key_validation_claims(results: Results) -> list[Claim]:
     linear, fuzzy = (float(results[f"turbine-{k}-10"]["printed"]) for k in ("linear", "reduced"))
+    ratio = implied_error(results, "reduced") / implied_error(results, "linear")
     return [
-        *(_error(results, s, m, 10) for s in ("wang", "turbine") for m in ("linear", "reduced")),
-        _better(results, "turbine", "linear"),
+        claim(
+            results["turbine-linear-10"],
+            implied_error(results, "linear"),
+            "arithmetic",
+            "error-measure",
+            f"{_CARRIED}, which is what (5.12) assumes.",
+            id="turbine-linear-10-implied",
+            quantity="Linear model's error ten steps ahead",
+            role="key",
+        ),
+        claim(
+            results["turbine-fuzzy-better"],
+            ratio,
+            "arithmetic",
+            "statement",
+            f"{_CARRIED}: fuzzy over linear. Our criterion is under 1.",
+            holds=ratio < 1,
+            role="key",
+        ),
         claim(
             results["prediction-gain"],
             100 * fuzzy / linear,
@@ -114,49 +86,71 @@ def key_validation_claims(results: Results) -> list[Claim]:
 
 
 def other_validation_claims(results: Results) -> list[Claim]:
-    cells = [(m, steps) for m in MODELS for steps in (1, 10) if f"{m}-{steps}" not in _KEY]
     return [
-        *(_error(results, "wang", *cell) for cell in cells),
-        *_signed(results),
+        claim(
+            variant(results["turbine-reduced-10"], "implied", "from its one-step error"),
+            implied_error(results, "reduced"),
+            "arithmetic",
+            "error-measure",
+            f"{_CARRIED}. The thesis does not say that this model's errors are white.",
+            cause="unstated",
+        ),
+        *(_error(results, system, *cell) for system in _SYSTEMS for cell in _CELLS),
+        *(_signed(results, *cell) for cell in _CELLS),
         *_printed_wang_models(results),
         _better(results, "wang", "linear"),
-        _better(results, "wang", "full"),
-        *_structure(results, "wang"),
-        *(_error(results, "turbine", *cell) for cell in cells),
-        _implied_error(results),
-        _better(results, "turbine", "full"),
-        *_structure(results, "turbine"),
+        *(_better(results, system, "full") for system in _SYSTEMS),
+        *(entry for system in _SYSTEMS for entry in _structure(results, system)),
     ]
 
 
-def _signed(results: Results) -> list[Claim]:
-    note = "For comparison only: (3.50) and Table 3.3 rule this input out."
-    return [
-        reconstructed(
-            variant(results[f"wang-{model}-{steps}"], "signed", "input on [−1, 1]"),
-            sweep(lambda m=model, n=steps: errors(m, n, SIGNED), seeded=True),
-            "error-measure",
-            note,
-            "derived",
-            "unstated",
-        )
-        for model in MODELS
-        for steps in (1, 10)
-    ]
+def _sweep(system: str, measure: Callable[..., Any]) -> Sweep:
+    return sweep(measure, *([WANG_INPUT] if system == "wang" else []), seeded=True)
+
+
+def _error(results: Results, system: str, model: str, steps: int) -> Claim:
+    name, unit, note = f"{system}-{model}-{steps}", 1 if system == "wang" else MEGA, _DATA[system]
+    cause: Cause | None = "unstated" if system == "turbine" else None
+    if name == "turbine-reduced-1":
+        note, cause = "We sized the noise on the thesis's model by this number.", "calibrated"
+    elif (system, model) == ("wang", "linear"):
+        note = "The printed (3.50), with its inputs from u(k−1), where it prints u(k−2)."
+    elif (system, model) == ("wang", "full"):
+        note, cause = f"{note} We take three rules; the thesis gives no count.", "unstated"
+    swept = _sweep(system, lambda **r: unit * errors(_SYSTEMS[system], model, steps, **r))
+    return reconstructed(results[name], swept, "error-measure", note, cause=cause)
+
+
+def _better(results: Results, system: str, rival: str) -> Claim:
+    def ratio(**reading: Any) -> Array:
+        small, other = (errors(_SYSTEMS[system], m, 10, **reading) for m in ("reduced", rival))
+        return small / other
+
+    suffix, words = ("fuzzy", "linear") if rival == "linear" else ("small", "wide")
+    note = f"Ten-step error of the small fuzzy model over the {words} model's. {_DATA[system]}"
+    result, swept = results[f"{system}-{suffix}-better"], _sweep(system, ratio)
+    cause: Cause | None = "unstated" if system == "turbine" else None
+    return reconstructed(result, swept, under(1), note, cause=cause)
+
+
+def _signed(results: Results, model: str, steps: int) -> Claim:
+    return reconstructed(
+        variant(results[f"wang-{model}-{steps}"], "signed", "input on [−1, 1]"),
+        sweep(partial(errors, WANG_SIGNED, model, steps), seeded=True),
+        "error-measure",
+        "For comparison only: (3.50) and Table 3.3 rule this input out.",
+        "derived",
+        "unstated",
+    )
 
 
 def _printed_wang_models(results: Results) -> list[Claim]:
-    fuzzy = fuzzy_fits(UNSIGNED, 200, "reduced")
-    linear = np.array([model.coefficients for model in linear_fits(UNSIGNED, 200)])
+    fuzzy = fuzzy_fits(WANG, "reduced")
+    linear = np.array([model.coefficients for model in linear_fits(WANG)])
 
     def fitted(name: str, values: Any, note: str, cause: Cause | None = None) -> Claim:
         swept = sweep(lambda: values, seeded=True)
         return reconstructed(results[f"wang-{name}"], swept, "error-measure", note, cause=cause)
-
-    def completed(validation: str) -> list[float]:
-        # Rounded, because the fit of the centres stops at a loose tolerance.
-        checking = ((s, records(UNSIGNED, 200, s, validation)[1]) for s in SEEDS)
-        return [round(prediction_error(completed_wang_model(s), [r]), 3) for s, r in checking]
 
     refitted = "Of the same model, fitted to our records."
     return [
@@ -174,60 +168,35 @@ def _printed_wang_models(results: Results) -> list[Claim]:
         ),
         fitted("output-slope", [model.slopes[:, 0].max() for model in fuzzy], refitted),
         fitted("input-slope", [model.slopes[:, 2].max() for model in fuzzy], refitted),
-        reconstructed(
+        claim(
             variant(results["wang-reduced-1"], "printed", "with the rules of Table 3.4"),
-            sweep(completed, WANG_INPUT, seeded=True),
+            None,
+            "as-printed",
             "untestable",
-            "Half of Table 3.3 is illegible in our copy, so we fitted the centres.",
+            "Half of Table 3.3, which says where those rules apply, is illegible in our copy.",
             cause="unreadable",
         ),
     ]
 
 
-def noise_gain(steps: int) -> float:
-    """How much the printed linear model magnifies a white one-step error over `steps` samples."""
-    from scipy.signal import lfilter
-
-    return float(np.linalg.norm(lfilter([1], linear_model().polynomials[0], np.eye(steps)[0])))
-
-
-def _implied_error(results: Results) -> Claim:
-    return claim(
-        variant(results["turbine-linear-10"], "implied", "from its one-step error"),
-        noise_gain(10) * float(results["turbine-linear-1"]["printed"]),
-        "arithmetic",
-        "error-measure",
-        "The published one-step error, carried ten steps through the listing's model as white "
-        "noise, which is what (5.12) assumes.",
-    )
-
-
 def _structure(results: Results, system: str) -> list[Claim]:
-    wang = system == "wang"
-    benchmark = WANG if wang else TURBINE
+    benchmark = _SYSTEMS[system]
     chosen = np.isin(benchmark.full.names, REDUCED.names)
-
-    def shared(data: str = UNSIGNED, **reading: Any) -> Array:
-        return chosen[np.argsort(-sensitivities(data, **reading))[:, :4]].sum(axis=1)
-
-    def counts(data: str = UNSIGNED, iterations: int = 50) -> list[int]:
-        return rule_counts(data, iterations)
-
-    source = _WANG if wang else _TURBINE
+    shared = chosen[np.argsort(-sensitivities(benchmark))[:, :4]].sum(axis=1)
     return [
         reconstructed(
             results[f"{system}-rules"],
-            sweep(counts, CLUSTERING if wang else DATA, seeded=True),
+            sweep(partial(rule_counts, benchmark), seeded=True),
             between(benchmark.rules - 0.75, benchmark.rules + 0.75),
-            f"By (3.30), on the listing's 200 samples. {source}",
-            cause=None if wang else "unstated",
+            f"By (3.30), on 200 samples. The count varies with the record. {_DATA[system]}",
+            cause="unstated",
         ),
         reconstructed(
             results[f"{system}-regressors"],
-            sweep(shared, *((WANG_RULES,) if wang else (DATA, SAMPLES)), seeded=True),
+            sweep(lambda: shared, seeded=True),
             over(3.5),
-            f"How many of the four lead our sensitivity index. The thesis ranks them on one "
-            f"record, and some of ours give all four. {source}",
+            "How many of the four lead our sensitivity index. The thesis ranks them on one "
+            f"record. {_DATA[system]}",
             cause="unstated",
         ),
     ]
