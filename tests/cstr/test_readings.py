@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from booktools.pins import read_pins
-from loopbook.claims import claim, range_holds, value_of
+from loopbook.claims import claim, value_of
 from loopbook.studies.cstr import campaign, causes, records
 from loopbook.studies.cstr.campaign import DISTURBED, NOISY
 from loopbook.studies.cstr.cases import Case, reactor, scenario
 from loopbook.studies.cstr.cells import cells
 from loopbook.studies.cstr.controllers import ListingLqr, ThesisLqr
-from loopbook.studies.cstr.readings import BAND, FINAL, MEAN, MIDDLE, REFERENCE, SLOWEST
+from loopbook.studies.cstr.readings import BAND, MEAN, MIDDLE, SLOWEST
 
 PINS = {pin["id"]: pin for pin in read_pins("cstr")}
 
@@ -18,14 +18,10 @@ PINS = {pin["id"]: pin for pin in read_pins("cstr")}
 @pytest.mark.parametrize("derived_too", [True, False])
 @pytest.mark.parametrize("tests", [[campaign.NOMINAL], DISTURBED, NOISY])
 def test_one_reading_gives_most_settling_times(tests, derived_too):
-    """Fitted cells have no verdict, so we apply the tolerance here. The early column has its own
-    summary, and counts as a miss unless every summary agrees."""
+    """Fitted cells have no verdict, so we apply the tolerance here."""
 
     def agrees(cell):
-        pin = PINS[cell.id]
-        if cell.early:
-            return pin["verdict"] == "matches"
-        ours = value_of(pin["computed"])
+        ours = value_of(PINS[cell.id]["computed"])
         return claim(cell.result, ours, "reconstructed", "plot-time", "-").verdict == "matches"
 
     timed = [cell for cell in cells() if cell.measure == "time" and cell.test in tests]
@@ -34,15 +30,29 @@ def test_one_reading_gives_most_settling_times(tests, derived_too):
     assert np.mean(hits) >= 0.85
 
 
-def test_our_ranges_hold_the_key_results_that_we_cannot_test():
-    key = [pin for pin in PINS.values() if pin["role"] == "key"]
-    time, lead = [pin for pin in key if pin["verdict"] == "not-testable"]
-    (cell,) = [cell for cell in cells() if cell.id == time["id"] == "4.10-dynamic-0-cc-time"]
-    assert range_holds(
-        claim(cell.result, None, "reconstructed", "untestable", "-", range=time["range"])
-    )
-    assert lead["id"] == "fastest-cd"
-    assert lead["range"][0] < 200 / 201 < 1 < lead["range"][1]  # Table 4.10's ratio
+def test_every_time_is_the_slowest_starts_in_the_one_band():
+    """The network's times for C, which another reading suits better, are no exception."""
+    for cell in cells():
+        if cell.measure == "time" and cell.test in DISTURBED and cell.ends:
+            runs = records.record(cell.controller, cell.test)
+            row, output = runs.references.index(cell.reference), campaign.OUTPUTS.index(cell.output)
+            assert PINS[cell.id]["computed"] == [runs.times[0.002][0, row, :, output].max()]
+
+
+@pytest.mark.parametrize(("controller", "cause"), [("dynamic", "method"), ("pid", "unexplained")])
+def test_a_time_is_explained_only_by_the_printed_ranges_behind_it(controller, cause):
+    (cell,) = [cell for cell in cells() if cell.id == f"4.10-{controller}-0-cc-time"]
+    judged = claim(cell.result, 100, "reconstructed", "plot-time", "-")
+    assert causes.of_time(judged, cell).cause == cause
+
+
+@pytest.mark.parametrize(("lowest", "cause"), [(3.4, "method"), (5.0, "unexplained")])
+def test_an_error_far_from_our_median_differs_even_if_one_seed_gives_it(lowest, cause):
+    (cell,) = [cell for cell in cells() if cell.id == "4.18-pid-1-temperature-error"]  # 3.5 K
+    errors = np.linspace(lowest, 9, 20)[:, np.newaxis]
+    judged = claim(cell.result, np.median(errors), "reconstructed", "error-measure", "-")
+    explained = causes.of_noisy_error(judged, cell, errors)
+    assert (explained.verdict, explained.cause) == ("differs", cause)
 
 
 def test_a_record_times_exponentials_as_the_closed_form_does():
@@ -53,21 +63,10 @@ def test_a_record_times_exponentials_as_the_closed_form_does():
     runs = records.Record.of(outputs, cases)
     for band in BAND.values:
         exact = lags.T * np.log(0.02 * np.arange(1, 21)[:, None] / band)
-        for centre in (FINAL, REFERENCE):
-            np.testing.assert_allclose(runs.times[centre, band][0, 0], exact + 0.5, atol=0.51)
+        np.testing.assert_allclose(runs.times[band][0, 0], exact + 0.5, atol=0.51)
         summaries = {MEAN: exact.mean(0), MIDDLE: (exact[0] + exact[-1]) / 2, SLOWEST: exact[-1]}
         for summary, expected in summaries.items():
             np.testing.assert_allclose(runs.time(band, summary)[0, 0], expected, atol=1)
-
-
-def test_runs_that_never_settle_are_bundled_once_the_last_joins_the_ripple():
-    cases, seconds = campaign.cases_of("Table 4.12"), np.arange(301)
-    starts = np.array([case.start for case in cases])[:, None, None]
-    shape = np.sin(2 * np.pi * (seconds / 40 + starts / 20)) - 5 * (seconds < 6 * starts)
-    outputs = campaign.targets_of(cases)[..., None] + shape * [[0.01], [0.01], [0.5]]
-    runs = records.Record.of(outputs, cases)
-    assert (runs.time(0.002, SLOWEST) == 300).all()
-    assert (runs.bundled == 120).all()
 
 
 def test_the_listings_lqr_is_the_same_law_one_step_late():
@@ -85,7 +84,7 @@ def test_half_noise_is_the_same_draw_at_half_the_size():
         np.testing.assert_allclose(half.disturbances[name], full.disturbances[name] / 2)
 
 
-def test_few_wrong_errors_are_called_misprints_by_chance():
+def test_few_wrong_errors_are_given_a_cause_by_chance():
     """We give each cell our value for another, of the same output."""
     rng = np.random.default_rng(0)
     chosen = [cell for cell in cells() if cell.measure == "error" and cell.test in DISTURBED]
@@ -97,7 +96,8 @@ def test_few_wrong_errors_are_called_misprints_by_chance():
             if judged.verdict == "differs":
                 causes_given.append(causes.of_level(judged, cell, np.full(2, ours), 0).cause)
     assert len(causes_given) > 500
-    assert causes_given.count("misprint") < 0.05 * len(causes_given)
+    for cause in ("misprint", "method"):
+        assert causes_given.count(cause) < 0.05 * len(causes_given)
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,6 @@ from loopbook.studies.cstr import training_store as store
 from loopbook.studies.cstr.cases import Case, reactor, scenario
 from loopbook.studies.cstr.controllers import printed_network
 from loopbook.studies.cstr.neural_training import TrainingLoop
-from loopbook.studies.cstr.training_claims import ROWS
 from loopbook.studies.cstr.training_crowd import Crowd, delta_rule, network_of, table_of
 from loopbook.studies.cstr.training_protocol import Learner, Protocol, exact_gradient
 
@@ -145,9 +144,9 @@ def test_a_stored_pattern_training_comes_out_again():
 
 def test_every_store_is_there_with_every_row_of_the_tables():
     assert {path.stem for path in store.FOLDER.iterdir()} == set(store.STORES)
-    for kind, rows in ROWS.items():
+    for kind, rows in store.SIZES.items():
         assert set(store.column(kind, "neurons")) == set(rows)
-    assert sum(map(len, ROWS.values())) == 20
+    assert sum(map(len, store.SIZES.values())) == 20
 
 
 def test_a_store_of_another_version_is_refused(tmp_path):
@@ -160,15 +159,27 @@ def test_a_store_of_another_version_is_refused(tmp_path):
 
 @pytest.mark.slow
 def test_the_command_remakes_a_stored_dbp_training(cli, tmp_path):
-    row = store.stored("dbp", rule="squared", reference=1, status="stalled")[0]
+    stalled = store.stored("dbp", rule="squared", reference=1, status="stalled")
+    row = next(row for row in stalled if row["last"] < row["first"])
     options = ["--seed", row["seed"], "--json", "--out", tmp_path / "w.json"]
     status, out, err = cli("train", "--gradient", "thesis", *options)
     report = json.loads(out)
     assert (status, report["status"]) == (0, row["status"]) and row["status"] in err
     assert f"after {row['done']} iterations" in err
+    assert report["changed"] and "the best weights are kept" in err
     assert report["settings"]["iterations"] == 15_000
     assert report["errors"]["trained"]["training"] == pytest.approx(row["last"], rel=2e-3)
     assert len(Network.load(tmp_path / "w.json").w) == 3
+
+
+@pytest.mark.slow
+def test_unchanged_weights_are_not_called_trained(cli, tmp_path):
+    status, out, err = cli("train", "--gradient", "thesis", "--out", tmp_path / "w.json")
+    saved = Network.load(tmp_path / "w.json")
+    assert status == 0 and np.array_equal(saved.weights, Protocol().first_network().weights)
+    assert "trained" not in out + err and "nothing was learnt" in out
+    assert "diverged" in err and "as expected" in err and "unchanged" in err
+    assert json.loads(cli("train", "--gradient", "thesis", "--json")[1])["changed"] is False
 
 
 def test_resuming_another_kind_of_network_warns(cli, tmp_path):

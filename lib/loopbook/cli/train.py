@@ -22,7 +22,8 @@ def register(commands: Any) -> None:
         "--gradient",
         choices=("exact", "thesis"),
         help="for the dynamic network: exact (the default), or the thesis's own recursion, "
-        "starts and learning rates, where one simulated pass can stand for many iterations",
+        "starts and learning rates. Expect the thesis's to diverge or stall, most often without "
+        "improving on the first weights",
     )
     parser.add_argument("--neurons", type=int, metavar="N", help="1 to 50; default: the thesis's")
     parser.add_argument(
@@ -57,16 +58,22 @@ def execute(options: argparse.Namespace) -> None:
         if out:
             result.network.save(out)
 
-    errors = job.errors(result.network)
-    if result.status != "finished":
-        warn(f"{result.status} after {done} iterations; the best weights are kept")
+    errors, changed = job.errors(result.network), job.changed(result.network)
+    if result.status != "finished" or not changed:
+        expected = options.gradient == "thesis" and result.status != "finished"
+        why = ", as expected with the thesis's gradient" if expected else ""
+        kept = "the best weights are kept" if changed else "the first weights are kept unchanged"
+        warn(f"{result.status} after {done} iterations{why}; {kept}")
     if options.json:
-        report = {"status": result.status, "costs": result.costs.tolist(), "errors": errors}
-        print_json({"settings": job.settings, **report})
+        report = {"status": result.status, "changed": changed, "costs": result.costs.tolist()}
+        print_json({"settings": job.settings, **report, "errors": errors})
         return
     print(f"Mean squared scaled error of the {options.kind} network after {done} iterations")
     if options.gradient == "thesis":
-        print(f"Passes simulated: {len(result.costs)}. The trained weights are the best of those.")
+        print(f"Passes simulated: {len(result.costs)}. One pass can stand for many iterations.")
+    if not changed:
+        print("No pass improved on the first weights, so nothing was learnt.")
+        del errors["trained"]
     print()
     rows = [[label, *(f"{value:.4f}" for value in row.values())] for label, row in errors.items()]
     print_columns([["weights", "training runs", "held-out runs"], *rows])

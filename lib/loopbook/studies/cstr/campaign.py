@@ -41,6 +41,7 @@ TESTS: dict[str, dict[str, Any]] = {
 }
 NOISY = tuple(test for test, changes in TESTS.items() if "noise" in changes)
 NOISE_FREE = tuple(test for test in TESTS if test not in NOISY)
+NOISE_ALONE = tuple(test for test in NOISY if "disturbance" not in TESTS[test])
 DISTURBED = tuple(test for test in NOISE_FREE if test != NOMINAL)
 
 

@@ -10,10 +10,10 @@ import numpy as np
 from loopbook.claims import Cause, Claim, Value, ends_of, format_computed
 from loopbook.numerics import Array
 from loopbook.studies.cstr.campaign import NOMINAL
-from loopbook.studies.cstr.cases import DURATION
 from loopbook.studies.cstr.cells import Cell, cells
 
 GAP = 0.0003  # mol/L; all that is left of C − D at 300 s, so the width of a bundle of curves
+WHOLE_SPREAD = 3  # a range of times that spans this factor covers more than the last starts
 
 
 def _because(entry: Claim, cause: Cause, evidence: str) -> Claim:
@@ -25,23 +25,23 @@ def _agrees(entry: Claim, value: Value) -> bool:
     return replace(entry, computed=value if finite else None, cause=None).verdict == "matches"
 
 
-def _one_draw(entry: Claim, seeds: Array) -> Claim | None:
-    """The thesis prints one draw of the noise, and we cannot call wrong what our own draws give."""
-    hits = sum(_agrees(entry, value) for value in seeds)
-    evidence = f"The median differs, but the thesis prints one draw, and {hits} of ours agree."
-    return _because(entry, "unstated", evidence) if hits else None
+def of_time(judged: Claim, cell: Cell) -> Claim:
+    """Only the thesis's own tables can explain a time.
 
-
-def of_time(judged: Claim, seeds: Array, bundled: float) -> Claim:
-    """That some band and summary give a time is no evidence: they do so for most wrong times."""
-    if judged.verdict != "differs":
+    That another way of timing gives it is no evidence: some way gives most wrong times too.
+    """
+    if judged.verdict != "differs" or cell.source != "Table 4.10":
         return judged
-    if len(seeds) > 1 and (drawn := _one_draw(judged, seeds)):
-        return drawn
-    if judged.computed == DURATION:
-        evidence = f"The runs end in a lasting ripple, and all have joined it by {bundled:.0f} s."
-        return _because(judged, "method" if _agrees(judged, bundled) else "unexplained", evidence)
-    return _because(judged, "unexplained", "No rule of ours explains it.")
+    column = [c for c in cells() if c.test == NOMINAL and (c[1], *c[3:5]) == (cell[1], *cell[3:5])]
+    ranges = [c.ends for c in column if len(c.ends) == 2]
+    if all(low < high / WHOLE_SPREAD for low, high in ranges):
+        low, high = np.mean(ranges, axis=0)
+        evidence = (
+            f"The thesis takes the middle of ranges that average {low:.0f} to {high:.0f} s, and "
+            "so cover every start."
+        )
+        return _because(judged, "method", evidence)
+    return judged
 
 
 def _without_strays(errors: Array) -> float:
@@ -56,10 +56,11 @@ def of_noisy_error(judged: Claim, cell: Cell, errors: Array) -> Claim:
     if judged.verdict != "differs":
         return judged
     worst, kept = errors.max(axis=1), float(np.median([_without_strays(row) for row in errors]))
-    if drawn := _one_draw(judged, worst):
-        return drawn
     if np.median(worst) > 3 * kept and _agrees(judged, kept):
         evidence = f"It agrees without the starts that stray far off: the rest give {kept:.2g}."
+        return _because(judged, "method", evidence)
+    if hits := sum(_agrees(judged, value) for value in worst):
+        evidence = f"The thesis prints one draw of the noise, and it agrees with {hits} of ours."
         return _because(judged, "method", evidence)
     # Digits mean something only where the seed hardly matters.
     steady = np.ptp(worst) < 3 * 10.0 ** -len(judged.printed.partition(".")[2])

@@ -10,17 +10,11 @@ from loopbook.studies.cstr.controllers import LABELS
 
 OUTPUT_LABELS = dict(zip(OUTPUTS, ("C", "D", "T"), strict=True))
 _MEASURES = {"time": "settling time", "value": "final value", "error": "worst error"}
-# The winner's column of the main table, the baseline's C, and the winner under noise at the
-# reference that the thesis's programs and figures use.
+# The two times behind the thesis's headline, and the winner's error beside them.
 KEY = {
-    "4.10-dynamic-0-cc-time": "Settling time of C, DBP network",
-    "4.10-dynamic-0-cd-time": "Settling time of D, DBP network",
-    "4.10-dynamic-0-temperature-time": "Settling time of temperature, DBP network",
-    "4.10-pid-0-cc-time": "Settling time of C, PID",
-    "4.10-dynamic-0-cc-error": "Final error in C, DBP network",
-    "4.10-dynamic-0-temperature-error": "Final error in temperature, DBP network",
-    "4.10-pid-0-cc-error": "Final error in C, PID",
-    "4.19-dynamic-4-cc-error": "Error in C under noise, DBP network",
+    "4.10-pid-0-cc-time": "PID settles the product, slowest start",
+    "4.10-dynamic-0-cc-time": "Network settles the product, slowest start",
+    "4.10-dynamic-0-cc-error": "Network's final error in the product",
 }
 
 
@@ -45,11 +39,6 @@ class Cell(NamedTuple):
     @property
     def test(self) -> str:
         return self.source if self.source in TESTS else NOMINAL
-
-    @property
-    def early(self) -> bool:
-        """The one column whose printed times start within seconds, and so follow every start."""
-        return (self.controller, self.output, self.measure) == ("dynamic", "cc", "time")
 
     @property
     def role(self) -> Role:

@@ -18,7 +18,7 @@ from loopbook.studies.cache import remembered
 from loopbook.studies.cstr import statements, tables
 from loopbook.studies.cstr.campaign import NOISY
 from loopbook.studies.cstr.cases import VALIDATION_FLOWS, VALIDATION_START, reactor
-from loopbook.studies.cstr.cells import cells
+from loopbook.studies.cstr.cells import KEY, cells
 from loopbook.studies.cstr.controllers import LABELS, printed_matrix, riccati_gain
 from loopbook.studies.cstr.readings import BAND, KELVIN_PER_MOLAR
 from loopbook.studies.cstr.records import record
@@ -40,39 +40,46 @@ _QUOTED: tuple[tuple[str, str, Cause], ...] = (
 
 @remembered
 def claims() -> list[Claim]:
-    return [*experiment_claims(), *training_claims()]
-
-
-def experiment_claims() -> list[Claim]:
-    """All but those on training."""
-    for controller in track(LABELS, "controllers"):
-        record(controller, NOISY[0])
+    _run_the_campaign()
     return [
         *model_claims(),
         *_matrix("gain", "Gain of section 3.2.2", "", riccati_gain()),
-        *tables.recomputed().values(),
+        *map(tables.recompute, cells()),
         *tables.summaries_checked().values(),
+        statements.speed_up(),
         *statements.rankings(),
         *statements.behaviour(),
+        *training_claims(),
     ]
 
 
 @remembered
 def key_claims() -> list[Claim]:
-    """At least the key claims, without most of the noisy runs."""
-    return [*_validation(read_results("cstr")), *tables.key_cells(), *statements.rankings(False)]
+    """At least the key claims, without the rest of the tables."""
+    _run_the_campaign()
+    return [
+        *_validation(read_results("cstr")),
+        *(tables.recompute(cell) for cell in cells() if cell.id in KEY),
+        statements.speed_up(),
+        *statements.rankings(),
+    ]
+
+
+def _run_the_campaign() -> None:
+    """The slow part comes first, under one progress bar."""
+    for controller in track(LABELS, "controllers"):
+        record(controller, NOISY[0])
 
 
 def finding(key: Mapping[str, Claim]) -> str:
-    dbp = key["4.10-dynamic-0-cc-time"]
-    (ours,), (low, high) = ends_of(dbp.computed), ends_of(key["fastest-cc"].range)
-    row = [c for c in cells() if (c.source, c.output, c.measure) == ("Table 4.10", "cc", "time")]
-    first, second, *_ = sorted(cell.ends[0] for cell in row)
+    pid, network = (key[f"4.10-{name}-0-cc-time"] for name in ("pid", "dynamic"))
+    (average,) = ends_of(key["speed-up"].computed)
+    slowest = ends_of(pid.computed)[0] / ends_of(network.computed)[0]
     return (
-        f"The dynamic network wins, settling product C in {ours:.0f} s on average "
-        f"(published: {dbp.printed} s). Timed alike, it is {1 / high:.1f} to {1 / low:.1f} times "
-        f"as fast as its best rival (the table suggests {second / first:.0f}), with no clear lead "
-        "on product D or in temperature error."
+        "The thesis reports that its neural network settles a reactor's product in "
+        f"{network.printed} s and a standard PID controller in {pid.printed} s, which makes the "
+        f"network {key['speed-up'].printed} times as fast. We confirm that the network is faster, "
+        f"but with both timed the same way it is about {(average + slowest) / 2:.0f} times as fast."
     )
 
 
@@ -96,7 +103,8 @@ def _validation(results: Results) -> list[Claim]:
         lambda band: settling_time(run.time, run["temperature"], final, KELVIN_PER_MOLAR * band),
         BAND,
     )
-    undefined = "The thesis does not define settling; our bands run from 0.025 to 0.5 K."
+    note = "The thesis gives no band. Our narrowest, 0.025 K, gives the top of our range."
+    settling = OpenClaim(results["open-loop-time"], time, "reconstructed", "plot-time", note)
     others = (
         OpenClaim(results[f"{origin}-{name}"], swept, "as-printed", "untestable", note, cause=cause)
         for origin, note, cause in _QUOTED
@@ -104,8 +112,7 @@ def _validation(results: Results) -> list[Claim]:
     )
     return [
         claim(results["open-loop-temperature"], final, "as-printed", "level", role="key"),
-        judge(OpenClaim(results["open-loop-time"], time, "reconstructed", "plot-time", undefined)),
-        *map(judge, others),
+        *(judge(entry, tables.inference()) for entry in (settling, *others)),
     ]
 
 

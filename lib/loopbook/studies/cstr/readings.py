@@ -1,12 +1,9 @@
 """What Mendiburu (2005) leaves open. Its programs draw the runs, and measure nothing."""
 
-from dataclasses import replace
-
 from loopbook.studies.readings import Choice
 
 KELVIN_PER_MOLAR = 50  # 25 K against 0.5 mol/L: the heights of the networks' plots
 MEAN, MIDDLE, SLOWEST = "mean", "mid-range", "slowest"
-FINAL, REFERENCE = "its final value", "the reference"
 ERROR, RISE, SWING = "error", "rise in error", "late swing"
 
 BAND = Choice(
@@ -22,20 +19,9 @@ SUMMARY = Choice(
     name="summary",
     label="time of 20 starts",
     values=(MEAN, MIDDLE, SLOWEST),
-    default=MEAN,
+    default=SLOWEST,
     why="The text speaks of a mean, and Table 4.9 takes the middle of a range. But on a plot of "
     "20 curves the eye may follow the slowest.",
-)
-# A ranking times all the controllers in the same way, and shows the way that most tables follow.
-ALIKE = replace(SUMMARY, default=SLOWEST)
-CENTRE = Choice(
-    name="centre",
-    label="an output settles about",
-    values=(FINAL, REFERENCE),
-    default=FINAL,
-    why="The tables print times beside large offsets, so they use the final value. A ranking may "
-    "also mean reaching the reference, as section 4.1 puts it; we allow that for the two widest "
-    "bands. In narrower ones many runs never arrive, and the time would only measure the offset.",
 )
 HARM = Choice(
     name="harm",
@@ -44,13 +30,6 @@ HARM = Choice(
     default=ERROR,
     why="The tables give the error at 300 s, and being affected may mean its rise. Section 4.8 "
     "also speaks of oscillation, which we take as the standard deviation over the last 50 s.",
-)
-SCOPE = Choice(
-    name="scope",
-    label="controllers meant",
-    values=("all five", "DBP network"),
-    default="all five",
-    why="The conclusions on upsets name no controller, and the thesis is about the DBP network.",
 )
 OUTPUT = Choice(
     name="output",
@@ -74,4 +53,4 @@ CHATTER = Choice(
     default="reversals",
     why="Section 4.8 judges by eye. Chattering turns an input round often, and moves it far.",
 )
-CHOICES = (BAND, SUMMARY, CENTRE, HARM, SCOPE, OUTPUT, MIRROR, CHATTER)
+CHOICES = (BAND, SUMMARY, HARM, OUTPUT, MIRROR, CHATTER)

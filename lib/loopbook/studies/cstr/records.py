@@ -11,8 +11,8 @@ from loopbook.plant import names
 from loopbook.studies.cache import remembered
 from loopbook.studies.cstr.batch import simulate_batch
 from loopbook.studies.cstr.campaign import (
-    BANDS,
     EVERY,
+    NOISE_ALONE,
     NOISE_FREE,
     NOISY,
     OUTPUTS,
@@ -23,15 +23,7 @@ from loopbook.studies.cstr.campaign import (
 )
 from loopbook.studies.cstr.cases import DURATION, STARTS, Case, reactor, scenario
 from loopbook.studies.cstr.controllers import ListingLqr, thesis_law
-from loopbook.studies.cstr.readings import (
-    BAND,
-    FINAL,
-    KELVIN_PER_MOLAR,
-    MEAN,
-    MIDDLE,
-    REFERENCE,
-    SLOWEST,
-)
+from loopbook.studies.cstr.readings import BAND, KELVIN_PER_MOLAR, MEAN, MIDDLE, SLOWEST
 from loopbook.studies.readings import SEEDS
 
 LATE = 50  # s
@@ -41,19 +33,16 @@ LATE = 50  # s
 class Record:
     """One controller in one test. Each array has shape (seeds, references, starts, outputs).
 
-    `times` is by centre and band, and an output that has not settled counts as 300 s. `drift`
-    is the change over the last second, and `swing` the standard deviation over the last `LATE`
-    seconds. `bundled` has no axis of starts: it is the time from which they all stay within the
-    span that they cover in those seconds, give or take the usual band.
+    `times` is by band, and an output that has not settled counts as 300 s. `drift` is the change
+    over the last second, and `swing` the standard deviation over the last `LATE` seconds.
     """
 
     references: tuple[int, ...]
-    times: dict[tuple[str, float], Array]
+    times: dict[float, Array]
     finals: Array
     errors: Array
     drift: Array
     swing: Array
-    bundled: Array
 
     @classmethod
     def of(cls, outputs: Array, cases: Sequence[Case]) -> "Record":
@@ -62,38 +51,29 @@ class Record:
         shape = (-1, len(references), len(STARTS), len(OUTPUTS))
         y, targets = outputs.reshape(*shape, DURATION + 1), targets_of(cases).reshape(shape)
         finals, scale = y[..., -1].copy(), np.array([[1], [1], [KELVIN_PER_MOLAR]])
-        centres = {FINAL: finals} | ({REFERENCE: targets} if len(y) == 1 else {})
+        # The farthest that an output will ever be from here on. It only falls, so the seconds
+        # that it spends outside a band are the settling time.
+        ahead = np.maximum.accumulate(np.abs(y - finals[..., np.newaxis])[..., ::-1], axis=-1)
         times = {}
-        for centre, level in centres.items():
-            # The farthest that an output will ever be from here on. It only falls, so the
-            # seconds that it spends outside a band are the settling time.
-            ahead = np.maximum.accumulate(np.abs(y - level[..., np.newaxis])[..., ::-1], axis=-1)
-            for band in np.array(BAND.values, float):
-                time = np.count_nonzero(ahead > band * scale, axis=-1).astype(float)
-                times[centre, band] = np.where(time > DURATION - QUIET, DURATION, time)
+        for band in np.array(BAND.values, float):
+            time = np.count_nonzero(ahead > band * scale, axis=-1).astype(float)
+            times[band] = np.where(time > DURATION - QUIET, DURATION, time)
         errors, drift = np.abs(finals - targets), np.abs(finals - y[..., -2])
         swing = y[..., -LATE:].std(axis=-1)
-        return cls(references, times, finals, errors, drift, swing, _bundled(y))
+        return cls(references, times, finals, errors, drift, swing)
 
-    def time(self, band: float, summary: str, centre: str = FINAL) -> Array:
+    def time(self, band: float, summary: str) -> Array:
         """One time for the 20 starts, shape (seeds, references, outputs)."""
-        return self._summaries[centre, band][summary]
+        return self._summaries[band][summary]
 
     @cached_property
-    def _summaries(self) -> dict[tuple[str, float], dict[str, Array]]:
+    def _summaries(self) -> dict[float, dict[str, Array]]:
         def summed_up(times: Array) -> dict[str, Array]:
             mean, slowest = times.mean(axis=2), times.max(axis=2)
             middle = (times.min(axis=2) + slowest) / 2
             return {MEAN: mean, MIDDLE: middle, SLOWEST: slowest}
 
-        return {key: summed_up(times) for key, times in self.times.items()}
-
-
-def _bundled(y: Array) -> Array:
-    edges = np.stack([y.max(axis=2), -y.min(axis=2)])  # the bundle's top, and minus its bottom
-    ahead = np.maximum.accumulate(edges[..., ::-1], axis=-1)
-    beyond = ahead - ahead[..., [LATE]] > BANDS[:, np.newaxis]
-    return np.count_nonzero(beyond.any(axis=0), axis=-1).astype(float)
+        return {band: summed_up(times) for band, times in self.times.items()}
 
 
 def thesis_outputs(controller: str, cases: Sequence[Case]) -> Array:
@@ -115,24 +95,18 @@ def thesis_outputs(controller: str, cases: Sequence[Case]) -> Array:
 
 @cache
 @remembered
-def _side_by_side(controller: str, tests: tuple[str, ...], only: int | None) -> dict[str, Record]:
+def _side_by_side(controller: str, tests: tuple[str, ...]) -> dict[str, Record]:
     seeds = len(SEEDS) if tests[0] in NOISY else 1
-    groups = [_cases(test, seeds, only) for test in tests]
+    groups = [_cases(test, seeds) for test in tests]
     outputs = thesis_outputs(controller, [case for group in groups for case in group])
     parts = np.split(outputs, np.cumsum([len(group) for group in groups])[:-1])
     return {t: Record.of(y, cases) for t, y, cases in zip(tests, parts, groups, strict=True)}
 
 
-@cache
-def _cases(test: str, seeds: int, only: int | None) -> list[Case]:
-    return [case for case in cases_of(test, seeds) if only in (None, case.reference)]
+_cases = cache(cases_of)  # every controller meets the same cases
 
 
 def record(controller: str, test: str) -> Record:
-    """The first call runs all the tests with noise, or all those without."""
-    return _side_by_side(controller, NOISY if test in NOISY else NOISE_FREE, None)[test]
-
-
-def record_alone(controller: str, test: str, reference: int) -> Record:
-    """One reference of one test, for when the rest are not needed."""
-    return _side_by_side(controller, (test,), reference)[test]
+    """The first call also runs the tests of the same kind, which is quicker than one by one."""
+    alike = next((tests for tests in (NOISE_FREE, NOISE_ALONE) if test in tests), (test,))
+    return _side_by_side(controller, alike)[test]

@@ -1,8 +1,8 @@
 """What the thesis says in words: who wins, and how the loops behave."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import cache, partial
+from typing import cast
 
 import numpy as np
 
@@ -12,16 +12,27 @@ from loopbook.plant import limits, names
 from loopbook.published import read_results
 from loopbook.studies.cstr import readings
 from loopbook.studies.cstr.batch import Batch, simulate_batch
-from loopbook.studies.cstr.campaign import DISTURBED, NOISY, NOMINAL, OUTPUTS, targets_of
+from loopbook.studies.cstr.campaign import (
+    DISTURBED,
+    NOISE_ALONE,
+    NOISY,
+    NOMINAL,
+    OUTPUTS,
+    targets_of,
+)
 from loopbook.studies.cstr.cases import REFERENCES, STARTS, Case, reactor, scenario
 from loopbook.studies.cstr.cells import cells
 from loopbook.studies.cstr.controllers import LABELS, thesis_law
-from loopbook.studies.cstr.readings import ALIKE, BAND, CENTRE, HARM, OUTPUT
+from loopbook.studies.cstr.readings import BAND, HARM, MEAN, OUTPUT, SUMMARY
 from loopbook.studies.cstr.records import record
+from loopbook.studies.cstr.tables import inference
 from loopbook.studies.judging import OpenClaim, judge, over, under
 from loopbook.studies.readings import Sweep, sweep
 
-KEY = (*(f"fastest-{y}" for y in OUTPUTS), "closest-cc", "closest-temperature", "disturbed-cc")
+KEY = (
+    *("fastest-cc", "fastest-cd", "fastest-temperature"),
+    *("closest-cc", "closest-temperature", "disturbed-cc", "noisy-cc"),
+)
 PLOTTED = (2, 4)  # the references of Figures 4.1 to 4.10
 _LEAD = "over that of the best of the other four controllers."
 
@@ -40,13 +51,40 @@ def _role(key: str) -> Role:
 def speed(output: int) -> Sweep:
     """The DBP network's settling time over its best rival's, with all measured alike."""
 
-    def measure(band: float, summary: str, centre: str) -> Array:
-        return _lead(lambda c: record(c, NOMINAL).time(band, summary, centre)[..., output].mean())
+    def measure(band: float, summary: str) -> Array:
+        return _lead(lambda c: record(c, NOMINAL).time(band, summary)[..., output].mean())
 
-    def plausible(band: float, summary: str, centre: str) -> bool:
-        return centre == readings.FINAL or band >= 0.005
+    return sweep(measure, BAND, SUMMARY)
 
-    return sweep(measure, BAND, ALIKE, CENTRE, where=plausible)
+
+def product_time(controller: str, band: float, summary: str) -> float:
+    """The undisturbed time to settle C, averaged over the references as in Table 4.10."""
+    return float(record(controller, NOMINAL).time(band, summary)[..., 0].mean())
+
+
+def speed_up() -> Claim:
+    """The lead on the PID that Table 4.10 implies, with the mean of the starts for both."""
+    printed = {c.id: c.ends[0] for c in cells() if c.source == "Table 4.10"}
+    slow, fast = (printed[f"4.10-{name}-0-cc-time"] for name in ("pid", "dynamic"))
+    band = cast(float, inference().reading["band"])
+    pid, network = (product_time(name, band, MEAN) for name in ("pid", "dynamic"))
+    result = {
+        "id": "speed-up",
+        "study": "cstr",
+        "source": "Table 4.10",
+        "quantity": f"Speed-up on average ({network:.0f} s against {pid:.0f} s)",
+        "unit": "",
+        "printed": f"{slow / fast:.1f}",
+    }
+    ratios = sweep(
+        lambda band: product_time("pid", band, MEAN) / product_time("dynamic", band, MEAN), BAND
+    )
+    note = (
+        f"The PID's time to settle C over the DBP network's. The table's {slow:.0f} s over "
+        f"{fast:.0f} s sets the PID's last starts against all the network's; we take all of both."
+    )
+    entry = OpenClaim(result, ratios, "reconstructed", "error-measure", note, "key", "method")
+    return judge(entry, inference())
 
 
 def harm_done(controller: str, tests: Sequence[str], harm: str = readings.ERROR) -> Array:
@@ -88,7 +126,7 @@ def _own_tables(key: str) -> str:
             "It is a tie. The lead in Table 4.10 comes from a slip in Table 4.9; Tables 4.7 and 4.8"
         )
     elif key == "noisy-temperature":
-        measure, sources = "error", list(NOISY[:3])
+        measure, sources = "error", list(NOISE_ALONE)
         words = "The thesis names no output, and it holds for C and D. Here its own tables"
     else:
         return ""
@@ -98,8 +136,8 @@ def _own_tables(key: str) -> str:
     )
 
 
-def rankings(noisy: bool = True) -> list[Claim]:
-    """The statements that the DBP network is best; those under noise only if `noisy`."""
+def rankings() -> list[Claim]:
+    """The statements that the DBP network is best."""
     results = read_results("cstr")
 
     def closeness(output: int) -> Sweep:
@@ -109,18 +147,19 @@ def rankings(noisy: bool = True) -> list[Claim]:
         "fastest": (speed, "Its settling time"),
         "closest": (closeness, "Its worst error, averaged over the references,"),
         "disturbed": (partial(_robustness, DISTURBED), "Its mean harm in Tables 4.12 to 4.16"),
+        "noisy": (partial(_robustness, NOISE_ALONE), "Its mean harm in Tables 4.17 to 4.19"),
     }
-    if noisy:
-        groups["noisy"] = partial(_robustness, NOISY[:3]), "Its mean harm in Tables 4.17 to 4.19"
     entries = []
     for name, (swept, words) in groups.items():
         for i, output in enumerate(OUTPUTS):
-            key, note = f"{name}-{output}", f"{words} {_LEAD}"
-            entry = OpenClaim(results[key], swept(i), "reconstructed", under(1), note, _role(key))
-            if evidence := _own_tables(key):
-                cause: Cause = "arithmetic" if name == "closest" else "unstated"
-                entry = replace(entry, note=f"{note} {evidence}", cause=cause)
-            entries.append(judge(entry))
+            key = f"{name}-{output}"
+            evidence = _own_tables(key)
+            note = f"{words} {_LEAD} {evidence}".strip()
+            cause: Cause | None = "arithmetic" if evidence else None
+            entry = OpenClaim(
+                results[key], swept(i), "reconstructed", under(1), note, _role(key), cause
+            )
+            entries.append(judge(entry, inference()))
     return entries
 
 
@@ -163,9 +202,9 @@ def growth(controller: str, test: str) -> Array:
     return harm_done(controller, [test])[0] / before
 
 
-def _typical_growth(test: str, scope: str, output: str) -> float:
-    chosen = list(LABELS) if scope == "all five" else ["dynamic"]
-    return float(np.median([growth(c, test)[OUTPUT.values.index(output)] for c in chosen]))
+def _typical_growth(test: str, output: str) -> float:
+    """Section 4.8 draws its conclusions on upsets from all five controllers."""
+    return float(np.median([growth(c, test)[OUTPUT.values.index(output)] for c in LABELS]))
 
 
 def behaviour() -> list[Claim]:
@@ -206,7 +245,7 @@ def behaviour() -> list[Claim]:
         ("feed-flow", "Table 4.12", under),
         ("coolant-flow", "Table 4.14", under),
     ):
-        grown = sweep(partial(_typical_growth, test), readings.SCOPE, OUTPUT)
+        grown = sweep(partial(_typical_growth, test), OUTPUT)
         note = f"The mean error of {test} over that without upsets; the median over controllers."
         entries.append(OpenClaim(results[f"upset-{key}"], grown, "reconstructed", side(2), note))
     share = np.mean([plotted_runs("lqr", r)["feed_b"] == 0.5 for r in PLOTTED])

@@ -1,6 +1,5 @@
 """Every cell of the thesis's results tables, as a claim."""
 
-from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cache
 
@@ -9,12 +8,12 @@ import numpy as np
 from loopbook.claims import Claim, claim
 from loopbook.numerics import Array
 from loopbook.studies.cstr import causes
-from loopbook.studies.cstr.campaign import DISTURBED, NOISE_FREE, NOISY, NOMINAL, OUTPUTS, TESTS
+from loopbook.studies.cstr.campaign import DISTURBED, NOISE_FREE, NOISY, OUTPUTS, TESTS
 from loopbook.studies.cstr.cases import DURATION, REFERENCES
-from loopbook.studies.cstr.cells import KEY, Cell, cells
+from loopbook.studies.cstr.cells import Cell, cells
 from loopbook.studies.cstr.readings import BAND, SLOWEST, SUMMARY
-from loopbook.studies.cstr.records import Record, record, record_alone
-from loopbook.studies.judging import Fit, Inference, OpenClaim, infer, judge
+from loopbook.studies.cstr.records import Record, record
+from loopbook.studies.judging import Inference, OpenClaim, infer, judge
 from loopbook.studies.readings import sweep
 
 FITTED = DISTURBED[:1]
@@ -23,10 +22,6 @@ _ACCOUNT = (
     "result rests, and scored them on all other times that are not derived. This was not blind: "
     "we had seen all the tables, and knew that the five with disturbances together pick the same "
     "reading."
-)
-_EARLY = (
-    "The printed ranges of this column start within seconds, so they cover more than the slowest "
-    "start. We leave the band and the summary open, and show the mean."
 )
 _SETTLING = (
     "Settled means staying in a band about the value at 300 s. A start that still leaves it after "
@@ -61,13 +56,12 @@ def open_time(cell: Cell) -> OpenClaim:
         return times if noisy else times[0]
 
     note = f"{_SETTLING} {_NOISE}" if noisy else _SETTLING
-    note += f" {_EARLY}" * cell.early
     times = sweep(measure, BAND, SUMMARY, seeded=noisy)
     return OpenClaim(cell.result, times, "reconstructed", "plot-time", note, cell.role, digits=3)
 
 
 @cache
-def inference(tests: tuple[str, ...] = tuple(TESTS), fitted: tuple[str, ...] = FITTED) -> Inference:
+def inference(tests: tuple[str, ...] = NOISE_FREE, fitted: tuple[str, ...] = FITTED) -> Inference:
     """How the thesis took its times. The reading depends on `fitted` alone; `tests` score it."""
     timed = [c for c in cells() if c.measure == "time" and c.role != "derived"]
     fit_to = [cell.id for cell in timed if cell.source in fitted]
@@ -75,18 +69,14 @@ def inference(tests: tuple[str, ...] = tuple(TESTS), fitted: tuple[str, ...] = F
     return infer(claims, BAND, SUMMARY, fit_to=fit_to, account=_ACCOUNT)
 
 
-def _time(cell: Cell, inferred: Inference) -> Claim:
-    entry, runs, fixed = open_time(cell), record(cell.controller, cell.test), inferred
-    if cell.early:  # to give it the reading that suits it would be to calibrate to it
-        fixed = replace(inferred, ranking=(Fit({}, 0, 0, 0),))
-    judged = judge(entry, fixed)
-    if explained := _as_summary(cell, judged, lambda part: _time(part, inferred)):
-        return explained
-    bundled = float(np.median(_part(cell, runs, runs.bundled).mean(axis=1)))
-    return causes.of_time(judged, entry.sweep.seeds(**inferred.reading)[:, 0], bundled)
+def _time(cell: Cell) -> Claim:
+    judged = causes.of_time(judge(open_time(cell), inference()), cell)
+    if judged.cause != "unexplained":
+        return judged
+    return _as_summary(cell, judged) or judged
 
 
-def _as_summary(cell: Cell, judged: Claim, recompute: Callable[[Cell], Claim]) -> Claim | None:
+def _as_summary(cell: Cell, judged: Claim) -> Claim | None:
     if cell.source not in ("Table 4.9", "Table 4.10") or judged.verdict != "differs":
         return None
     rows = [c for c in cells() if c.source == "Table 4.9" and not cell.reference]
@@ -94,7 +84,8 @@ def _as_summary(cell: Cell, judged: Claim, recompute: Callable[[Cell], Claim]) -
     return causes.of_summary(judged, summaries_checked()[cell], parts)
 
 
-def _level(cell: Cell, runs: Record) -> Claim:
+def _level(cell: Cell) -> Claim:
+    runs = record(cell.controller, cell.test)
     errors = _part(cell, runs, runs.errors)
     note = _VALUE if cell.measure == "value" else _ERROR
     if cell.test in NOISY:
@@ -111,30 +102,14 @@ def _level(cell: Cell, runs: Record) -> Claim:
     )
     value = (ranked.min(), ranked.max()) if len(cell.ends) == 2 else ranked[-1]
     judged = claim(cell.result, value, "as-printed", "level", note, role=cell.role)
-    if explained := _as_summary(cell, judged, lambda part: _level(part, runs)):
+    if explained := _as_summary(cell, judged):
         return explained
     return causes.of_level(judged, cell, ranked, drift[-1])
 
 
-def _recompute(chosen: Iterable[Cell], reading: Inference, alone: bool) -> dict[Cell, Claim]:
-    def runs(cell: Cell) -> Record:
-        if alone and cell.test in NOISY:
-            return record_alone(cell.controller, cell.test, cell.reference)
-        return record(cell.controller, cell.test)
-
-    return {c: _time(c, reading) if c.measure == "time" else _level(c, runs(c)) for c in chosen}
-
-
-@cache
-def recomputed() -> dict[Cell, Claim]:
-    """Each cell beside our simulation of it."""
-    return _recompute(cells(), inference(NOISE_FREE), alone=False)
-
-
-def key_cells() -> list[Claim]:
-    """The key cells of `recomputed`, from the few runs that they need."""
-    chosen = [cell for cell in cells() if cell.id in KEY]
-    return list(_recompute(chosen, inference((NOMINAL,)), alone=True).values())
+def recompute(cell: Cell) -> Claim:
+    """A cell beside our simulation of it."""
+    return _time(cell) if cell.measure == "time" else _level(cell)
 
 
 @cache

@@ -26,22 +26,15 @@ def plot_seeds(rows: Mapping[str, Array], label: str) -> Axes:
 
 
 def plot_sizes() -> None:
-    """Offset, iterations and chattering against size, after the programs for 20 starts."""
-    _, grid = plt.subplots(3, 3, sharex="col", sharey="row", figsize=(style.WIDTH, 6.2))
-    measures = {"offset": "Offset (scaled)", "done": "Iterations run", "chatter": "Move per sample"}
-    for axes, (kind, sizes) in zip(grid.T, SIZES.items(), strict=True):
-        for ax, measure in zip(axes, measures, strict=True):
-            values = np.array(
-                [column(kind, measure, neurons=n, starts=20, schedule="cut") for n in sizes]
-            )
-            dots = (np.repeat(sizes, values.shape[1]), values.ravel())
-            ax.plot(*dots, "o", color=style.BLUE, alpha=0.35, ms=3, label="one seed")
-            ax.plot(sizes, np.median(values, axis=1), "s-", color=style.RED, ms=4, label="median")
-            ax.set_yscale("linear" if measure == "chatter" else "log")
-        axes[0].axhline(printed_offset(kind), label="printed weights", **style.REFERENCE)
-        axes[0].set_title(LABELS[kind], fontsize=10)
-        axes[-1].set(xlabel="Hidden neurons", xticks=[3, 10, 15, 20], xlim=(1, 21))
-    for ax, label in zip(grid[:, 0], measures.values(), strict=True):
-        ax.set_ylabel(label)
-    grid[-1, 0].set_ylabel("Move per sample\n(share of range)")
+    """Each seed's offset against size, where the programs for 20 starts left it."""
+    _, axes = plt.subplots(1, len(SIZES), sharey=True, figsize=(style.WIDTH, 3))
+    for ax, (kind, sizes) in zip(axes, SIZES.items(), strict=True):
+        offsets = [column(kind, "offset", neurons=n, starts=20, schedule="cut") for n in sizes]
+        dots = (np.repeat(sizes, len(offsets[0])), np.ravel(offsets))
+        ax.plot(*dots, "o", color=style.BLUE, alpha=0.35, ms=3, label="one seed")
+        ax.plot(sizes, np.median(offsets, axis=1), "s-", color=style.RED, ms=4, label="median")
+        ax.axhline(printed_offset(kind), label="printed weights", **style.REFERENCE)
+        ax.set(title=LABELS[kind], yscale="log", xlabel="Neurons", xticks=[3, 10, 15, 20])
+        ax.set_xlim(1, 21)
+    axes[0].set_ylabel("Offset (scaled)")
     legend()

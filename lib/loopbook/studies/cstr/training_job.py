@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
+import numpy as np
+
 from loopbook.control.neural import Network
 from loopbook.studies.cstr import training
 from loopbook.studies.cstr.cases import Case
@@ -24,6 +26,10 @@ class TrainingJob:
     @property
     def has_the_form_of_its_kind(self) -> bool:
         return same_form(self.first, printed_network(self.settings["kind"]))
+
+    def changed(self, result: Network) -> bool:
+        """A training that never lowers the cost hands back its first weights."""
+        return not np.array_equal(result.weights, self.first.weights)
 
     def errors(self, trained: Network) -> dict[str, dict[str, float]]:
         """The cost of the first, trained and printed weights, on training and held-out runs."""
