@@ -77,7 +77,7 @@ def finding(key: Mapping[str, Claim]) -> str:
     slowest = ends_of(pid.computed)[0] / ends_of(network.computed)[0]
     return (
         "The thesis reports that its neural network settles a reactor's product in "
-        f"{network.printed} s and a standard PID controller in {pid.printed} s, which makes the "
+        f"{network.printed} s and its PID controller in {pid.printed} s, which makes the "
         f"network {key['speed-up'].printed} times as fast. We confirm that the network is faster, "
         f"but with both timed the same way it is about {(average + slowest) / 2:.0f} times as fast."
     )
