@@ -27,7 +27,9 @@ from loopbook.studies.pilot_reactor.sqp import VolterraSqp
 
 def volterra() -> Iterator[Row]:
     """The paper's Table 4: its Volterra model, with a quadratic memory of 20, is the plant."""
-    experiment = pilot.ReactorTest(plant="volterra", quadratic_memory=20, noise=0)
+    experiment = pilot.ReactorTest(
+        plant="volterra", quadratic_memory=20, noise=0, opening=60, step=5
+    )
     model = pilot.model(experiment)
     linear = VolterraMpc(pilot.model(experiment, linear=True), pilot.TUNING, pilot.LIMITS)
     iteration = VolterraMpc(model, pilot.TUNING, pilot.LIMITS)

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 
-from loopbook.claim_text import cells, fault
-from loopbook.claims import Claim, format_range, plain_word
+from loopbook.claim_text import cells, fault, span
+from loopbook.claims import Claim, plain_word
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ def claim_search(works: Mapping[str, Sequence[Claim]]) -> Html:
             "quantity": quantity,
             "published": published,
             "ours": ours,
-            "range": format_range(claim),
+            "range": span(claim),
             "basis": claim.basis,
             "role": claim.role,
             "verdict": plain_word(claim),

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from loopbook.claim_text import HEADER, cells, meanings
-from loopbook.claims import VERDICTS, Claim, format_range, totals
+from loopbook.claim_text import HEADER, cells, meanings, span
+from loopbook.claims import VERDICTS, Claim, totals
 from loopbook.views.text import Markdown, escape, markdown_table
 
 
@@ -55,10 +55,10 @@ def claims_table(claims: Sequence[Claim]) -> Markdown:
     rows = []
     for claim in claims:
         quantity, published, ours, verdict = _cells(claim)
-        located, span = f"{quantity} · {escape(claim.source)}", format_range(claim) or "–"
+        located = f"{quantity} · {escape(claim.source)}"
         basis = claim.basis if claim.role == "supporting" else f"{claim.basis}, {claim.role}"
         note = str(notes.get(claim.note, ""))
-        rows.append([located, published, ours, span, basis, verdict, note])
+        rows.append([located, published, ours, span(claim) or "–", basis, verdict, note])
     header = ["Quantity", "Published", "Computed", "Our range", "Basis", "Verdict", "Note"]
     body = markdown_table(header, rows, [False, True, True, True, False, False, True])
     return Markdown("\n".join([body, "", *(f"{i}. {escape(note)}" for note, i in notes.items())]))
