@@ -2,27 +2,11 @@ import casadi as ca
 import numpy as np
 import pytest
 
-from booktools.pins import read_pins
-from loopbook.claims import claim, range_holds
-from loopbook.published import read_results
 from loopbook.studies.four_tanks import database, trials
 from loopbook.studies.four_tanks.appendix import ZeroCostBlender
 from loopbook.studies.four_tanks.database import DT, Imperfections, Procedure, Recording
 from loopbook.studies.four_tanks.trials import Trial
 from loopbook.studies.readings import SEEDS
-
-
-def test_which_untestable_key_numbers_our_range_holds():
-    results = read_results("four-tanks")
-    holds = {
-        pin["id"]: range_holds(
-            claim(results[pin["id"]], None, pin["basis"], "untestable", "-", range=pin["range"])
-        )
-        for pin in read_pins("four-tanks")
-        if pin["role"] == "key" and pin["verdict"] == "not-testable"
-    }
-    # None: the thesis gives a plot, and no number.
-    assert holds == {"trajectory-hours": True, "offset-falls": None, "rig-offset-free": None}
 
 
 def test_every_planned_trial_is_stored():
@@ -37,14 +21,15 @@ def test_every_planned_trial_is_stored():
 @pytest.mark.parametrize(
     "trial",
     [
-        Trial("data-driven", 1000),
-        Trial("data-driven", regulation=True, start="random flows"),
-        Trial("data-driven", third="appendix", start="one open-loop rest"),
+        Trial("appendix", 1000),
+        Trial("appendix", regulation=True, start="random flows"),
+        Trial("appendix", start="reloaded flows"),
+        Trial("data-driven"),
         Trial("offset-free", stop="mean"),
         Trial("offset-free", derivative="error"),
         Trial("offset-free", rig="rig-like"),
-        Trial("offset-free", neighbours=3000, padding=False),
-        Trial("data-driven", horizon=20),
+        trials.BEST_FREE,
+        trials.BEST_MPC,
         Trial("pid"),
         Trial("nmpc"),
     ],
@@ -111,12 +96,23 @@ def test_a_derivative_of_the_error_kicks_at_the_step():
     assert pytest.approx(pids["gain"] * td * error / (td / 10 + DT)) == (kicked - plain)[4:].T
 
 
+def test_reloaded_flows_shift_the_first_move_and_leave_the_levels_alone():
+    recording = Recording(trajectories=3, stop_error=100)
+    plain, reloaded = (
+        database.record(recording, Imperfections(), Procedure(start)).samples[:, 0]
+        for start in ("previous reference", "reloaded flows")
+    )
+    flows = database.campaign(recording)[0]
+    assert (reloaded[:4] == plain[:4]).all()
+    assert pytest.approx(flows[0] - flows) == (reloaded - plain)[4:].T
+
+
 def test_other_starts_and_one_reference_leave_the_tunings_alone():
     recording = Recording(trajectories=5)
-    flows, _, pids = database.campaign(recording)
+    pids = database.campaign(recording)[2]
     starts, goals, same = database.campaign(
-        recording, Procedure("one open-loop rest", reference=(0.4, 0.3))
+        recording, Procedure("random flows", reference=(0.4, 0.3))
     )
-    assert (starts == flows[0]).all()
+    assert ((starts > 1.3) & (starts < 1.9)).all()
     assert (goals == [0.4, 0.3]).all()
     assert all((same[name] == pids[name]).all() for name in pids)

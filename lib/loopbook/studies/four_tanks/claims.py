@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from loopbook.claims import Claim, claim, ends_of
+from loopbook.claims import Claim, claim, plain_word
 from loopbook.plants.four_tanks import LEVELS, FourTankParameters
 from loopbook.published import Results, read_results
 from loopbook.scenario import Scenario
@@ -13,8 +13,11 @@ from loopbook.studies.cache import remembered
 from loopbook.studies.four_tanks.database import DT, FIRST_FLOWS, PLANT
 from loopbook.studies.four_tanks.loop_claims import loop_claims
 from loopbook.studies.four_tanks.model_claims import model_claims
+from loopbook.studies.four_tanks.trials import FREE, PID, on_record
 from loopbook.studies.four_tanks.tuning_claims import tuning_claims
 from loopbook.studies.judging import judge
+
+_COUNTS = ("no", "one", "two", "three", "four")
 
 
 def key_claims() -> list[Claim]:
@@ -34,11 +37,15 @@ def claims() -> list[Claim]:
 
 
 def finding(key: Mapping[str, Claim]) -> str:
-    most, least = (100 * (1 - ratio) for ratio in ends_of(key["smaller-offset"].range))
+    """The thesis makes no comparison with its PID loops, so that comes from our trials."""
+    words = [plain_word(entry) for name, entry in key.items() if name.startswith("settling")]
+    confirmed, recovered = (_COUNTS[words.count(word)] for word in ("confirmed", "recovered"))
+    pid, free = (np.median(on_record(trial)["offset_mm"]) for trial in (PID, FREE))
     return (
-        "In simulation, both controllers steer the tanks from recorded data alone, and the "
-        f"offset-free one typically leaves {least:.0f} to {most:.0f} % less steady error. More "
-        "data help under most readings of the thesis. Its runs on the real rig cannot be tested."
+        "The thesis reports controlling four tanks from recorded data alone, but judges this not "
+        f"useful on slow real plants. We confirm {confirmed} settling times and recover "
+        f"{recovered}; in our simulations the method works, but the PID controllers that made the "
+        f"data end closer to target: {pid:.1f} mm against {free:.1f} mm."
     )
 
 

@@ -64,8 +64,9 @@ RIG_LIKE = Imperfections(noise=0.001, delay=1, clogging=0.05)
 class Procedure(NamedTuple):
     """Other ways to read the thesis's recording; `readings` says why each is plausible.
 
-    Trajectories `start` from the ``"previous reference"``, from ``"one open-loop rest"`` or from
-    ``"random flows"``. Given one `reference`, all go there, which makes a database for regulation.
+    Trajectories `start` at rest on the ``"previous reference"``, there but with the first run's
+    ``"reloaded flows"``, or at rest at ``"random flows"``. Given one `reference`, all go there,
+    which makes a database for regulation.
     """
 
     start: str = "previous reference"
@@ -119,13 +120,10 @@ def campaign(
     first, draws = rng.uniform(*FIRST_FLOWS, 2), rng.random((recording.trajectories, 8))
     references = feasible_references(draws[:, :2])
     start, _, only = procedure or Procedure()
-    flows = {
-        "previous reference": np.vstack(
-            [first, FourTankParameters().steady_flows(references[:-1])]
-        ),
-        "one open-loop rest": np.tile(first, (len(draws), 1)),
-        "random flows": _between(FIRST_FLOWS, draws[:, :2]),
-    }[start]
+    if start == "random flows":
+        flows = _between(FIRST_FLOWS, draws[:, :2])
+    else:
+        flows = np.vstack([first, FourTankParameters().steady_flows(references[:-1])])
     references = references if only is None else np.tile(only, (len(draws), 1))
     return flows, references, random_pids(draws[:, 2:])
 
@@ -192,6 +190,8 @@ def record(
     p, n, paired = FourTankParameters(), len(flows), list(PAIRING)
     rng, opening = np.random.default_rng([recording.seed, 2021]), rig.openings(np.arange(n) / n)
     h, u = np.minimum(p.steady_levels(flows).T / opening**2, p.height), flows.T
+    if procedure and procedure.start == "reloaded flows":
+        u = np.tile(flows[0], (n, 1)).T
     gain, ti, td = (tuple(pids[name].T.ravel().tolist()) for name in PID_RANGES)
     pid = Pid(PidTuning(gain=gain, integral_time=ti, derivative_time=td))
     goals, sent = references.T[paired], deque([u] * rig.delay, rig.delay + 1)

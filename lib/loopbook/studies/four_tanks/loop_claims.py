@@ -1,7 +1,7 @@
 """What García Sánchez (2020) says of its controllers, measured on our scenarios.
 
-The thesis shows plots of single runs. Both controllers are run afresh with 100 trajectories under
-the chapter's reading; all other runs come from the stored results of `trials`.
+The thesis shows plots of single runs. Both controllers, as its programs have them, are run afresh
+with 100 trajectories under the chapter's reading. All other runs are stored; see `trials`.
 """
 
 from collections.abc import Callable
@@ -15,22 +15,11 @@ from loopbook.numerics import Array
 from loopbook.published import read_results
 from loopbook.studies.cache import remembered
 from loopbook.studies.four_tanks import readings
-from loopbook.studies.four_tanks.readings import (
-    CLOSED_LOOP,
-    DERIVATIVE,
-    LENGTH,
-    REGULATION,
-    RIG,
-    START,
-    STOP,
-    THIRD,
-)
-from loopbook.studies.four_tanks.trials import MINUTES, Trial, fresh, on_record
+from loopbook.studies.four_tanks.readings import LENGTH, RECORDING, REGULATION
+from loopbook.studies.four_tanks.trials import FREE, MINUTES, MPC, Trial, fresh, on_record
 from loopbook.studies.judging import Criterion, OpenClaim, over, under
 from loopbook.studies.readings import Choice, Sweep, sweep
 
-MPC, FREE = Trial("data-driven"), Trial("offset-free")
-_RECORDING = (START, STOP, DERIVATIVE)
 _OURS = "Each seed draws its own simulated database, start and reference."
 
 
@@ -42,8 +31,6 @@ def _live() -> dict[Trial, dict[str, Array]]:
 
 def outcomes(trial: Trial, minutes: int = MINUTES, **reading: Any) -> dict[str, Array]:
     """Each measure over the seeds."""
-    if trial.controller == FREE.controller:
-        reading.pop("third", None)
     trial = trial._replace(**reading)
     live = trial in (MPC, FREE) and minutes == MINUTES
     return _live()[trial] if live else on_record(trial, minutes)
@@ -64,7 +51,7 @@ def _of(trial: Trial, name: str, *choices: Choice) -> Sweep:
 def _ratio(trial: Trial, name: str) -> Sweep:
     """A measure over that of data-driven MPC with 100 trajectories, scenario by scenario."""
     return _swept(
-        lambda **r: outcomes(trial, **r)[name] / outcomes(MPC, **r)[name], *CLOSED_LOOP, LENGTH
+        lambda **r: outcomes(trial, **r)[name] / outcomes(MPC, **r)[name], *RECORDING, LENGTH
     )
 
 
@@ -73,9 +60,9 @@ def _negative_percent(minutes: int, **reading: Any) -> Array:
     return on_record(FREE._replace(**reading), minutes)["negative_percent"]
 
 
-def _regulation(third: str, origin: str, minutes: int) -> Array:
+def _regulation(origin: str, minutes: int) -> Array:
     start = readings.REGULATION_STARTS[origin]
-    return outcomes(MPC, minutes, third=third, start=start, regulation=True)["offset_mm"]
+    return outcomes(MPC, minutes, start=start, regulation=True)["offset_mm"]
 
 
 def _entry(
@@ -99,10 +86,7 @@ def _comparisons() -> list[OpenClaim]:
     sizes = "of data-driven MPC with 1000 trajectories over that with 100."
     forms = "offset-free over data-driven MPC, with 100 trajectories."
     diluted = _swept(
-        lambda third, origin, minutes: (
-            _regulation(third, origin, minutes) / outcomes(MPC, minutes, third=third)["offset_mm"]
-        ),
-        THIRD,
+        lambda origin, minutes: _regulation(origin, minutes) / outcomes(MPC, minutes)["offset_mm"],
         REGULATION,
         LENGTH,
     )
@@ -136,7 +120,7 @@ def _observations() -> list[OpenClaim]:
         shares = outcomes(MPC, **reading)
         return float(np.max(shares["slack-soft-reference_percent"] + shares["nearest_percent"]))
 
-    def positive(trial: Trial, remark: str, *choices: Choice) -> OpenClaim:
+    def positive(name: str, trial: Trial, remark: str) -> OpenClaim:
         def least(**reading: Any) -> float:
             return round(float(outcomes(trial, **reading)["least_flow"].min()), 1)
 
@@ -145,13 +129,13 @@ def _observations() -> list[OpenClaim]:
             f"The least flow in any of {len(flows)} runs with 100 trajectories; a negative demand "
             f"is cut off at zero, as in {np.sum(flows <= 0)} of them. {remark}"
         )
-        swept = sweep(least, *choices, LENGTH, where=readings.is_run)
-        return _entry(f"positive-flows-{trial.controller}", swept, over(0), note)
+        swept = sweep(least, *RECORDING, LENGTH, where=readings.is_run)
+        return _entry(f"positive-flows-{name}", swept, over(0), note)
 
     return [
         _entry(
             "slack-needed",
-            _of(MPC, "slack_percent", *CLOSED_LOOP, LENGTH),
+            _of(MPC, "slack_percent", *RECORDING, LENGTH),
             over(5),
             "Steps on which no convex blend of the candidates gives the state, with 100 "
             "trajectories. We ask for more than an occasional one.",
@@ -159,21 +143,20 @@ def _observations() -> list[OpenClaim]:
         ),
         _entry(
             "last-rungs-unused",
-            sweep(late, *CLOSED_LOOP, LENGTH, where=readings.is_run),
+            sweep(late, *RECORDING, LENGTH, where=readings.is_run),
             under(0.1),
             "Share of steps that needed the fourth or fifth rung, in the worst run with 100 "
             "trajectories. One step is over 0.4 %.",
         ),
-        positive(MPC, "The thesis saw none in its own runs, which may well be so.", *CLOSED_LOOP),
+        positive("data-driven", MPC, "The thesis saw none in its own runs, which may well be so."),
         _entry(
             "negative-weights",
-            _swept(_negative_percent, *_RECORDING, LENGTH),
+            _swept(_negative_percent, *RECORDING, LENGTH),
             "error-measure",
             "Averaged over a run with 100 trajectories. This is a loose check, since any long "
             "extrapolation makes about half of the weights negative.",
-            "key",
         ),
-        positive(FREE, "The thesis reports one run, and gives no guarantee.", *_RECORDING),
+        positive("offset-free", FREE, "The thesis reports one run, and gives no guarantee."),
     ]
 
 
@@ -184,16 +167,16 @@ def _rig() -> list[OpenClaim]:
             "trajectory-hours",
             sweep(
                 lambda **reading: outcomes(FREE, **reading)["hours"],
-                *_RECORDING,
+                *RECORDING,
                 seeded=True,
                 where=readings.is_run,
             ),
             "Timed on the rig. Ours is the median of 100 simulated trajectories.",
             "key",
         ),
-        ("rig-data-driven", _of(MPC, "offset_mm", RIG), plots, "supporting"),
-        ("rig-offset-free", _of(FREE, "offset_mm", RIG), plots, "key"),
-        ("rig-regulation", _swept(_regulation, THIRD, REGULATION, LENGTH), plots, "supporting"),
+        ("rig-data-driven", _of(MPC._replace(rig="rig-like"), "offset_mm"), plots, "supporting"),
+        ("rig-offset-free", _of(FREE._replace(rig="rig-like"), "offset_mm"), plots, "key"),
+        ("rig-regulation", _swept(_regulation, REGULATION, LENGTH), plots, "supporting"),
     ]
     return [
         _entry(key, swept, "untestable", note, role, "hardware") for key, swept, note, role in ours

@@ -11,13 +11,14 @@ from loopbook.published import Results, read_results
 from loopbook.studies.four_tanks import analysis
 from loopbook.studies.four_tanks.database import UPPER_RANGE
 from loopbook.studies.four_tanks.readings import GRAVITY, LEVEL_PAIRS, SETTLING
-from loopbook.studies.judging import Inference, OpenClaim, infer, judge, under
+from loopbook.studies.judging import OpenClaim, judge, under
 from loopbook.studies.readings import sweep
 
 # The ids of (2-10) follow its captions. Each term is compared with the entry in its place.
 TERMS = {"h1-qa": (0, 0), "h2-qb": (1, 1), "h2-qa": (0, 1), "h1-qb": (1, 0)}
-# These repeat another entry of A, a time constant or a denominator.
-_DERIVED = ["a13", "a24", "settling-11", "settling-22", "gain-11", "gain-22", "gain-12", "gain-21"]
+_KEY = ["settling-11", "settling-22"]
+# These repeat another entry of A, a settling time or a denominator.
+_DERIVED = ["a13", "a24", "tau-11", "tau-22", "gain-11", "gain-22", "gain-12", "gain-21"]
 _LOST_DIGIT = (
     "In the text available to us both s² coefficients are a tenth of what (2-9) gives. The "
     "thesis's own settling times follow from the full values, so no result is affected."
@@ -25,17 +26,11 @@ _LOST_DIGIT = (
 
 
 def model_claims(results: Results) -> list[Claim]:
-    gravity = inferred_gravity()
-    # What agrees under the printed g as well needs no inference.
-    linear = [
-        judge(entry, gravity) if entry.basis != "as-printed" else judge(entry)
-        for entry in linear_claims()
-    ]
     return [
         *_measured(results),
-        *linear,
+        *map(judge, linear_claims()),
+        *_cross_settling(results),
         *_slips(results),
-        *_settling(results, gravity),
         *_structure(results),
         *_feasibility(results),
     ]
@@ -80,9 +75,10 @@ def linear_claims() -> tuple[OpenClaim, ...]:
             entry = replace(entry, basis="corrected", note="We divide ours by ten.")
         elif key.endswith("corrected"):
             entry = replace(entry, basis="corrected", note="Read by its place, not its caption.")
-        elif key == "a11":
-            entry = replace(entry, basis="reconstructed")
-        role: Role = "key" if key.startswith("tau") else "supporting"
+        if not all(entry.agreement()):
+            note = f"{entry.note} It needs g = 9.81 m/s², which we chose with this number in view."
+            entry = replace(entry, note=note, cause="calibrated")
+        role: Role = "key" if key in _KEY else "supporting"
         found.append(replace(entry, role="derived" if key in _DERIVED else role))
     return tuple(found)
 
@@ -94,17 +90,6 @@ def rounds_to_print(g: float) -> list[bool]:
         for entry in linear_claims()
         for printed in [entry.result["printed"]]
     ]
-
-
-@cache
-def inferred_gravity() -> Inference:
-    text, usual = (sum(rounds_to_print(g)) for g in (9.8, 9.81))
-    account = (
-        "We fit g to the first entry of A, having seen all the numbers. The tolerance of one unit "
-        f"hides most of the evidence: of {len(linear_claims())} printed numbers, {usual} are ours "
-        f"exactly rounded if g is 9.81, and {text} if it is 9.8."
-    )
-    return infer(linear_claims(), GRAVITY, fit_to=["a11"], account=account)
 
 
 def _slips(results: Results) -> list[Claim]:
@@ -143,11 +128,8 @@ def _slips(results: Results) -> list[Claim]:
     ]
 
 
-def _settling(results: Results, gravity: Inference) -> list[Claim]:
-    note = (
-        "π/(ζωn) gives both printed times to the second. We found it with both in view, and two "
-        "numbers are too few for us to call it inferred."
-    )
+def _cross_settling(results: Results) -> list[Claim]:
+    note = "By the rule π/(ζωn), which the thesis does not name. We found it with both in view."
 
     def settling(tank: int, pump: int) -> Claim:
         def time(g: float, rule: str) -> float:
@@ -155,7 +137,9 @@ def _settling(results: Results, gravity: Inference) -> list[Claim]:
             return analysis.two_lag_settling(d, rule)
 
         result, swept = results[f"settling-{tank + 1}{pump + 1}"], sweep(time, GRAVITY, SETTLING)
-        return judge(OpenClaim(result, swept, "reconstructed", "closed-form", note), gravity)
+        return judge(
+            OpenClaim(result, swept, "reconstructed", "closed-form", note, "key", "calibrated")
+        )
 
     return [settling(0, 1), settling(1, 0)]
 
@@ -170,7 +154,7 @@ def _structure(results: Results) -> list[Claim]:
             for i, j in zip(*np.nonzero(b), strict=True)
         ),
         claim(results["rga-direct"], rga[0, 0], "as-printed", "closed-form", role="derived"),
-        claim(results["rga-crossed"], rga[0, 1], "as-printed", "closed-form", role="key"),
+        claim(results["rga-crossed"], rga[0, 1], "as-printed", "closed-form"),
         claim(
             results["stable"],
             pole,

@@ -1,7 +1,6 @@
 """What García Sánchez (2020) leaves open."""
 
 from collections.abc import Hashable
-from itertools import product
 from typing import Any
 
 from loopbook.studies.readings import Choice
@@ -10,9 +9,9 @@ GRAVITY = Choice(
     name="g",
     label="gravity",
     values=(9.8, 9.81),
-    default=9.8,
+    default=9.81,
     unit="m/s²",
-    why="The text says 9.8, which may be a rounding of the 9.81 in a program that is not printed.",
+    why="The text says 9.8, but the linear model's last digits are those of 9.81.",
 )
 SETTLING = Choice(
     name="rule",
@@ -32,39 +31,26 @@ STEP = Choice(
     name="step",
     label="step of the flow",
     values=("+0.1 m³/h", "+0.2 m³/h", "+10 %", "+20 %", "to 2 m³/h", "−10 %"),
-    default="+10 %",
+    default="to 2 m³/h",
     why="§3.2 gives no step. These are round ones from the only operating point printed, (2-8).",
 )
 FIT = Choice(
     name="method",
     label="fit of the step response",
     values=("least squares", "tangent", "two points", "two nearest samples", "two next samples"),
-    default="least squares",
+    default="two nearest samples",
     why="§3.2 names no method. The two points are at 28 and 63 % of the rise, interpolated or "
     "read at a whole sample of 30 s.",
-)
-DELAY = Choice(
-    name="delay",
-    label="apparent delay",
-    values=("shorter lag", "fitted dead time"),
-    default="shorter lag",
-    why="§2.5.2 reads a delay from the transfer functions without saying how.",
-)
-THIRD = Choice(
-    name="third",
-    label="third problem",
-    values=("(4-6)", "appendix"),
-    default="(4-6)",
-    why="The equation and the appendix's program differ. The appendix's problem has many "
-    "solutions; we take the smallest, as the solver IPOPT does.",
 )
 START = Choice(
     name="start",
     label="trajectories start from",
-    values=("previous reference", "one open-loop rest"),
+    values=("previous reference", "reloaded flows"),
     default="previous reference",
-    why="§3.3 chains them. The appendix reloads one open-loop run each time, which may reset a "
-    "simulated rig; the test then starts there too.",
+    why="§3.3 starts each at rest where the last one ended. The appendix reloads the flows from a "
+    "file that it does not define, which may hold those of the first run.",
+    ruled_out="Resetting the levels too: §3.3 changes the reference so as not to restart, and §3.4 "
+    "simulates the same recording.",
 )
 STOP = Choice(
     name="stop",
@@ -78,7 +64,8 @@ DERIVATIVE = Choice(
     label="derivative acts on",
     values=("measurement", "error"),
     default="measurement",
-    why="Our copy lacks the PID diagrams. (3-2) has the error; practice favours the measurement.",
+    why="(3-2) has the error. The two differ only in whether a trajectory's first sample sees the "
+    "step, which is set in a diagram that we lack.",
 )
 LENGTHS = (60, 90, 120)
 LENGTH = Choice(
@@ -98,23 +85,15 @@ REGULATION = Choice(
     why="The earlier work's are not described. We keep the tracking database's, or draw flows "
     "as §3.3 does for a single experiment.",
 )
-RIG = Choice(
-    name="rig",
-    label="simulated rig",
-    values=("ideal", "rig-like"),
-    default="rig-like",
-    why="The thesis names noise, delay and clogging, but no sizes. The rig-like ones are ours.",
-)
-CLOSED_LOOP = (THIRD, START, STOP, DERIVATIVE)
-CHOICES = (GRAVITY, SETTLING, LEVEL_PAIRS, STEP, FIT, DELAY, *CLOSED_LOOP, LENGTH, REGULATION, RIG)
+RECORDING = (START, STOP, DERIVATIVE)
+CHOICES = (*RECORDING, LENGTH, REGULATION, SETTLING, GRAVITY, STEP, FIT, LEVEL_PAIRS)
 
 
 def is_run(**reading: Hashable) -> bool:
-    """To save time we move one choice at a time, and also the two that follow the appendix."""
-    moved = {c.name for c in CLOSED_LOOP if reading.get(c.name, c.default) != c.default}
-    return len(moved) < 2 or moved == {"third", "start"}
+    """To save time we move one choice of the recording at a time."""
+    return sum(reading.get(c.name, c.default) != c.default for c in RECORDING) < 2
 
 
-def closed_loop_readings() -> list[dict[str, Any]]:
-    names, every = [c.name for c in CLOSED_LOOP], product(*(c.values for c in CLOSED_LOOP))
-    return [r for values in every if is_run(**(r := dict(zip(names, values, strict=True))))]
+def recording_readings() -> list[dict[str, Any]]:
+    """The chapter's reading, and each departure from it that is run."""
+    return [{}, *({c.name: v} for c in RECORDING for v in c.values if v != c.default)]

@@ -1,6 +1,6 @@
 """One controller on 20 scenarios, each with a database, a start and a reference of its own.
 
-All the trials together take over ten minutes, so their results are stored. The file begins with
+All the trials together take about ten minutes, so their results are stored. The file begins with
 its format and the command that makes it again.
 """
 
@@ -48,12 +48,12 @@ _record = lru_cache(maxsize=4)(database.record)  # neighbouring trials share a d
 class Trial(NamedTuple):
     """A controller and its database. The defaults are the chapter's; see `readings`.
 
-    ``"pid"`` is a random pair from Table 3-3. It and ``"nmpc"`` use no database.
+    ``"appendix"`` is data-driven MPC as the thesis's program has it, and ``"data-driven"`` as its
+    equations do. ``"pid"`` is a random pair from Table 3-3. It and ``"nmpc"`` use no database.
     """
 
     controller: str
     trajectories: int = 100
-    third: str = "(4-6)"
     start: str = "previous reference"
     stop: str = "sum"
     derivative: str = "measurement"
@@ -71,6 +71,13 @@ class Trial(NamedTuple):
         return "; ".join([self.controller, *changed])
 
 
+MPC, FREE, PID = Trial("appendix"), Trial("offset-free"), Trial("pid")
+# The best settings that we found for the thesis's controllers, on the scenarios that score them.
+BEST_MPC = Trial("data-driven", neighbours=3000, horizon=20, padding=False)
+BEST_LARGE_MPC = BEST_MPC._replace(trajectories=1000, neighbours=10_000)
+BEST_FREE = FREE._replace(neighbours=12_000, padding=False)
+
+
 def run_trial(trial: Trial, seed: int, minutes: int = MINUTES) -> tuple[Run, Outcome]:
     """One scenario's run, and what there is to say of its database."""
     change = replace(random_change(seed), minutes=minutes)
@@ -86,9 +93,6 @@ def run_trial(trial: Trial, seed: int, minutes: int = MINUTES) -> tuple[Run, Out
         recording = Recording(trajectories=trial.trajectories, stop_error=limit, seed=seed)
         goal = (change.h1_reference, change.h2_reference)
         procedure = Procedure(trial.start, trial.derivative, goal if trial.regulation else None)
-        if trial.start == "one open-loop rest":  # then the test starts there too
-            qa, qb = database.campaign(recording)[0][0].tolist()
-            change = replace(change, start_qa=qa, start_qb=qb)
         recorded = _record(recording, rig, procedure)
         facts["hours"] = float(np.median(recorded.lengths)) * DT / 3600
         controller = _from_data(trial, recorded)
@@ -101,7 +105,7 @@ def _from_data(trial: Trial, recorded: database.Trajectories) -> Controller:
     tuning = {"neighbours": trial.neighbours, "horizon": trial.horizon}
     if trial.controller == "offset-free":
         return OffsetFree(log, OffsetFreeTuning(**tuning))
-    kind = AppendixMpc if trial.third == "appendix" else DataDrivenMpc
+    kind = AppendixMpc if trial.controller == "appendix" else DataDrivenMpc
     return kind(log, DataDrivenTuning(**tuning))
 
 
@@ -147,26 +151,18 @@ def plan() -> dict[Trial, tuple[int, ...]]:
 
 
 def _for_claims() -> Iterator[Trial]:
-    mpc, free = Trial("data-driven"), Trial("offset-free")
-    for reading in readings.closed_loop_readings():
-        yield mpc._replace(**reading)
-        yield free._replace(**reading)._replace(third=free.third)
-        yield mpc._replace(trajectories=1000, **reading)
+    for reading in readings.recording_readings():
+        for trial in (MPC, FREE, MPC._replace(trajectories=1000)):
+            yield trial._replace(**reading)
     for start in readings.REGULATION_STARTS.values():
-        for third in ("(4-6)", "appendix"):
-            yield mpc._replace(regulation=True, start=start, third=third)
-    yield from (trial._replace(rig="rig-like") for trial in (mpc, free))
+        yield MPC._replace(regulation=True, start=start)
 
 
 def _for_pages() -> Iterator[Trial]:
-    for name in ("pid", "nmpc"):
+    for name in ("appendix", "data-driven", "offset-free", "pid", "nmpc"):
         yield from (Trial(name), Trial(name, rig="rig-like"))
-    yield from (Trial("offset-free", 1000), Trial("offset-free", padding=False))
-    yield Trial("data-driven", neighbours=3000)
-    for name in ("data-driven", "offset-free"):
-        yield Trial(name, 50)
-        yield from (Trial(name, size, neighbours=3000, padding=False) for size in (100, 1000))
-    yield from (Trial("data-driven", size, horizon=20) for size in (100, 1000))
+    yield from (MPC._replace(trajectories=50), Trial("data-driven", 1000))
+    yield from (FREE._replace(padding=False), BEST_MPC, BEST_LARGE_MPC, BEST_FREE)
 
 
 def write_stored() -> None:
