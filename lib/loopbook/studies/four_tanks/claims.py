@@ -45,7 +45,7 @@ def finding(key: Mapping[str, Claim]) -> str:
         "The thesis reports controlling four tanks from recorded data alone, but judges this not "
         f"useful on slow real plants. We confirm {confirmed} settling times and recover "
         f"{recovered}; in our simulations the method works, but the PID controllers that made the "
-        f"data end closer to target: {pid:.1f} mm against {free:.1f} mm."
+        f"data end closer to target: {pid:.1f} mm against {free:.1f} mm for its better version."
     )
 
 
