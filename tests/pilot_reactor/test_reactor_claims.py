@@ -1,15 +1,16 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from loopbook.identification.volterra import VolterraModel, fit_volterra
 from loopbook.published import read_results
-from loopbook.studies.pilot_reactor.experiments import REST_OPENING, UNSATURATED_STEP
+from loopbook.studies.pilot_reactor.experiments import REST_OPENING, UNSATURATED_STEP, swings
 from loopbook.studies.pilot_reactor.identification import identified, record, rest
 from loopbook.studies.pilot_reactor.measures import (
     gains,
     off_diagonal_share,
     optimality_gaps,
-    retuned_gains,
     runs,
 )
 
@@ -29,8 +30,17 @@ def test_the_step_is_the_largest_that_never_saturates_the_valve():
 
 
 @pytest.mark.parametrize("test", ["tracking", "disturbance"])
-def test_retuning_linear_mpc_gains_as_much_as_the_finding_says(test):
-    assert np.median(retuned_gains(test, "linear", 0.4)) > np.median(gains(test)) > 0
+def test_the_volterra_controller_wins_when_cool_and_loses_when_hot(test):
+    assert min(gains(test)) > 0 > max(gains(test, opening=50))
+
+
+@pytest.mark.parametrize(("decay", "expected"), [(0.05, 0), (0.2, 1), (0.5, 3)])
+def test_swings_are_the_later_peaks_that_exceed_a_tenth_of_the_first(decay, expected):
+    """After each upset comes a cosine whose peaks, 10 minutes apart, shrink by `decay`."""
+    run = runs("disturbance", "linear")[0]
+    peaks = (run.time / 60 - 20) % 60 / 10
+    ringing = run["temperature_reference"] + decay**peaks * np.cos(np.pi * peaks)
+    assert swings(replace(run, signals={**run.signals, "temperature": ringing})) == expected
 
 
 def test_a_diagonal_plant_is_found_diagonal_through_the_rigs_noise():

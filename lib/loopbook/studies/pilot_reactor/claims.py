@@ -47,11 +47,11 @@ def key_claims() -> list[Claim]:
 def finding(key: Mapping[str, Claim]) -> str:
     tracking, upsets = key["tracking-gain"], key["disturbance-gain"]
     return (
-        f"The paper reports that its nonlinear controller has {tracking.printed} % less squared "
-        f"error than a linear one after target changes, and {upsets.printed} % less after upsets. "
-        "Only its rig can confirm that: our simulation, at an assumed operating point, gives "
-        f"{tracking.computed:.0f} and {upsets.computed:.0f} %, and retuning the linear controller "
-        "gains as much."
+        "The paper reports that a nonlinear controller, needing little computing, beat a linear "
+        f"one on a real reactor: {tracking.printed} and {upsets.printed} % less squared error in "
+        "two tests. We can only simulate: ours also needs little computing, and wins by "
+        f"{tracking.computed:.0f} and {upsets.computed:.0f} % when the reactor runs cool, but "
+        "loses when it runs hot."
     )
 
 
@@ -94,20 +94,21 @@ def _key(results: Results) -> list[Claim]:
         ),
         _on_rig(
             results["linear-oscillates"],
-            _sweep(measures.travel_ratios, *_TESTS["disturbance"], LINEAR_MODEL),
-            over(1.25),
-            "The valve's travel under disturbances, linear over Volterra.",
+            _sweep(measures.linear_swings, *_TESTS["disturbance"], LINEAR_MODEL),
+            over(1),
+            "How often, after one upset, the temperature crosses its reference by more than a "
+            "tenth of its peak deviation, with no noise in the loop.",
             "key",
         ),
         judge(
             OpenClaim(
                 results["same-as-sqp"],
-                sweep(measures.sqp_gaps, OPENING, STEP, VARIANT, seeded=True),
+                sweep(measures.closed_gaps, OPENING, STEP, VARIANT, seeded=True),
                 "reconstructed",
-                under(5),
+                over(50),
                 "As in the paper, the plant is a Volterra model with a quadratic memory of 20, but "
-                "ours is fitted to the equations and theirs to the rig. The RMS gap between the "
-                "two temperatures, in per cent of the test's largest step.",
+                "ours is fitted to the equations and theirs to the rig. How much of linear MPC's "
+                "RMS gap from SQP's temperature the iteration closes, in per cent.",
                 "key",
             )
         ),

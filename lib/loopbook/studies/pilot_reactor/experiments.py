@@ -175,11 +175,22 @@ def improvement(linear: Run, other: Run) -> float:
     return 100 * (1 - squared_error(other) / squared_error(linear))
 
 
-def recovery_minutes(run: Run, band: float = 10) -> list[float]:
-    """From each upset until the temperature stays within `band` per cent of its peak deviation."""
+def _after_upsets(run: Run) -> list[tuple[Array, Array]]:
+    """The minutes and the temperature's deviation, for an hour from each upset."""
     minutes, error = run.time / MINUTE, run["temperature"] - run["temperature_reference"]
     spans = [(minutes >= start) & (minutes < start + 60) for start in UPSETS]
-    return [settling_time(minutes[s], error[s], 0, abs(error[s]).max() * band / 100) for s in spans]
+    return [(minutes[span], error[span]) for span in spans]
+
+
+def recovery_minutes(run: Run, band: float = 10) -> list[float]:
+    """From each upset until the temperature stays within `band` per cent of its peak deviation."""
+    return [settling_time(t, e, 0, abs(e).max() * band / 100) for t, e in _after_upsets(run)]
+
+
+def swings(run: Run, band: float = 10) -> int:
+    """The most times, after one upset, that the temperature crosses right over that band."""
+    outside = (e[abs(e) > abs(e).max() * band / 100] for _, e in _after_upsets(run))
+    return max(int(np.count_nonzero(np.diff(np.sign(e)))) for e in outside)
 
 
 def error_and_effort(run: Run) -> dict[str, float]:

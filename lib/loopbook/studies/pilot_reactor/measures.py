@@ -8,16 +8,18 @@ from typing import Any
 import numpy as np
 
 from loopbook.identification.volterra import VolterraModel
-from loopbook.metrics import movement, rmse
+from loopbook.metrics import rmse
 from loopbook.numerics import Array
 from loopbook.run import Run
 from loopbook.studies.pilot_reactor.ensemble import run_seeds
 from loopbook.studies.pilot_reactor.experiments import (
+    REST_OPENING,
     TUNING,
     ReactorTest,
     improvement,
     recovery_minutes,
     squared_error,
+    swings,
 )
 from loopbook.studies.pilot_reactor.identification import (
     CENTRE,
@@ -29,7 +31,7 @@ from loopbook.studies.pilot_reactor.identification import (
     mean_squared_error,
     record,
 )
-from loopbook.studies.pilot_reactor.readings import CHOICES, LINEAR_MODEL, OPENING
+from loopbook.studies.pilot_reactor.readings import CHOICES, LINEAR_MODEL
 from loopbook.studies.pilot_reactor.stack import Iteration, Optimum
 from loopbook.studies.readings import SEEDS
 
@@ -57,15 +59,15 @@ def off_diagonal_share(kernel: Array) -> float:
     return float(off / (on + off))
 
 
-def runs(test: str, controller: str, **reading: Hashable) -> list[Run]:
-    """Of the "volterra" or "linear" controller, or of the first in a "quiet" loop."""
+def runs(test: str, controller: str, quiet: bool = False, /, **reading: Hashable) -> list[Run]:
+    """Of the "volterra" or "linear" controller. A `quiet` loop has no sensor noise."""
     r: dict[str, Any] = _DEFAULTS | reading
     experiment = ReactorTest(
         test=test,
         variant=r["variant"],
         opening=r["opening"],
         step=r["step"],
-        noise=0.0 if controller == "quiet" else r["noise"],
+        noise=0.0 if quiet else r["noise"],
     )
     model = r["linear"] if controller == "linear" else "volterra"
     return _runs(experiment, model, r["hold"], r["noise"], r["tolerance"])
@@ -94,10 +96,8 @@ def retuned_gains(test: str, controller: str, move_weight: float) -> list[float]
     return list(map(improvement, runs(test, "linear"), retuned))
 
 
-def travel_ratios(**reading: Hashable) -> list[float]:
-    """The valve's travel under disturbances, linear over Volterra."""
-    pairs = zip(*(runs("disturbance", c, **reading) for c in ("linear", "volterra")), strict=True)
-    return [movement(linear["valve"]) / movement(volterra["valve"]) for linear, volterra in pairs]
+def linear_swings(**reading: Hashable) -> list[int]:
+    return [swings(run) for run in runs("disturbance", "linear", True, **reading)]
 
 
 def iteration_counts(**reading: Hashable) -> list[tuple[int, int]]:
@@ -106,27 +106,34 @@ def iteration_counts(**reading: Hashable) -> list[tuple[int, int]]:
 
 
 def recoveries(band: float, **reading: Hashable) -> list[tuple[float, float]]:
-    times = (recovery_minutes(run, band) for run in runs("disturbance", "quiet", **reading))
+    quiet = runs("disturbance", "volterra", True, **reading)
+    times = (recovery_minutes(run, band) for run in quiet)
     return [(min(three), max(three)) for three in times]
 
 
-def sqp_gaps(opening: float, step: float, variant: str, memory: int = 20) -> list[float]:
-    """The RMS gap between the two temperatures, in per cent of the test's largest step.
-
-    `memory` is the quadratic memory of the iteration's model, so 0 measures linear MPC instead.
-    """
+def sqp_gaps(opening: float, step: float, variant: str) -> Array:
+    """The RMS gap from SQP's temperature, in K: a row for the iteration, and one for linear MPC."""
     own = ReactorTest(variant=variant, plant="volterra", quadratic_memory=20, noise=0.0)
     test = replace(own, opening=opening, step=step)
-    (iterated,) = run_seeds([test], models(variant, memory=memory))
     (best,) = run_seeds([test], models(variant, memory=20), optimum=True)
-    gaps = [rmse(a["temperature"] - b["temperature"]) for a, b in zip(iterated, best, strict=True)]
-    return [round(100 * gap / (2 * step), 2) for gap in gaps]
+
+    def gaps(memory: int) -> list[float]:
+        (ours,) = run_seeds([test], models(variant, memory=memory))
+        return [rmse(a["temperature"] - b["temperature"]) for a, b in zip(ours, best, strict=True)]
+
+    return np.array([gaps(20), gaps(0)])
+
+
+def closed_gaps(opening: float, step: float, variant: str) -> Array:
+    """How much of linear MPC's gap from SQP the iteration closes, in whole per cent."""
+    iteration, linear = sqp_gaps(opening, step, variant)
+    return (100 * (1 - iteration / linear)).round()
 
 
 def _requests(size: float, models: int) -> tuple[Array, Array]:
-    """Errors and pasts: from rest at each plausible opening, `size` kelvin up and down."""
-    rests = (np.array(OPENING.values).repeat(2) - CENTRE) / SCALE
-    asked = np.tile([size, -size], len(OPENING.values))
+    """Errors and pasts: from rest at 60 and 69 %, `size` kelvin up and down."""
+    rests = (np.repeat([CENTRE, REST_OPENING], 2) - CENTRE) / SCALE
+    asked = np.tile([size, -size], 2)
     return np.tile(asked, (models, 1, 1)), np.tile(rests, (models, MEMORY, 1))
 
 

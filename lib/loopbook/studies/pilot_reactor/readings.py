@@ -7,24 +7,22 @@ from loopbook.studies.readings import Choice
 OPENING = Choice(
     name="opening",
     label="valve at rest",
-    values=(60, 69),
+    values=(50, 60, 69),
     default=round(ReactorTest().opening),
     unit="%",
-    why="The text gives one reactor temperature, h0. The rig rests there at 60 %, and the printed "
-    "equations at 69 %.",
-    ruled_out="40 and 80 %, where a step leaves the range of the paper's model. At 50 % the "
-    "equations rest 22 K above h0.",
+    why="The paper fits its model between 40 and 80 %. At 69 % the printed equations rest at h0, "
+    "the one reactor temperature in the text.",
+    ruled_out="40 and 80 % themselves, from which the tests would leave the range of that fit.",
 )
 STEP = Choice(
     name="step",
     label="reference step",
-    values=(1, 2),
+    values=(1, 2, 3),
     default=round(ReactorTest().step),
     unit="K",
-    why="The reference goes this far above the start, as far below it, and back. Table 3's large "
-    "errors favour the larger.",
-    ruled_out="3 K and more, which saturate the valve from 69 %. Section 5 says that the rig's "
-    "valve did not saturate.",
+    why="The reference goes this far above the start, as far below it, and back.",
+    ruled_out="4 K and more, which from 69 % saturate the valve in every seed. Section 5 says "
+    "that the rig's valve did not saturate.",
 )
 VARIANT = Choice(
     name="variant",
