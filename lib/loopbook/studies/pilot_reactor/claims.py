@@ -47,11 +47,11 @@ def key_claims() -> list[Claim]:
 def finding(key: Mapping[str, Claim]) -> str:
     tracking, upsets = key["tracking-gain"], key["disturbance-gain"]
     return (
-        "The paper reports that a nonlinear controller, needing little computing, beat a linear "
-        f"one on a real reactor: {tracking.printed} and {upsets.printed} % less squared error in "
-        "two tests. We can only simulate: ours also needs little computing, and wins by "
-        f"{tracking.computed:.0f} and {upsets.computed:.0f} % when the reactor runs cool, but "
-        "loses when it runs hot."
+        "The paper reports that a nonlinear controller held a real reactor's temperature better "
+        f"than a linear one, with {tracking.printed} and {upsets.printed} % less squared error in "
+        "two tests. Only that reactor can confirm it: our simulation saves "
+        f"{tracking.computed:.0f} and {upsets.computed:.0f} % at the paper's temperature, and "
+        "almost nothing when it runs a little hotter."
     )
 
 
@@ -103,12 +103,12 @@ def _key(results: Results) -> list[Claim]:
         judge(
             OpenClaim(
                 results["same-as-sqp"],
-                sweep(measures.closed_gaps, OPENING, STEP, VARIANT, seeded=True),
+                sweep(measures.sqp_gaps, OPENING, STEP, VARIANT, seeded=True),
                 "reconstructed",
-                over(50),
+                under(5),
                 "As in the paper, the plant is a Volterra model with a quadratic memory of 20, but "
-                "ours is fitted to the equations and theirs to the rig. How much of linear MPC's "
-                "RMS gap from SQP's temperature the iteration closes, in per cent.",
+                "ours is fitted to the equations and theirs to the rig. The RMS gap between the "
+                "two temperatures, in per cent of the test's largest step.",
                 "key",
             )
         ),

@@ -111,23 +111,14 @@ def recoveries(band: float, **reading: Hashable) -> list[tuple[float, float]]:
     return [(min(three), max(three)) for three in times]
 
 
-def sqp_gaps(opening: float, step: float, variant: str) -> Array:
-    """The RMS gap from SQP's temperature, in K: a row for the iteration, and one for linear MPC."""
+def sqp_gaps(opening: float, step: float, variant: str, memory: int = 20) -> Array:
+    """The RMS gap from SQP's temperature, in % of the largest step. No `memory` is linear MPC."""
     own = ReactorTest(variant=variant, plant="volterra", quadratic_memory=20, noise=0.0)
     test = replace(own, opening=opening, step=step)
     (best,) = run_seeds([test], models(variant, memory=20), optimum=True)
-
-    def gaps(memory: int) -> list[float]:
-        (ours,) = run_seeds([test], models(variant, memory=memory))
-        return [rmse(a["temperature"] - b["temperature"]) for a, b in zip(ours, best, strict=True)]
-
-    return np.array([gaps(20), gaps(0)])
-
-
-def closed_gaps(opening: float, step: float, variant: str) -> Array:
-    """How much of linear MPC's gap from SQP the iteration closes, in whole per cent."""
-    iteration, linear = sqp_gaps(opening, step, variant)
-    return (100 * (1 - iteration / linear)).round()
+    (ours,) = run_seeds([test], models(variant, memory=memory))
+    gaps = [rmse(a["temperature"] - b["temperature"]) for a, b in zip(ours, best, strict=True)]
+    return (100 * np.array(gaps) / (2 * step)).round(2)
 
 
 def _requests(size: float, models: int) -> tuple[Array, Array]:
