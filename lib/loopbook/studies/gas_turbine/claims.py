@@ -16,7 +16,7 @@ from loopbook.studies.gas_turbine.benefits import (
     over_readings,
     run,
 )
-from loopbook.studies.gas_turbine.closed_loop import control_law, pi_law
+from loopbook.studies.gas_turbine.closed_loop import control_law
 from loopbook.studies.gas_turbine.economics import TEXT_TRACKING_WEIGHT, Economics, Score, benefit
 from loopbook.studies.gas_turbine.experiments import ETAS, FORMS
 from loopbook.studies.gas_turbine.listing import listing_law
@@ -77,13 +77,14 @@ def finding(key: Mapping[str, Claim]) -> str:
     gains = [key[f"benefit-{name}-{eta:g}"] for name in FORMS for eta in ETAS]
     published = [end for entry in gains for end in ends_of(entry.published)]
     recovered = sum(plain_word(entry) == "recovered" for entry in gains)
-    share = "all six" if recovered == len(gains) else f"{recovered} of the six"
-    adds = "almost nothing" if key["lead-from-prediction"].verdict == "differs" else "to them"
+    share = "them" if recovered == len(gains) else f"{recovered} of the {len(gains)}"
+    cause = "not" if key["lead-from-prediction"].verdict == "differs" else "and from"
     return (
-        "The thesis reports that software which steers a gas turbine's power raises profit by "
-        f"{min(published):.1f} to {max(published):.1f} %, and credits the top gain to better "
-        f"prediction. We recover {share} gains in simulation, but better prediction adds {adds}, "
-        f"and simply holding the requested power gains {gain_of(pi_law(TARGET)):.1f} %."
+        f"The thesis reports that software steering a gas turbine earns {min(published):.1f} to "
+        f"{max(published):.1f} % more than a fixed power setting, and credits the top gain to "
+        f"better prediction. Our simulation, tuned to those gains, recovers {share}, but its top "
+        f"gain comes from selling more power, {cause} prediction: a higher fixed setting earns "
+        "as much."
     )
 
 
@@ -227,12 +228,11 @@ def _summary(results: Results) -> Claim:
     tables = published_tables()
     low, high = (benefit(tables[name, 1].total, tables["constant", 1].total) for name in FORMS[1:])
     note = (
-        "From the row J of Table 5.3, which is profit less tracking cost. The profits alone give "
-        "0.89 to 1.38 %."
+        "From the row J of Table 5.3, which we chose because it fits. The summary says profit, "
+        "and the profits give 0.89 to 1.38 %."
     )
-    return claim(
-        results["summary-range"], (low, high), "arithmetic", "closed-form", note, role="key"
-    )
+    result = results["summary-range"] | {"role": "key", "cause": "calibrated"}
+    return claim(result, (low, high), "arithmetic", "closed-form", note)
 
 
 def _arithmetic(results: Results) -> list[Claim]:

@@ -1,4 +1,4 @@
-"""What the thesis's program for its nonlinear supervisor does, which is not to optimise.
+"""What the thesis's program for its nonlinear supervisor does, free of rounding.
 
 It starts from a flat plan at the request. Each pass enlarges the plan by a fixed factor, and then
 moves it to the nearest one that obeys the model and the PI law. The objective only stops it.
