@@ -16,6 +16,7 @@ from loopbook.claims import (
 )
 
 HEADER = ("Key result", "Published", "Ours", "Verdict")
+_MEGA = 1e6
 _FAULTS_IN_WORDS = {"text-vs-program": "text against program", "arithmetic": "by its own numbers"}
 
 
@@ -47,9 +48,8 @@ def _in_megawatts(claim: Claim) -> Claim:
     if claim.unit != "W" or "e" not in claim.printed:
         return claim
     printed = " to ".join(f"{Decimal(end).scaleb(-6):f}" for end in claim.printed.split(" to "))
-    ours, spread = (
-        value_of([end / 1e6 for end in ends_of(value)]) for value in (claim.computed, claim.range)
-    )
+    ours = value_of([end / _MEGA for end in ends_of(claim.computed)])
+    spread = claim.range and (claim.range[0] / _MEGA, claim.range[1] / _MEGA)
     return replace(claim, unit="MW", printed=printed, computed=ours, range=spread)
 
 

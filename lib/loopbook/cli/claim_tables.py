@@ -10,7 +10,7 @@ from loopbook.cli.output import print_columns
 from loopbook.studies.study import Study
 
 _LINE = 100  # characters
-_COLUMNS = (52, 11, 17, 14)  # with two spaces between them, these make one line
+_GUTTER = 2  # between columns
 _MOST_ROWS = 80  # per study; past this, the largest tables are summed up
 _LARGE_TABLE = 16
 
@@ -67,11 +67,15 @@ def _print_with_notes(claims: Sequence[Claim]) -> None:
 
 
 def _print_wrapped(rows: Sequence[Sequence[str]]) -> None:
+    """The widest columns wrap, as far as it takes to fit the line."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    while sum(widths) + _GUTTER * (len(widths) - 1) > _LINE:
+        widths[widths.index(max(widths))] -= 1
     lines: list[Sequence[str]] = []
     for row in rows:
         wrapped = (
             textwrap.wrap(text, width, subsequent_indent=" ")
-            for text, width in zip(row, _COLUMNS, strict=True)
+            for text, width in zip(row, widths, strict=True)
         )
         lines += zip_longest(*wrapped, fillvalue="")
     print_columns(lines)
