@@ -60,7 +60,6 @@ def key_claims() -> list[Claim]:
     return [
         *_validation(read_results("cstr")),
         *(tables.recompute(cell) for cell in cells() if cell.id in KEY),
-        statements.speed_up(),
         *statements.rankings(),
     ]
 
@@ -72,14 +71,13 @@ def _run_the_campaign() -> None:
 
 
 def finding(key: Mapping[str, Claim]) -> str:
-    pid, network = (key[f"4.10-{name}-0-cc-time"] for name in ("pid", "dynamic"))
-    (average,) = ends_of(key["speed-up"].computed)
-    slowest = ends_of(pid.computed)[0] / ends_of(network.computed)[0]
+    network, pid = (ends_of(key[f"4.10-{n}-0-cc-time"].published)[0] for n in ("dynamic", "pid"))
+    lead = np.mean(ends_of(statements.speed_up().computed))
     return (
-        "The thesis reports that its neural network settles a reactor's product in "
-        f"{network.printed} s and its PID controller in {pid.printed} s, which makes the "
-        f"network {key['speed-up'].printed} times as fast. We confirm that the network is faster, "
-        f"but with both timed the same way it is about {(average + slowest) / 2:.0f} times as fast."
+        "The thesis reports that its neural-network controller steadies a reactor's product "
+        f"concentration in {network:.0f} s, where a standard PID controller takes {pid:.0f} s. "
+        "We confirm that the network is faster, but with both timed the same way it is about "
+        f"{lead:.0f} times as fast, not the {pid / network:.1f} that those times suggest."
     )
 
 

@@ -1,39 +1,37 @@
 """The thesis's settling times beside ours."""
 
 from collections.abc import Mapping, Sequence
-from typing import cast
 
 import matplotlib.pyplot as plt
 import numpy as np
 
 from loopbook.claims import Claim, ends_of
 from loopbook.studies.cstr.cases import DURATION
-from loopbook.studies.cstr.readings import BAND, MEAN, SLOWEST
-from loopbook.studies.cstr.statements import product_time
+from loopbook.studies.cstr.readings import MEAN, SLOWEST
+from loopbook.studies.cstr.statements import product_times
 from loopbook.views.figures import legend
 from loopbook.views.style import BLUE, GREY, ORANGE, PHONE_SIZE, REFERENCE
 
 
 def plot_headline(claims: Mapping[str, Claim]) -> None:
     """The published pair of times for C, above our two pairs that are timed alike."""
-    names = ("dynamic", "pid")
-    pairs = {
-        "Published": [ends_of(claims[f"4.10-{name}-0-cc-time"].published)[0] for name in names],
-        **{
-            f"Ours, {label}": [product_time(name, cast(float, BAND.default), way) for name in names]
-            for label, way in (("average start", MEAN), ("slowest start", SLOWEST))
-        },
-    }
+    published = [claims[f"4.10-{name}-0-cc-time"].published for name in ("dynamic", "pid")]
+    pairs = {"Published": tuple(ends_of(time)[0] for time in published)}
+    for label, summary in (("average start", MEAN), ("slowest start", SLOWEST)):
+        network, pid = product_times(summary)
+        pairs[f"Ours, {label}: {pid / network:.1f} times as fast"] = (network, pid)
     _, ax = plt.subplots(figsize=PHONE_SIZE)
     for row, (title, (network, pid)) in enumerate(pairs.items()):
-        ax.text(3, row - 0.27, f"{title}: {pid / network:.1f} times as fast", weight="bold")
+        ax.text(3, row - 0.27, title, weight="bold")
         for y, time, colour, label in (
             (row - 0.08, network, BLUE, "neural network"),
             (row + 0.2, pid, ORANGE, "PID controller"),
         ):
             bar = ax.barh(y, time, 0.26, color=colour, label=label)
             ax.bar_label(bar, fmt="%.0f s", padding=3)
-    ax.set(xlabel="Time to settle the product (s)", xlim=(0, 270), yticks=[], ylim=(2.45, -0.55))
+    ax.set(
+        xlabel="Time until the product is steady (s)", xlim=(0, 270), yticks=[], ylim=(2.45, -0.55)
+    )
     ax.grid(False)
     legend()
 

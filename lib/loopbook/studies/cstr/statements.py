@@ -1,6 +1,6 @@
 """What the thesis says in words: who wins, and how the loops behave."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import cache, partial
 from typing import cast
 
@@ -23,7 +23,7 @@ from loopbook.studies.cstr.campaign import (
 from loopbook.studies.cstr.cases import REFERENCES, STARTS, Case, reactor, scenario
 from loopbook.studies.cstr.cells import cells
 from loopbook.studies.cstr.controllers import LABELS, thesis_law
-from loopbook.studies.cstr.readings import BAND, HARM, MEAN, OUTPUT, SUMMARY
+from loopbook.studies.cstr.readings import BAND, HARM, MEAN, OUTPUT, SLOWEST, SUMMARY
 from loopbook.studies.cstr.records import record
 from loopbook.studies.cstr.tables import inference
 from loopbook.studies.judging import OpenClaim, judge, over, under
@@ -34,6 +34,7 @@ KEY = (
     *("closest-cc", "closest-temperature", "disturbed-cc", "noisy-cc"),
 )
 PLOTTED = (2, 4)  # the references of Figures 4.1 to 4.10
+MUCH_SOONER = under(0.8)  # by more than the book's tolerance for a time read from a plot
 _LEAD = "over that of the best of the other four controllers."
 
 
@@ -57,34 +58,25 @@ def speed(output: int) -> Sweep:
     return sweep(measure, BAND, SUMMARY)
 
 
-def product_time(controller: str, band: float, summary: str) -> float:
-    """The undisturbed time to settle C, averaged over the references as in Table 4.10."""
-    return float(record(controller, NOMINAL).time(band, summary)[..., 0].mean())
+def product_times(summary: str, band: Hashable = BAND.default) -> tuple[float, float]:
+    """The DBP network's and the PID's times to settle C, averaged as in Table 4.10."""
+    network, pid = (
+        float(record(name, NOMINAL).time(cast(float, band), summary)[..., 0].mean())
+        for name in ("dynamic", "pid")
+    )
+    return network, pid
 
 
 def speed_up() -> Claim:
-    """The lead on the PID that Table 4.10 implies, with the mean of the starts for both."""
-    printed = {c.id: c.ends[0] for c in cells() if c.source == "Table 4.10"}
-    slow, fast = (printed[f"4.10-{name}-0-cc-time"] for name in ("pid", "dynamic"))
-    band = cast(float, inference().reading["band"])
-    pid, network = (product_time(name, band, MEAN) for name in ("pid", "dynamic"))
-    result = {
-        "id": "speed-up",
-        "study": "cstr",
-        "source": "Table 4.10",
-        "quantity": f"Speed-up on average ({network:.0f} s against {pid:.0f} s)",
-        "unit": "",
-        "printed": f"{slow / fast:.1f}",
-    }
-    ratios = sweep(
-        lambda band: product_time("pid", band, MEAN) / product_time("dynamic", band, MEAN), BAND
+    """The lead on the PID in C, like for like. The thesis prints the two times, and no ratio."""
+    pairs = {summary: product_times(summary) for summary in (SLOWEST, MEAN)}
+    low, high = sorted(pid / network for network, pid in pairs.values())
+    times = (f"{way} start, {pair[0]:.0f} against {pair[1]:.0f} s" for way, pair in pairs.items())
+    note = f"With both timed alike: {'; '.join(times)}. Our criterion is over 1."
+    result = read_results("cstr")["speed-up"]
+    return claim(
+        result, (low, high), "reconstructed", "statement", note, holds=low > 1, role="derived"
     )
-    note = (
-        f"The PID's time to settle C over the DBP network's. The table's {slow:.0f} s over "
-        f"{fast:.0f} s sets the PID's last starts against all the network's; we take all of both."
-    )
-    entry = OpenClaim(result, ratios, "reconstructed", "error-measure", note, "key", "method")
-    return judge(entry, inference())
 
 
 def harm_done(controller: str, tests: Sequence[str], harm: str = readings.ERROR) -> Array:
@@ -108,7 +100,7 @@ def _robustness(tests: Sequence[str], output: int) -> Sweep:
 
 
 def _own_tables(key: str) -> str:
-    """Where the thesis's own numbers do not put the DBP network ahead of the modified one."""
+    """Where the thesis's own numbers do not bear out its words."""
 
     def mean(controller: str, measure: str, sources: Sequence[str]) -> float:
         kind = (controller, "temperature", measure)
@@ -120,6 +112,11 @@ def _own_tables(key: str) -> str:
             )
         )
 
+    if key == "fastest-cd":
+        kind = ("Table 4.10", "cd", "time")
+        times = {c.controller: c.ends[0] for c in cells() if (c.source, *c[3:5]) == kind}
+        own = times.pop("dynamic")
+        return f"It is a tie in Table 4.10 too: {own:.0f} s against {min(times.values()):.0f} s."
     if key == "closest-temperature":
         measure, sources = "value", ["Table 4.7", "Table 4.8"]
         words = (
@@ -156,8 +153,9 @@ def rankings() -> list[Claim]:
             evidence = _own_tables(key)
             note = f"{words} {_LEAD} {evidence}".strip()
             cause: Cause | None = "arithmetic" if evidence else None
+            criterion = MUCH_SOONER if name == "fastest" else under(1)
             entry = OpenClaim(
-                results[key], swept(i), "reconstructed", under(1), note, _role(key), cause
+                results[key], swept(i), "reconstructed", criterion, note, _role(key), cause
             )
             entries.append(judge(entry, inference()))
     return entries

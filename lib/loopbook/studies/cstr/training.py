@@ -25,10 +25,7 @@ TRAINING = [
     for start in starts
 ]
 HELD_OUT = [Case(reference=r, start=s) for r, s in product((2, 4), (1, 8, 15))]
-# From each of Tables 3.1 to 3.3: the size that it prefers, one that it says does not control
-# well, and the first that it says does not train.
-SIZES = {"static": (3, 7, 20), "modified": (9, 12, 20), "dynamic": (3, 7, 18)}
-SEEDS = range(5)
+NEURONS = {"static": 3, "modified": 9, "dynamic": 3}  # the sizes that Tables 3.1 to 3.3 prefer
 MOVE_WEIGHT = 1.0
 
 
@@ -68,6 +65,6 @@ def train(recipe: Recipe | None = None, first: Network | None = None) -> Trainin
     return train_pattern(loop_of(network, TRAINING), recipe.iterations)
 
 
-def trained_network(kind: str = "dynamic", neurons: int = 3, seed: int = 0) -> Network:
-    """What ``loopbook train KIND --neurons N --seed S`` saved, for `SIZES` and `SEEDS`."""
-    return Network.load(DATA / "cstr" / "trained" / f"{kind}-{neurons}-{seed}.json")
+def trained_network(kind: str = "dynamic") -> Network:
+    """What ``loopbook train KIND --neurons N`` saved, with the thesis's number of `NEURONS`."""
+    return Network.load(DATA / "cstr" / "trained" / f"{kind}-{NEURONS[kind]}-0.json")

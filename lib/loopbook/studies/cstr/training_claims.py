@@ -7,6 +7,7 @@ from typing import Any
 from loopbook.claims import Claim
 from loopbook.numerics import Array
 from loopbook.published import Results, read_results
+from loopbook.studies.cstr.training import NEURONS
 from loopbook.studies.cstr.training_readings import (
     BATCH,
     BATCH_RULES,
@@ -28,7 +29,6 @@ from loopbook.studies.judging import OpenClaim, judge, over, under
 from loopbook.studies.readings import Sweep, sweep
 
 CHOICES = (TRAINING_STARTS, SCHEDULE, PROGRAM, TRAINING_REFERENCE, BATCH)
-PREFERRED = {"static": 3, "modified": 9, "dynamic": 3}
 # "Acceptable" has no number, so we allow two or five times the printed network's offset.
 _ACCEPTABLE = (under(2), under(5))
 _WORSE = over(1.25)  # the book's tolerance for error measures
@@ -81,14 +81,14 @@ def _table_rows(results: Results, kind: str) -> list[OpenClaim]:
             "untestable",
             note,
             # The preferred size's row says again that its training succeeds.
-            role="derived" if neurons == PREFERRED[kind] else "supporting",
+            role="derived" if neurons == NEURONS[kind] else "supporting",
         )
         for neurons in SIZES[kind]
     ]
 
 
 def _pattern_training(results: Results, kind: str) -> OpenClaim:
-    offsets = partial(_relative_offsets, kind, neurons=PREFERRED[kind], starts=20)
+    offsets = partial(_relative_offsets, kind, neurons=NEURONS[kind], starts=20)
     return OpenClaim(
         results[f"{kind}-training"],
         sweep(offsets, SCHEDULE, seeded=True),
