@@ -13,6 +13,8 @@ def test_every_planned_trial_is_stored():
     for trial, lengths in trials.plan().items():
         for minutes in lengths:
             assert len(trials.on_record(trial, minutes)["offset_mm"]) == len(SEEDS)
+    for trial in trials.REPEATED:
+        assert len(trials.on_record(trial, seeds=trials.MANY)["offset_mm"]) == trials.MANY
     with pytest.raises(ValueError, match="is stored for 'pid; horizon=2'"):
         trials.on_record(Trial("pid", horizon=2))
 
@@ -24,6 +26,7 @@ def test_every_planned_trial_is_stored():
         Trial("appendix", 1000),
         Trial("appendix", regulation=True, start="random flows"),
         Trial("appendix", start="reloaded flows"),
+        Trial("appendix", start="one open-loop rest"),
         Trial("data-driven"),
         Trial("offset-free", stop="mean"),
         Trial("offset-free", derivative="error"),
@@ -47,9 +50,10 @@ def test_stored_results_are_read_back_and_another_format_is_refused(monkeypatch,
     monkeypatch.setattr(trials, "_FILE", path)
     monkeypatch.setattr(trials, "_stored", trials._stored.__wrapped__)
     monkeypatch.setattr(trials, "SEEDS", range(2))
+    monkeypatch.setattr(trials, "MANY", 2)
     monkeypatch.setattr(trials, "plan", lambda: {pid: (trials.MINUTES,)})
     trials.write_stored()
-    assert trials.on_record(pid)["rmse_mm"] == pytest.approx(
+    assert trials.on_record(pid, seeds=2)["rmse_mm"] == pytest.approx(
         trials.fresh(pid)[pid]["rmse_mm"], rel=1e-3
     )
     path.write_bytes(path.read_bytes().replace(b"format 1", b"format 2"))
@@ -105,6 +109,13 @@ def test_reloaded_flows_shift_the_first_move_and_leave_the_levels_alone():
     flows = database.campaign(recording)[0]
     assert (reloaded[:4] == plain[:4]).all()
     assert pytest.approx(flows[0] - flows) == (reloaded - plain)[4:].T
+
+
+def test_from_one_rest_every_trajectory_and_the_test_start_at_the_same_levels():
+    start, recording = "one open-loop rest", Recording(trajectories=3)
+    levels = database.record(recording, Imperfections(), Procedure(start)).samples[:4, 0]
+    run, _ = trials.run_trial(Trial("offset-free", start=start), 0, minutes=10)
+    assert pytest.approx(np.tile([run[f"h{i}"][0] for i in "1234"], (3, 1))) == levels.T
 
 
 def test_other_starts_and_one_reference_leave_the_tunings_alone():

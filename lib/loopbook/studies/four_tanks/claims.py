@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from loopbook.claims import Claim, claim, plain_word
+from loopbook.claims import Claim, claim
 from loopbook.plants.four_tanks import LEVELS, FourTankParameters
 from loopbook.published import Results, read_results
 from loopbook.scenario import Scenario
@@ -13,11 +13,9 @@ from loopbook.studies.cache import remembered
 from loopbook.studies.four_tanks.database import DT, FIRST_FLOWS, PLANT
 from loopbook.studies.four_tanks.loop_claims import loop_claims
 from loopbook.studies.four_tanks.model_claims import model_claims
-from loopbook.studies.four_tanks.trials import FREE, PID, on_record
+from loopbook.studies.four_tanks.trials import FREE, MANY, PID, on_record
 from loopbook.studies.four_tanks.tuning_claims import tuning_claims
 from loopbook.studies.judging import judge
-
-_COUNTS = ("no", "one", "two", "three", "four")
 
 
 def key_claims() -> list[Claim]:
@@ -37,15 +35,13 @@ def claims() -> list[Claim]:
 
 
 def finding(key: Mapping[str, Claim]) -> str:
-    """The thesis makes no comparison with its PID loops, so that comes from our trials."""
-    words = [plain_word(entry) for name, entry in key.items() if name.startswith("settling")]
-    confirmed, recovered = (_COUNTS[words.count(word)] for word in ("confirmed", "recovered"))
-    pid, free = (np.median(on_record(trial)["offset_mm"]) for trial in (PID, FREE))
+    """The comparison with PID is ours. It takes the better of the thesis's two controllers."""
+    pid, free = (on_record(trial, seeds=MANY)["offset_mm"] for trial in (PID, FREE))
     return (
-        "The thesis reports controlling four tanks from recorded data alone, but judges this not "
-        f"useful on slow real plants. We confirm {confirmed} settling times and recover "
-        f"{recovered}; in our simulations the method works, but the PID controllers that made the "
-        f"data end closer to target: {pid:.1f} mm against {free:.1f} mm for its better version."
+        "The thesis reports that four water tanks can be controlled from recorded data alone, but "
+        "judges this not useful on slow real plants. In our simulations the method works, but the "
+        "ordinary PID controllers that made the data end closer to the target in "
+        f"{np.sum(pid < free)} of {MANY} tests."
     )
 
 

@@ -65,8 +65,8 @@ class Procedure(NamedTuple):
     """Other ways to read the thesis's recording; `readings` says why each is plausible.
 
     Trajectories `start` at rest on the ``"previous reference"``, there but with the first run's
-    ``"reloaded flows"``, or at rest at ``"random flows"``. Given one `reference`, all go there,
-    which makes a database for regulation.
+    ``"reloaded flows"``, at ``"one open-loop rest"``, or at rest at ``"random flows"``. Given one
+    `reference`, all go there, which makes a database for regulation.
     """
 
     start: str = "previous reference"
@@ -122,6 +122,8 @@ def campaign(
     start, _, only = procedure or Procedure()
     if start == "random flows":
         flows = _between(FIRST_FLOWS, draws[:, :2])
+    elif start == "one open-loop rest":
+        flows = np.tile(first, (len(draws), 1))
     else:
         flows = np.vstack([first, FourTankParameters().steady_flows(references[:-1])])
     references = references if only is None else np.tile(only, (len(draws), 1))

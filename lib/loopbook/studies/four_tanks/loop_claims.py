@@ -18,7 +18,7 @@ from loopbook.studies.four_tanks import readings
 from loopbook.studies.four_tanks.readings import LENGTH, RECORDING, REGULATION
 from loopbook.studies.four_tanks.trials import FREE, MINUTES, MPC, Trial, fresh, on_record
 from loopbook.studies.judging import Criterion, OpenClaim, over, under
-from loopbook.studies.readings import Choice, Sweep, sweep
+from loopbook.studies.readings import SEEDS, Choice, Sweep, sweep
 
 _OURS = "Each seed draws its own simulated database, start and reference."
 
@@ -48,11 +48,13 @@ def _of(trial: Trial, name: str, *choices: Choice) -> Sweep:
     return _swept(lambda **reading: outcomes(trial, **reading)[name], *choices)
 
 
-def _ratio(trial: Trial, name: str) -> Sweep:
-    """A measure over that of data-driven MPC with 100 trajectories, scenario by scenario."""
-    return _swept(
-        lambda **r: outcomes(trial, **r)[name] / outcomes(MPC, **r)[name], *RECORDING, LENGTH
-    )
+def _wins(trial: Trial, name: str) -> Sweep:
+    """The scenarios in which a measure is less than for data-driven MPC with 100 trajectories."""
+
+    def count(**reading: Any) -> int:
+        return int(np.sum(outcomes(trial, **reading)[name] < outcomes(MPC, **reading)[name]))
+
+    return sweep(count, *RECORDING, LENGTH, where=readings.is_run)
 
 
 def _negative_percent(minutes: int, **reading: Any) -> Array:
@@ -83,31 +85,31 @@ def loop_claims() -> list[OpenClaim]:
 
 def _comparisons() -> list[OpenClaim]:
     large = MPC._replace(trajectories=1000)
-    sizes = "of data-driven MPC with 1000 trajectories over that with 100."
-    forms = "offset-free over data-driven MPC, with 100 trajectories."
-    diluted = _swept(
-        lambda origin, minutes: _regulation(origin, minutes) / outcomes(MPC, minutes)["offset_mm"],
-        REGULATION,
-        LENGTH,
-    )
+    most = over(len(SEEDS) / 2)
+    sizes = "Data-driven MPC with 1000 trajectories against 100."
+    forms = "The offset-free form against data-driven MPC, with 100 trajectories."
+
+    def focused(origin: str, minutes: int) -> int:
+        return int(np.sum(_regulation(origin, minutes) < outcomes(MPC, minutes)["offset_mm"]))
+
     wins = outcomes(MPC, trajectories=50)["offset_mm"] < outcomes(MPC)["offset_mm"]
     return [
-        _entry("offset-falls", _ratio(large, "offset_mm"), under(1), f"Offset {sizes}", "key"),
-        _entry("transient-improves", _ratio(large, "rmse_mm"), under(1), f"RMS error {sizes}"),
+        _entry("offset-falls", _wins(large, "offset_mm"), most, sizes, "key"),
+        _entry("transient-improves", _wins(large, "rmse_mm"), most, f"{sizes} By RMS error."),
         _entry(
             "fifty-can-win",
             sweep(lambda: 100 * wins.mean()),
             over(0),
             "Share of the scenarios in which data-driven MPC has less offset with 50.",
         ),
-        _entry("smaller-offset", _ratio(FREE, "offset_mm"), under(1), f"Offset, {forms}", "key"),
-        _entry("smoother-inputs", _ratio(FREE, "rms_move"), under(1), f"RMS move, {forms}", "key"),
+        _entry("smaller-offset", _wins(FREE, "offset_mm"), most, forms, "key"),
+        _entry("smoother-inputs", _wins(FREE, "rms_move"), most, f"{forms} By RMS move.", "key"),
         _entry(
             "regulation-easier",
-            diluted,
-            under(1),
-            "Offset of data-driven MPC when all 100 trajectories go to the test's reference, over "
-            "that when each has its own.",
+            sweep(focused, REGULATION, LENGTH),
+            most,
+            "Data-driven MPC when all 100 trajectories go to the test's reference, against when "
+            "each has its own.",
             "key",
         ),
     ]

@@ -166,10 +166,11 @@ def _structure(results: Results) -> list[Claim]:
         ),
         claim(
             results["right-half-plane-zero"],
-            zeros[1],
+            1 / zeros[1],
             "as-printed",
             "statement",
-            f"The other zero is at {zeros[0]:.4f} per second.",
+            f"A zero lies in the right half-plane, at {zeros[1]:.4f} per second. Ours is its "
+            f"reciprocal. The other zero is at {zeros[0]:.4f}.",
             holds=zeros[0] < 0 < zeros[1],
             role="key",
         ),

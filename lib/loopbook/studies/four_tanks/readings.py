@@ -45,12 +45,11 @@ FIT = Choice(
 START = Choice(
     name="start",
     label="trajectories start from",
-    values=("previous reference", "reloaded flows"),
+    values=("previous reference", "reloaded flows", "one open-loop rest"),
     default="previous reference",
-    why="§3.3 starts each at rest where the last one ended. The appendix reloads the flows from a "
-    "file that it does not define, which may hold those of the first run.",
-    ruled_out="Resetting the levels too: §3.3 changes the reference so as not to restart, and §3.4 "
-    "simulates the same recording.",
+    why="§3.3 starts each where the last one ended, to save time on the rig. The appendix loads "
+    "one file before each, which may restore the first run's flows and, in simulation, its levels. "
+    "The test then starts there too.",
 )
 STOP = Choice(
     name="stop",

@@ -1,6 +1,6 @@
 """One controller on 20 scenarios, each with a database, a start and a reference of its own.
 
-All the trials together take several minutes, so their results are stored. The file begins with
+All the trials together take about ten minutes, so their results are stored. The file begins with
 its format and the command that makes it again.
 """
 
@@ -38,6 +38,7 @@ from loopbook.studies.four_tanks.experiments import (
 from loopbook.studies.readings import SEEDS
 
 MINUTES = 90
+MANY = 100  # scenarios of the trials in `REPEATED`
 _FILE = DATA / "four-tanks" / "simulated-trials.csv"
 _FORMAT = "# loopbook four-tank trials, format 1"
 _COMMAND = 'python -c "from loopbook.studies.four_tanks.trials import write_stored; write_stored()"'
@@ -72,10 +73,17 @@ class Trial(NamedTuple):
 
 
 MPC, FREE, PID = Trial("appendix"), Trial("offset-free"), Trial("pid")
+EQUATION = Trial("data-driven")
 # The best settings that we found for the thesis's controllers, on the scenarios that score them.
-BEST_MPC = Trial("data-driven", neighbours=3000, horizon=20, padding=False)
+BEST_MPC = EQUATION._replace(neighbours=3000, horizon=20, padding=False)
 BEST_LARGE_MPC = BEST_MPC._replace(trajectories=1000, neighbours=10_000)
 BEST_FREE = FREE._replace(neighbours=12_000, padding=False)
+# The findings quote these, and a median of 20 offsets can be out by a factor of two.
+REPEATED = (
+    *(PID, FREE, BEST_FREE, FREE._replace(rig="rig-like")),
+    *(form._replace(regulation=one) for one in (False, True) for form in (MPC, EQUATION)),
+    *(form._replace(trajectories=1000) for form in (MPC, EQUATION)),
+)
 
 
 def run_trial(trial: Trial, seed: int, minutes: int = MINUTES) -> tuple[Run, Outcome]:
@@ -93,6 +101,9 @@ def run_trial(trial: Trial, seed: int, minutes: int = MINUTES) -> tuple[Run, Out
         recording = Recording(trajectories=trial.trajectories, stop_error=limit, seed=seed)
         goal = (change.h1_reference, change.h2_reference)
         procedure = Procedure(trial.start, trial.derivative, goal if trial.regulation else None)
+        if trial.start == "one open-loop rest":  # then the test starts there too
+            qa, qb = database.campaign(recording)[0][0].tolist()
+            change = replace(change, start_qa=qa, start_qb=qb)
         recorded = _record(recording, rig, procedure)
         facts["hours"] = float(np.median(recorded.lengths)) * DT / 3600
         controller = _from_data(trial, recorded)
@@ -121,11 +132,12 @@ def fresh(*trials: Trial) -> dict[Trial, dict[str, Array]]:
     return {trial: _by_measure([outcomes[trial] for outcomes in by_seed]) for trial in trials}
 
 
-def on_record(trial: Trial, minutes: int = MINUTES) -> dict[str, Array]:
-    """Each measure over the seeds, from the stored results."""
-    if (trial.label, minutes) not in _stored():
-        raise ValueError(f"no run of {minutes} minutes is stored for {trial.label!r}; use `fresh`")
-    return _by_measure(_stored()[trial.label, minutes])
+def on_record(trial: Trial, minutes: int = MINUTES, seeds: int = len(SEEDS)) -> dict[str, Array]:
+    """Each measure over the first `seeds` scenarios, from the stored results."""
+    outcomes = _stored().get((trial.label, minutes), [])
+    if len(outcomes) < seeds:
+        raise ValueError(f"no set of {seeds} runs of {minutes} min is stored for {trial.label!r}")
+    return _by_measure(outcomes[:seeds])
 
 
 @cache
@@ -161,14 +173,15 @@ def _for_claims() -> Iterator[Trial]:
 def _for_pages() -> Iterator[Trial]:
     for name in ("appendix", "data-driven", "offset-free", "pid", "nmpc"):
         yield from (Trial(name), Trial(name, rig="rig-like"))
-    yield from (MPC._replace(trajectories=50), Trial("data-driven", 1000))
-    yield from (FREE._replace(padding=False), BEST_MPC, BEST_LARGE_MPC, BEST_FREE)
+    yield from (MPC._replace(trajectories=50), FREE._replace(padding=False))
+    yield from (BEST_MPC, BEST_LARGE_MPC, *REPEATED)
 
 
 def write_stored() -> None:
     rows: list[dict[str, Any]] = []
-    for seed in track(SEEDS, "scenarios"):
-        for trial, lengths in plan().items():
+    for seed in track(range(MANY), "scenarios"):
+        due = plan() if seed in SEEDS else dict.fromkeys(REPEATED, (MINUTES,))
+        for trial, lengths in due.items():
             for minutes, outcome in measure(trial, seed, lengths).items():
                 numbers = {name: f"{value:.4g}" for name, value in outcome.items()}
                 rows.append({"trial": trial.label, "minutes": minutes, "seed": seed, **numbers})
