@@ -5,7 +5,7 @@ with 100 trajectories under the chapter's reading. All other runs are stored; se
 """
 
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -16,9 +16,18 @@ from loopbook.published import read_results
 from loopbook.studies.cache import remembered
 from loopbook.studies.four_tanks import readings
 from loopbook.studies.four_tanks.readings import LENGTH, RECORDING, REGULATION
-from loopbook.studies.four_tanks.trials import FREE, MINUTES, MPC, Trial, fresh, on_record
+from loopbook.studies.four_tanks.trials import (
+    FREE,
+    MANY,
+    MINUTES,
+    MPC,
+    REPEATED,
+    Trial,
+    fresh,
+    on_record,
+)
 from loopbook.studies.judging import Criterion, OpenClaim, over, under
-from loopbook.studies.readings import SEEDS, Choice, Sweep, sweep
+from loopbook.studies.readings import Choice, Sweep, sweep
 
 _OURS = "Each seed draws its own simulated database, start and reference."
 
@@ -48,13 +57,23 @@ def _of(trial: Trial, name: str, *choices: Choice) -> Sweep:
     return _swept(lambda **reading: outcomes(trial, **reading)[name], *choices)
 
 
+def _every_scenario(trial: Trial, name: str, minutes: int) -> Array:
+    """A measure over the usual seeds, and over the further ones if they are stored."""
+    usual = outcomes(trial, minutes)[name]
+    if trial not in REPEATED or minutes != MINUTES:
+        return usual
+    return np.concatenate([usual, on_record(trial, seeds=MANY)[name][len(usual) :]])
+
+
+def _percent_won(trial: Trial, name: str, minutes: int, **reading: Any) -> float:
+    """How often a measure is less than for data-driven MPC with 100 trajectories."""
+    ours, rivals = (_every_scenario(t._replace(**reading), name, minutes) for t in (trial, MPC))
+    shared = min(len(ours), len(rivals))
+    return 100 * float(np.mean(ours[:shared] < rivals[:shared]))
+
+
 def _wins(trial: Trial, name: str) -> Sweep:
-    """The scenarios in which a measure is less than for data-driven MPC with 100 trajectories."""
-
-    def count(**reading: Any) -> int:
-        return int(np.sum(outcomes(trial, **reading)[name] < outcomes(MPC, **reading)[name]))
-
-    return sweep(count, *RECORDING, LENGTH, where=readings.is_run)
+    return sweep(partial(_percent_won, trial, name), *RECORDING, LENGTH, where=readings.is_run)
 
 
 def _negative_percent(minutes: int, **reading: Any) -> Array:
@@ -85,12 +104,13 @@ def loop_claims() -> list[OpenClaim]:
 
 def _comparisons() -> list[OpenClaim]:
     large = MPC._replace(trajectories=1000)
-    most = over(len(SEEDS) / 2)
+    most = over(50)
     sizes = "Data-driven MPC with 1000 trajectories against 100."
     forms = "The offset-free form against data-driven MPC, with 100 trajectories."
 
-    def focused(origin: str, minutes: int) -> int:
-        return int(np.sum(_regulation(origin, minutes) < outcomes(MPC, minutes)["offset_mm"]))
+    def focused(origin: str, minutes: int) -> float:
+        trial = MPC._replace(start=readings.REGULATION_STARTS[origin], regulation=True)
+        return _percent_won(trial, "offset_mm", minutes)
 
     wins = outcomes(MPC, trajectories=50)["offset_mm"] < outcomes(MPC)["offset_mm"]
     return [
