@@ -34,7 +34,7 @@ def cells(claim: Claim) -> tuple[str, str, str, str]:
     if claim.rule == "statement" and not claim.printed:
         # With no published number, the unit stands beside ours and explains it.
         return claim.quantity, "in words", f"{ours} {claim.unit}".strip() if ours else "–", verdict
-    quantity = f"{claim.quantity}, {claim.unit}" if claim.unit else claim.quantity
+    quantity = f"{claim.quantity} ({claim.unit})" if claim.unit else claim.quantity
     return quantity, claim.printed or "–", ours or "–", verdict
 
 

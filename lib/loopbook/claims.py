@@ -27,7 +27,7 @@ FAULTS: tuple[Fault, ...] = get_args(Fault)
 OBSTACLES: tuple[Obstacle, ...] = get_args(Obstacle)
 MEANINGS: dict[Word, str] = {
     "confirmed": "we get the same, within tolerance",
-    "recovered": "a stated set-up gives it, but we found that set-up with the answer in view",
+    "recovered": "we match it, but chose our set-up knowing the answer",
     "differs": "we get something else",
     "needs the rig": "it was measured on real equipment, and ours is simulated",
     "open": "it depends on something that we cannot learn from the source",

@@ -22,6 +22,7 @@ def test_the_front_pages_give_the_scoreboards_finding(study):
     found = re.search(f"{heading}(.{{40,}})", "\n".join(outputs))
     assert found, "book/scoreboard.ipynb has no finding of 40 characters or more: refresh it"
     finding = plain(found[1])
+    assert len(re.findall(r"\.(?: |$)", finding)) == 2, "what was claimed, and what we got"
     for page in (BOOK / "intro.md", BOOK.parent / "README.md"):
         assert finding in plain(page.read_text(encoding="utf-8")), page.name
 

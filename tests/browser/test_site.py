@@ -42,7 +42,7 @@ def test_page_is_whole_and_accessible_on_a_dark_phone_and_a_light_desktop(site, 
     assert page.locator("article .math:not(:has(mjx-container))").count() == 0
     assert page.locator("mjx-merror").count() == 0
     text = "".join(page.locator("article p:not(:has(code))").all_inner_texts())
-    assert "$" not in text.replace(", $ ·", ""), "TeX left as text; only a claim's unit is a dollar"
+    assert "$" not in text.replace("($) ·", ""), "TeX left as text; only a claim's unit is a dollar"
     assert page.locator("article img:not([alt]), article img[alt*='_images']").count() == 0
     assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"]
 

@@ -74,6 +74,6 @@ def test_watts_are_shown_as_megawatts_with_their_digits_and_verdict():
     names = dict.fromkeys(["id", "study", "source", "quantity"], "Power")
     numbers = {"printed": "3.3470e7", "computed": 33_480_000, "range": (33.4e6, 33.5e6)}
     power = Claim(**names, **numbers, unit="W", basis="as-printed", rule="level")
-    assert cells(power) == ("Power, MW", "33.470", "33.4800", "confirmed")
+    assert cells(power) == ("Power (MW)", "33.470", "33.4800", "confirmed")
     assert span(power) == "33.4000 to 33.5000"
     assert power.to_dict()["published"] == 3.347e7

@@ -59,7 +59,7 @@ def _print_with_notes(claims: Sequence[Claim]) -> None:
     for claim in claims:
         quantity, *rest = cells(claim)
         mark = f" [{notes.index(claim.note) + 1}]" if claim in noted else ""
-        rows.append((f"{quantity} ({claim.source}){mark}", *rest))
+        rows.append((f"{quantity} · {claim.source}{mark}", *rest))
     _print_wrapped(rows)
     print()
     for number, note in enumerate(notes, start=1):

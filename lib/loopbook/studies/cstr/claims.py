@@ -76,8 +76,8 @@ def finding(key: Mapping[str, Claim]) -> str:
     return (
         "The thesis reports that its neural-network controller steadies a reactor's product "
         f"concentration in {network:.0f} s, where a standard PID controller takes {pid:.0f} s. "
-        "We confirm that the network is faster, but with both timed the same way it is about "
-        f"{lead:.0f} times as fast, not the {pid / network:.1f} that those times suggest."
+        f"With both timed the same way, we find the network about {lead:.0f} times as fast, not "
+        f"{pid / network:.1f} times, and on the reactor's by-product it only ties."
     )
 
 

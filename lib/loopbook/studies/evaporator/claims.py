@@ -52,9 +52,9 @@ def finding(key: Mapping[str, Claim]) -> str:
     return (
         "The thesis reports that its model agrees with a real sugar evaporator, and that its "
         f"simulated controller responds in {short.printed} or {long.printed} minutes, depending on "
-        f"tuning. We recover those times ({short.computed:.0f} and {long.computed:.0f}) and "
-        "reproduce the model, but by the thesis's own table the model overstates the "
-        f"concentration gained by {key['model-agrees'].computed:.0f} %."
+        f"tuning. We recover those times ({short.computed:.0f} and {long.computed:.0f} minutes), "
+        "but the thesis's own table shows that its model thickens the juice "
+        f"{key['model-agrees'].computed:.0f} % more than the real plant does."
     )
 
 

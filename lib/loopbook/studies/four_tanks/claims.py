@@ -39,8 +39,8 @@ def finding(key: Mapping[str, Claim]) -> str:
     pid, free = (on_record(trial, seeds=MANY)["offset_mm"] for trial in (PID, FREE))
     return (
         "The thesis reports that four water tanks can be controlled from recorded data alone, but "
-        "judges this not useful on slow real plants. In our simulations the method works, but the "
-        "ordinary PID controllers that made the data end closer to the target in "
+        "it calls the method not useful on slow real plants. In our simulations it works, but the "
+        "ordinary PID controllers whose records it learns from end closer to the target in "
         f"{np.sum(pid < free)} of {MANY} tests."
     )
 

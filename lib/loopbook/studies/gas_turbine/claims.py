@@ -77,14 +77,13 @@ def finding(key: Mapping[str, Claim]) -> str:
     gains = [key[f"benefit-{name}-{eta:g}"] for name in FORMS for eta in ETAS]
     published = [end for entry in gains for end in ends_of(entry.published)]
     recovered = sum(plain_word(entry) == "recovered" for entry in gains)
-    share = "them" if recovered == len(gains) else f"{recovered} of the {len(gains)}"
+    share = "those profits" if recovered == len(gains) else f"{recovered} of those profits"
     cause = "not" if key["lead-from-prediction"].verdict == "differs" else "and from"
     return (
         f"The thesis reports that software steering a gas turbine earns {min(published):.1f} to "
-        f"{max(published):.1f} % more than a fixed power setting, and credits the top gain to "
-        f"better prediction. Our simulation, tuned to those gains, recovers {share}, but its top "
-        f"gain comes from selling more power, {cause} prediction: a higher fixed setting earns "
-        "as much."
+        f"{max(published):.1f} % more than a fixed power setting, and credits its best result to "
+        f"better prediction. Our simulation, fitted to match, recovers {share}, but the best "
+        f"comes from selling more power, {cause} prediction: a higher fixed setting earns as much."
     )
 
 

@@ -49,9 +49,9 @@ def finding(key: Mapping[str, Claim]) -> str:
     return (
         "The paper reports that a nonlinear controller held a real reactor's temperature better "
         f"than a linear one, with {tracking.printed} and {upsets.printed} % less squared error in "
-        "two tests. Only that reactor can confirm it: our simulation saves "
-        f"{tracking.computed:.0f} and {upsets.computed:.0f} % at the paper's temperature, and "
-        "almost nothing when it runs a little hotter."
+        "two tests. A simulation can neither confirm nor refute that: ours gives "
+        f"{tracking.computed:.0f} and {upsets.computed:.0f} % less at the paper's temperature, and "
+        "almost no advantage when hotter."
     )
 
 
