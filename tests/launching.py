@@ -111,7 +111,11 @@ def jupyterlab(python, root, scratch, environment=os.environ):
         yield lambda path: f"{home}/{path}{'&' if '?' in path else '?'}token={token}"
     finally:
         server.terminate()
-        server.wait(60)
+        try:
+            server.wait(20)
+        except subprocess.TimeoutExpired:  # it can hang if a kernel was still starting
+            server.kill()
+            server.wait()
 
 
 def follow_binder_links(site, lab, open_page):
