@@ -29,11 +29,11 @@ def test_the_filter_is_a_sampled_first_order_lag():
 
 
 def test_the_disturbances_follow_the_papers_schedule():
-    run = STUDY.simulate(test="disturbance", noise=0)
+    run = STUDY.simulate(test="disturbance", noise=0, opening=60)
     minutes = run.time / 60
     assert run["feed"] == pytest.approx(np.where((minutes >= 20) & (minutes < 80), 0.055, 0.05))
     assert np.array_equal(run["valve_offset"], 5.0 * (minutes >= 140))
-    assert run["valve"][-1] == pytest.approx(69 - 5, abs=0.1)
+    assert run["valve"][-1] == pytest.approx(55, abs=0.05)
 
 
 def test_the_best_plan_need_not_give_the_best_run():

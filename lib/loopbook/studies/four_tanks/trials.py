@@ -1,6 +1,6 @@
 """One controller on 20 scenarios, each with a database, a start and a reference of its own.
 
-All the trials together take about ten minutes, so their results are stored. The file begins with
+The trials take too long for a build, so their results are stored. The file begins with
 its format and the command that makes it again.
 """
 
