@@ -10,9 +10,9 @@ import numpy as np
 from loopbook import Observation, Plant
 from loopbook.control import Limits, MpcTuning
 from loopbook.control.bounds import Bounds
-from loopbook.control.internal_model import InternalModel
+from loopbook.control.mpc.internal_model import InternalModel
 from loopbook.control.tuning import per_channel
-from loopbook.numerics import Array
+from loopbook.core.numerics import Array
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")  # it lists its optional features on import

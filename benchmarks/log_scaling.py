@@ -16,8 +16,8 @@ import numpy as np
 import pandas as pd
 from scipy.signal import lfilter
 
-from loopbook.identification.workflow import identify
 from loopbook.logs import read_log
+from loopbook.workbench.identify.workflow import identify
 
 SIZES = (100_000, 300_000, 1_000_000)
 MOST_GROWTH = 15  # for ten times the rows

@@ -19,12 +19,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from loopbook.cli.output import print_columns
-from loopbook.identification import Identification, experiments, identify, scoring
-from loopbook.identification.loading import load_records
-from loopbook.identification.scoring import Stretch
+from loopbook.core.progress import show_progress
+from loopbook.identification import Identification, identify
 from loopbook.logs import read_log
 from loopbook.metrics import rmse
-from loopbook.progress import show_progress
+from loopbook.workbench.identify import experiments, scoring
+from loopbook.workbench.identify.scoring import Stretch
+from loopbook.workbench.logs.loading import load_records
 
 SETTING = "LOOPBOOK_MEASURED"
 _DEFAULT = Path(__file__).resolve().parents[2] / "shared" / "measured"

@@ -14,9 +14,9 @@ import numpy as np
 from benchmarks.timing import Row, alternate
 from loopbook import Controller, ControlWarning, Run, simulate
 from loopbook.control import DataDrivenMpc, DataDrivenTuning, Historian, OffsetFree, VolterraMpc
-from loopbook.control.historian import Rows
-from loopbook.control.weights import Blender, Outcome
-from loopbook.numerics import Array
+from loopbook.control.data_driven.historian import Rows
+from loopbook.control.data_driven.weights import Blender, Outcome
+from loopbook.core.numerics import Array
 from loopbook.studies.cstr import campaign
 from loopbook.studies.cstr.controllers import LABELS, thesis_law
 from loopbook.studies.four_tanks import database

@@ -7,7 +7,7 @@ import symtable
 
 import pytest
 
-from loopbook.parameters import Parameters
+from loopbook.core.parameters import Parameters
 from test_public_api import public_modules
 
 # What our functions return, or parts that the example of their whole shows.

@@ -5,8 +5,8 @@ import json
 import pytest
 
 from booktools.pins import PINNED_NUMBERS, PINNED_WORDS, read_pins
-from loopbook.claims import ends_of
 from loopbook.studies import study_names
+from loopbook.studies.claim import ends_of
 
 KEYS = "id study source quantity unit published computed basis verdict note role range cause"
 

@@ -3,24 +3,7 @@
 The public names are those in an ``__all__``. Everything else serves the book and may change.
 """
 
-from loopbook.claims import Claim
-from loopbook.controller import Controller, Move, Observation
-from loopbook.device import LiveLoop
-from loopbook.plant import Plant, Variable
-from loopbook.run import ControlWarning, Run
-from loopbook.scenario import Scenario
-from loopbook.simulation import simulate
+import lazy_loader
 
-__all__ = [
-    "Claim",
-    "ControlWarning",
-    "Controller",
-    "LiveLoop",
-    "Move",
-    "Observation",
-    "Plant",
-    "Run",
-    "Scenario",
-    "Variable",
-    "simulate",
-]
+# The names are in __init__.pyi. Each is imported when it is first used.
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -8,7 +8,7 @@ import pytest
 
 import loopbook
 from booktools.notebooks import BOOK
-from loopbook.published import DATA
+from loopbook.core.files import DATA
 
 
 @pytest.mark.slow

@@ -63,13 +63,15 @@ def test_shown_cells_use_public_names_or_the_pages_own(path):
 
 def test_a_private_name_is_found_wherever_it_came_in():
     cells = [
-        new_code_cell("from loopbook.files import replacing", metadata={"tags": ["hide-input"]}),
+        new_code_cell(
+            "from loopbook.core.files import replacing", metadata={"tags": ["hide-input"]}
+        ),
         new_code_cell("secret = 1", metadata={"tags": ["remove-cell"]}),
-        new_code_cell("from loopbook import metrics, simulate\nfrom loopbook.run import Run"),
+        new_code_cell("from loopbook import metrics, simulate\nfrom loopbook.core.run import Run"),
         new_code_cell("replacing(secret), simulate"),
     ]
     assert unreliable_names(cells) == [
-        "loopbook.files.replacing",
-        "loopbook.run.Run",
+        "loopbook.core.files.replacing",
+        "loopbook.core.run.Run",
         "secret, from a cell that is left out",
     ]

@@ -1,7 +1,7 @@
 from booktools.pins import read_pins
 from loopbook import Claim
 from loopbook.studies import study_names
-from loopbook.views.claim_search import claim_search
+from loopbook.studies.claim_search import claim_search
 
 
 def test_a_reader_can_filter_and_search_every_claim(site, open_page):

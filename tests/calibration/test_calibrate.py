@@ -7,8 +7,8 @@ import pytest
 
 from loopbook import ControlWarning, Plant, Scenario, Variable, simulate
 from loopbook.identification import calibrate
-from loopbook.identification.calibration_runs import FreeRun
-from loopbook.identification.calibration_trials import Trial
+from loopbook.workbench.calibrate.runs import FreeRun
+from loopbook.workbench.calibrate.trials import Trial
 
 pytestmark = pytest.mark.filterwarnings("error::loopbook.ControlWarning")
 TRUTH = {"feed": 0.05, "drain": 0.08, "bias": 0.4}

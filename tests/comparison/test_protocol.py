@@ -10,9 +10,9 @@ from loopbook.comparison import Job, learning
 from loopbook.comparison.cases import LOOPS
 from loopbook.comparison.methods import METHODS
 from loopbook.comparison.protocol import MEASURES, UPSET, close_loop, measures, scenario
-from loopbook.control.data_driven import OffsetFree, OffsetFreeTuning
+from loopbook.control.data_driven.offset_free import OffsetFree, OffsetFreeTuning
 from loopbook.control.pid import PidTuning
-from loopbook.identification.scoring import free_run_error, whole
+from loopbook.workbench.identify.scoring import free_run_error, whole
 
 every_loop = pytest.mark.parametrize("loop", LOOPS.values(), ids=list(LOOPS))
 

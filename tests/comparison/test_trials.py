@@ -16,7 +16,7 @@ from loopbook.comparison.linear_mpc import LinearMpc
 from loopbook.comparison.search import Brief
 from loopbook.comparison.trials import OBJECTIVES, Rig, close_loop, scenario
 from loopbook.control import Nepsac, NepsacTuning, Pid, PidTuning
-from loopbook.control.linear import Linear
+from loopbook.control.mpc.linear import Linear
 from loopbook.studies.cases import Case
 
 CASES = book_cases()

@@ -5,7 +5,12 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from loopbook.control.weights import ConvexBlender, Equations, SlackBlender, in_convex_hull
+from loopbook.control.data_driven.weights import (
+    ConvexBlender,
+    Equations,
+    SlackBlender,
+    in_convex_hull,
+)
 
 
 def problem(seed, reach):

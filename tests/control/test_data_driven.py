@@ -6,15 +6,15 @@ import pandas as pd
 import pytest
 
 from loopbook import ControlWarning, Observation, Plant, Scenario, Variable, simulate
-from loopbook.control import weights
-from loopbook.control.data_driven import (
+from loopbook.control.data_driven import weights
+from loopbook.control.data_driven.historian import Historian
+from loopbook.control.data_driven.offset_free import (
     RUNGS,
     DataDrivenMpc,
     DataDrivenTuning,
     OffsetFree,
     OffsetFreeTuning,
 )
-from loopbook.control.historian import Historian
 from loopbook.control.pid import Pid, PidTuning
 
 COLUMNS = {"states": ["x"], "inputs": ["u"], "references": {"x": "r"}}

@@ -7,8 +7,8 @@ import pytest
 
 from loopbook import Plant, Scenario, Variable, simulate
 from loopbook.control import Deepc, DeepcTuning, Limits, Nepsac, NepsacTuning
-from loopbook.run import ControlWarning
-from loopbook.simulation import Observation
+from loopbook.core.controller import Observation
+from loopbook.core.run import ControlWarning
 from loopbook.views.plans import replay
 
 COST = {"n2": 6, "nu": 3, "move_weight": (0.2, 0.5), "output_weight": (1.0, 2.0)}

@@ -10,8 +10,8 @@ import pytest
 import control
 from loopbook import Plant, Scenario, Variable, simulate
 from loopbook.control import Limits, Nepsac, NepsacTuning, Nmpc
-from loopbook.control.kalman import DisturbanceFilter
-from loopbook.control.linear import Linear
+from loopbook.control.mpc.kalman import DisturbanceFilter
+from loopbook.control.mpc.linear import Linear
 from loopbook.identification import Arx, Lags
 from textbook_plants import (
     HOUR,

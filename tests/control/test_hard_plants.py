@@ -23,7 +23,7 @@ from loopbook.control import (
     VolterraMpc,
 )
 from loopbook.identification import Arx, Lags, VolterraModel
-from loopbook.identification.storage import IdentifiedModel
+from loopbook.workbench.identify.storage import IdentifiedModel
 from textbook_plants import cone, exothermic_cstr, wood_berry
 from toy_plants import lag
 

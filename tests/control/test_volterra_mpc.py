@@ -5,8 +5,8 @@ import pytest
 
 from loopbook import ControlWarning, Scenario, Variable, simulate
 from loopbook.control import Limits, MpcTuning, Nepsac, NepsacTuning, Nmpc
-from loopbook.control.volterra import VolterraMpc, VolterraTuning
-from loopbook.control.volterra_prediction import VolterraPrediction
+from loopbook.control.volterra.iteration import VolterraMpc, VolterraTuning
+from loopbook.control.volterra.prediction import VolterraPrediction
 from loopbook.identification.volterra import VolterraModel
 from loopbook.studies.pilot_reactor.sqp import VolterraSqp
 

@@ -1,8 +1,8 @@
 import pytest
 
 from loopbook import Claim
-from loopbook.claim_text import cells, span
-from loopbook.claims import totals
+from loopbook.studies.claim import totals
+from loopbook.studies.claim_text import cells, span
 
 
 def make(printed, computed, rule, **more):

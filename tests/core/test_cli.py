@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from booktools.edition import CHECKOUT
-from loopbook import progress
+from loopbook.core import progress
 from loopbook.studies import load_studies
 
 SETUPS = [(study.name, controller) for study in load_studies() for controller in study.setups]

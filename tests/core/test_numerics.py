@@ -4,7 +4,7 @@ from itertools import product
 
 import numpy as np
 
-from loopbook.numerics import all_finite, clip, within
+from loopbook.core.numerics import all_finite, clip, within
 
 VALUES = [-np.inf, -1e308, 0.0, 1.0, 1e308, np.inf, np.nan]
 

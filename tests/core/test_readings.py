@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from loopbook.claims import plain_word
+from loopbook.studies.claim import plain_word
 from loopbook.studies.judging import OpenClaim, between, infer, judge, over, under
 from loopbook.studies.readings import SEEDS, Choice, sweep
 

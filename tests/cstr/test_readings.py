@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from booktools.pins import read_pins
-from loopbook.claims import claim, value_of
+from loopbook.studies.claim import claim, value_of
 from loopbook.studies.cstr import campaign, causes, records
 from loopbook.studies.cstr.campaign import DISTURBED, NOISY
 from loopbook.studies.cstr.cases import Case, reactor, scenario

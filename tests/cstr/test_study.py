@@ -4,9 +4,9 @@ from collections import Counter
 import numpy as np
 import pytest
 
-from loopbook.claims import claim
 from loopbook.control.neural import Network
 from loopbook.metrics import settling_time
+from loopbook.studies.claim import claim
 from loopbook.studies.cstr import campaign, tables, training
 from loopbook.studies.cstr.cases import Case, reactor, scenario
 from loopbook.studies.cstr.controllers import ThesisPid, printed_network, thesis_law

@@ -11,7 +11,7 @@ import pytest
 
 from loopbook import simulate
 from loopbook.control.neural import Network, NeuralController
-from loopbook.plant import names, vector
+from loopbook.core.variables import names, vector
 from loopbook.studies.cstr import reduced_gradient, training_crowd, training_protocol
 from loopbook.studies.cstr import training_store as store
 from loopbook.studies.cstr.cases import Case, reactor, scenario

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from loopbook.studies import load_study
-from loopbook.views import load_explorer
+from loopbook.views.explorers import load_explorer
 
 
 def test_the_span_from_rest_agrees_with_the_whole_scenario_but_for_the_noise():

@@ -4,8 +4,8 @@ from iapws import IAPWS97
 
 from loopbook import Scenario, simulate
 from loopbook.plants.evaporator import Correlations, EvaporatorParameters, evaporator
-from loopbook.published import read_rows
 from loopbook.studies.evaporator.balances import with_stored_heat, without_flash
+from loopbook.studies.published import read_rows
 
 
 @pytest.mark.parametrize("row", read_rows("evaporator", "steam_table"))

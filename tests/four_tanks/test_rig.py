@@ -3,10 +3,10 @@ import pytest
 
 import control as ct
 from loopbook import Scenario, simulate
-from loopbook.identification.process import Path
 from loopbook.plants.four_tanks import LEVELS, FourTankParameters, four_tanks
 from loopbook.studies.four_tanks import analysis
 from loopbook.studies.four_tanks.reaction_curve import ReactionCurve, ziegler_nichols
+from loopbook.workbench.identify.process import Path
 
 
 def test_a_tank_drains_as_torricelli_says_and_then_stays_empty():

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from loopbook.views import load_explorer
+from loopbook.views.explorers import load_explorer
 
 
 def curve(view, label, panel):

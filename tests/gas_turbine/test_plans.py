@@ -3,14 +3,14 @@ import pytest
 
 from loopbook import Scenario, simulate
 from loopbook.control import Pid
-from loopbook.control.supervisor import Supervisor, SupervisorTuning
+from loopbook.control.supervisor.supervisor import Supervisor, SupervisorTuning
+from loopbook.core.controller import Observation
 from loopbook.identification.arx import Arx
-from loopbook.simulation import Observation
 from loopbook.studies.gas_turbine import printed
 from loopbook.studies.gas_turbine.economics import Economics
 from loopbook.studies.gas_turbine.experiments import fuzzy_plant
 from loopbook.studies.gas_turbine.explorers.gas_turbine_plan import planned_set_points, recorded
-from loopbook.views import load_explorer
+from loopbook.views.explorers import load_explorer
 from loopbook.views.plans import replay
 
 LINEAR = Arx.from_polynomials([1, -1.1, 0.3], [0, 6.0, 3.0])

@@ -6,11 +6,11 @@ from scipy.signal import lfilter
 
 from loopbook import Scenario, Variable, simulate
 from loopbook.control import MpcTuning, Nepsac, NepsacTuning, Nmpc
+from loopbook.core.plant import Plant
 from loopbook.identification.arx import Arx, fit_arx
 from loopbook.identification.clustering import cluster_hyperplanes
 from loopbook.identification.regressors import Lags, regression
 from loopbook.identification.takagi_sugeno import TakagiSugeno, fit_takagi_sugeno
-from loopbook.plant import Plant
 from loopbook.studies.gas_turbine.identification import fit_arix
 from loopbook.studies.gas_turbine.prediction import prediction_error
 from loopbook.studies.gas_turbine.structure import choose_rules, sensitivity_index

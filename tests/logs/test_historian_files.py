@@ -4,8 +4,8 @@ import pytest
 
 from loopbook import Scenario, simulate
 from loopbook.control import Pid, PidTuning
-from loopbook.control.data_driven import OffsetFree, OffsetFreeTuning
-from loopbook.control.historian import Historian
+from loopbook.control.data_driven.historian import Historian
+from loopbook.control.data_driven.offset_free import OffsetFree, OffsetFreeTuning
 from loopbook.logs import read_log
 from loopbook.studies import load_study
 from loopbook.tutorials.explorers.own_plant import TANK

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 from scipy.io import savemat
 
-from loopbook.logs import LogWarning, grids, read_log
+from loopbook.logs import LogWarning, read_log
+from loopbook.workbench.logs import grids
 
 pytestmark = pytest.mark.filterwarnings("ignore::loopbook.logs.LogWarning")
 
@@ -208,7 +209,7 @@ def test_matlab_refusals(tmp_path, content, message):
 
 def test_the_row_limit_does_not_count_the_header(path, monkeypatch):
     for module in ("grids", "body"):
-        monkeypatch.setattr(f"loopbook.logs.{module}.MAX_ROWS", len(T))
+        monkeypatch.setattr(f"loopbook.workbench.logs.{module}.MAX_ROWS", len(T))
     path.write_text(f"A title\nt,u,y\ns,%,m\n{BODY}\n")
     check(path)
     path.write_text(f"t,u,y\n{BODY}1200,1,1")

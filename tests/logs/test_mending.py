@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from loopbook.identification.loading import load_records
 from loopbook.logs import LogWarning, read_log
-from loopbook.logs.codes import find_codes
+from loopbook.workbench.logs.codes import find_codes
+from loopbook.workbench.logs.loading import load_records
 
 T = 2.0 * np.arange(200)
 U = np.repeat([20.0, 60, 35, 80], 50)

@@ -6,7 +6,8 @@ import zipfile
 import numpy as np
 import pytest
 
-from loopbook.logs import grids, read_log
+from loopbook.logs import read_log
+from loopbook.workbench.logs import grids
 
 GOOD = "t,u,y\n" + "".join(f"{k},{k % 3}.5,{k}.25\n" for k in range(12))
 MIDNIGHT = "t,u,y\n01/02/2024 23:59:59,1,2\n02/02/2024 00:00:00,2,3\n"
@@ -126,7 +127,7 @@ def test_running_out_of_memory_is_one_line(cli, tmp_path, monkeypatch):
     def exhaust(path):
         raise MemoryError
 
-    monkeypatch.setattr("loopbook.logs.reader.read_bytes", exhaust)
+    monkeypatch.setattr("loopbook.workbench.logs.reader.read_bytes", exhaust)
     status, out, err = cli("identify", tmp_path / "log.csv", "--input", "u", "--output", "y")
     assert (status, out, err.count("\n")) == (2, "", 1)
     assert "out of memory" in err

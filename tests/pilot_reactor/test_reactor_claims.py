@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from loopbook.identification.volterra import VolterraModel, fit_volterra
-from loopbook.published import read_results
 from loopbook.studies.pilot_reactor.experiments import REST_OPENING, UNSATURATED_STEP, swings
 from loopbook.studies.pilot_reactor.identification import identified, record, rest
 from loopbook.studies.pilot_reactor.measures import (
@@ -13,6 +12,7 @@ from loopbook.studies.pilot_reactor.measures import (
     optimality_gaps,
     runs,
 )
+from loopbook.studies.published import read_results
 
 
 def test_the_operating_point_is_where_the_equations_rest_at_the_rigs_temperature():

@@ -8,12 +8,12 @@ import pytest
 import control
 from loopbook import Scenario, Variable, simulate
 from loopbook.control import Nepsac, NepsacTuning, Pid, PidTuning, tune
-from loopbook.control.advice_runs import simulate_loops
-from loopbook.control.margins import margins, transfer
-from loopbook.control.simc import simc
 from loopbook.identification import Arx, IdentifiedModel, Lags, TakagiSugeno, load_model
-from loopbook.identification.process import Path, ProcessModel
-from loopbook.identification.response import QUANTITIES, Response
+from loopbook.workbench.identify.process import Path, ProcessModel
+from loopbook.workbench.identify.response import QUANTITIES, Response
+from loopbook.workbench.tune.margins import margins, transfer
+from loopbook.workbench.tune.runs import simulate_loops
+from loopbook.workbench.tune.simc import simc
 
 VERSION_1 = sorted((File(__file__).parents[1] / "your_own" / "version_1").glob("*.json"))
 TWO_LAGS = Response(

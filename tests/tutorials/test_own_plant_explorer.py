@@ -1,4 +1,4 @@
-from loopbook.views import load_explorer
+from loopbook.views.explorers import load_explorer
 
 
 def test_a_level_that_misses_a_reference_is_a_failure():

@@ -3,7 +3,7 @@ import pytest
 
 from loopbook import Scenario, simulate
 from loopbook.tutorials.heater import HEATER
-from loopbook.views import load_explorer
+from loopbook.views.explorers import load_explorer
 
 
 def curves(name, **settings):

@@ -1,6 +1,7 @@
 import pytest
 
-from loopbook.identification import contest, structure
+from loopbook.workbench.identify import model_selection as contest
+from loopbook.workbench.identify import structure
 
 
 @pytest.fixture

@@ -5,15 +5,15 @@ import pandas as pd
 import pytest
 from scipy.signal import lfilter
 
-from loopbook.identification import experiments
 from loopbook.identification.arx import fit_arx
-from loopbook.identification.loading import Record
-from loopbook.identification.refinement import refine
 from loopbook.identification.regressors import Lags
-from loopbook.identification.saturation import Stops
-from loopbook.identification.scoring import whole
-from loopbook.identification.storage import load_model
-from loopbook.identification.workflow import identify
+from loopbook.workbench.identify import experiments
+from loopbook.workbench.identify.refinement import refine
+from loopbook.workbench.identify.saturation import Stops
+from loopbook.workbench.identify.scoring import whole
+from loopbook.workbench.identify.storage import load_model
+from loopbook.workbench.identify.workflow import identify
+from loopbook.workbench.logs.loading import Record
 
 COLUMNS = ("--input", "u", "--output", "y")
 

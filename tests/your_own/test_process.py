@@ -11,11 +11,12 @@ from scipy.signal import lfilter, lsim
 
 from loopbook import Scenario, Variable, simulate
 from loopbook.control import MpcTuning, Nmpc
-from loopbook.identification import Arx, IdentifiedModel, Lags, checks, identify, load_model, noise
-from loopbook.identification import process as models
-from loopbook.identification.process_choice import choose_process
-from loopbook.identification.scoring import whole
-from loopbook.identification.structure import Choice, _Kernels
+from loopbook.identification import Arx, IdentifiedModel, Lags, identify, load_model
+from loopbook.workbench.identify import checks, noise
+from loopbook.workbench.identify import process as models
+from loopbook.workbench.identify.process_choice import choose_process
+from loopbook.workbench.identify.scoring import whole
+from loopbook.workbench.identify.structure import Choice, _Kernels
 
 TRIALS = run_path(str(Path(__file__).parents[2] / "benchmarks" / "step_tests.py"))
 STEPS = np.repeat([50.0, 70, 30, 60, 40, 75, 25, 55], 40)

@@ -8,8 +8,8 @@ import pytest
 
 from loopbook import Plant, Scenario, Variable, simulate
 from loopbook.control import MpcTuning, Nepsac, NepsacTuning, Nmpc
-from loopbook.control.volterra import VolterraMpc, VolterraTuning
-from loopbook.identification.storage import identifier, load_model
+from loopbook.control.volterra.iteration import VolterraMpc, VolterraTuning
+from loopbook.workbench.identify.storage import identifier, load_model
 
 SAVED = Path(__file__).with_name("version_1")
 # The steady output with the valve at 1, worked out from each file's numbers.

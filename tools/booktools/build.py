@@ -14,7 +14,7 @@ from pathlib import Path
 from time import time
 
 from booktools.edition import CHECKOUT, commit, stated_address
-from loopbook.files import replacing
+from loopbook.core.files import replacing
 from loopbook.studies import cache
 
 _RECORD = "built.json"  # the digests of what stands in the output from a good build

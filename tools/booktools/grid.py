@@ -13,8 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from loopbook.files import replacing
-from loopbook.published import DATA
+from loopbook.core.files import DATA, replacing
 from loopbook.studies.cache import LIBRARY, fingerprint
 from loopbook.views.explorer import Curve, Explorer, format_value
 from loopbook.views.explorer_figure import FAINT, STROKES, ExplorerFigure, Palette, faint_curves

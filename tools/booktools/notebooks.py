@@ -14,7 +14,7 @@ from nbclient import NotebookClient
 from nbformat import NotebookNode
 from traitlets.config import Config
 
-from loopbook.files import replacing
+from loopbook.core.files import replacing
 
 BOOK = Path(__file__).resolve().parents[2] / "book"
 # Cells whose output is interactive, and so neither stored nor compared, with the tags they need.

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from loopbook.claims import Claim, Value, ends_of
 from loopbook.studies import load_studies
+from loopbook.studies.claim import Claim, Value, ends_of
 
 PINS = Path(__file__).resolve().parents[2] / "tests" / "pins"
 PINNED_NUMBERS = ("computed", "range")

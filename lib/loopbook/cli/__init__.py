@@ -9,8 +9,8 @@ from importlib import import_module
 from importlib.metadata import version
 from typing import NoReturn
 
-from loopbook.progress import show_progress
-from loopbook.run import ControlWarning
+from loopbook.core.progress import show_progress
+from loopbook.core.run import ControlWarning
 
 
 class _Parser(argparse.ArgumentParser):

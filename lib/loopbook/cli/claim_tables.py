@@ -4,9 +4,9 @@ import textwrap
 from collections.abc import Sequence
 from itertools import zip_longest
 
-from loopbook.claim_text import HEADER, cells, meanings
-from loopbook.claims import BASES, MEANINGS, Claim, tally
 from loopbook.cli.output import print_columns
+from loopbook.studies.claim import BASES, MEANINGS, Claim, tally
+from loopbook.studies.claim_text import HEADER, cells, meanings
 from loopbook.studies.study import Study
 
 _LINE = 100  # characters

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from loopbook.cli.output import check_plot_target, print_columns, print_json, warn
-from loopbook.files import replacing
+from loopbook.core.files import replacing
 
 if TYPE_CHECKING:
-    from loopbook.identification.response import Response
-    from loopbook.identification.result import Identification
+    from loopbook.workbench.identify.response import Response
+    from loopbook.workbench.identify.result import Identification
 
 _KEYWORDS = "time dt validate before decimal date_order encoding sheet time_unit"
 
@@ -71,7 +71,7 @@ def register(commands: Any) -> None:
 
 
 def execute(options: argparse.Namespace) -> None:
-    from loopbook.identification.workflow import identify
+    from loopbook.workbench.identify.workflow import identify
 
     check_plot_target(options.plot)
     taken = [path.resolve() for path in (*options.files, *options.validate)]
@@ -102,7 +102,7 @@ def execute(options: argparse.Namespace) -> None:
 
 
 def _print_table(result: "Identification") -> None:
-    from loopbook.identification.response import TWO_LAGS
+    from loopbook.workbench.identify.response import TWO_LAGS
 
     held_out = "the last quarter"
     if result.validation_rows:

@@ -14,7 +14,6 @@ from multiprocessing.connection import Connection, wait
 from threading import Thread
 from typing import Any
 
-from loopbook.claims import Claim
 from loopbook.cli.claim_tables import (
     print_all_claims,
     print_finding,
@@ -22,8 +21,9 @@ from loopbook.cli.claim_tables import (
     print_meanings,
 )
 from loopbook.cli.output import print_json
-from loopbook.run import ControlWarning
+from loopbook.core.run import ControlWarning
 from loopbook.studies import load_studies, load_study, study_names
+from loopbook.studies.claim import Claim
 
 _MOST_WORKERS = 2  # each needs about a quarter of a gigabyte
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from loopbook.cli.output import check_plot_target, print_columns, print_json, warn
-from loopbook.files import replacing
+from loopbook.core.files import replacing
 from loopbook.studies import load_study, study_names
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from loopbook.cli.output import print_columns, print_json, warn
-from loopbook.files import replacing
+from loopbook.core.files import replacing
 
 
 def register(commands: Any) -> None:

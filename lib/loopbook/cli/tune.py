@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from loopbook.cli.output import check_plot_target, print_columns, print_json, warn
-from loopbook.files import replacing
+from loopbook.core.files import replacing
 
 if TYPE_CHECKING:
-    from loopbook.control.advice import Advice
+    from loopbook.workbench.tune.advice import Advice
 
 
 def register(commands: Any) -> None:
@@ -36,8 +36,8 @@ def register(commands: Any) -> None:
 
 
 def execute(options: argparse.Namespace) -> None:
-    from loopbook.control.advice import tune
-    from loopbook.identification.storage import load_model
+    from loopbook.workbench.identify.storage import load_model
+    from loopbook.workbench.tune.advice import tune
 
     check_plot_target(options.plot)
     if options.plot and options.plot.resolve() == options.model.resolve():

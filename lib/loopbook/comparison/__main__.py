@@ -14,8 +14,8 @@ from loopbook.comparison.contest import Contest
 from loopbook.comparison.entrants import ENTRANTS
 from loopbook.comparison.methods import METHODS
 from loopbook.comparison.stored import FOLDER, save_results
-from loopbook.progress import show_progress
-from loopbook.variables import require_known
+from loopbook.core.progress import show_progress
+from loopbook.core.variables import require_known
 
 MAX_WORKERS = 61  # the most that a process pool takes on Windows
 

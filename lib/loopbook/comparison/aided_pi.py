@@ -4,10 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from loopbook.control.linear import Linear
+from loopbook.control.mpc.linear import Linear
 from loopbook.control.pid import Pid, PidTuning
-from loopbook.numerics import Array
-from loopbook.simulation import Observation
+from loopbook.core.controller import Observation
+from loopbook.core.numerics import Array
 from loopbook.studies.cases import Case
 
 

@@ -20,10 +20,10 @@ from loopbook.comparison.protocol import (
     measures,
     scenario,
 )
-from loopbook.plant import require_known
-from loopbook.progress import track
-from loopbook.run import Run
-from loopbook.simulation import Controller
+from loopbook.core.controller import Controller
+from loopbook.core.progress import track
+from loopbook.core.run import Run
+from loopbook.core.variables import require_known
 
 MIN_SAMPLES, MAX_SAMPLES = 10, 100_000
 KNOBS = ["knob_1", "knob_2"]

@@ -19,9 +19,9 @@ from loopbook.comparison.search import Brief, Entrant, Setting, Tuned, tune
 from loopbook.comparison.stored import CONTEST_COLUMNS, CONTEST_FILE, load_contest, save_contest
 from loopbook.comparison.summary import TOLERANCE
 from loopbook.comparison.trials import MEASURES, OBJECTIVES, Rig, scenario
-from loopbook.progress import track
+from loopbook.core.progress import track
+from loopbook.core.variables import require_known
 from loopbook.studies.cases import Case
-from loopbook.variables import require_known
 
 Cell = tuple[Case, Entrant]
 

@@ -12,21 +12,22 @@ from loopbook.comparison import learning, records
 from loopbook.comparison.aided_pi import AidedPi
 from loopbook.comparison.linear_mpc import LinearMpc
 from loopbook.comparison.search import Brief, Entrant, Knobs, tune
-from loopbook.control.data_driven import OffsetFree, OffsetFreeTuning
-from loopbook.control.deepc import Deepc, DeepcTuning
-from loopbook.control.historian import Historian
-from loopbook.control.internal_model import InternalModel
-from loopbook.control.linear import Linear
-from loopbook.control.nepsac import Nepsac, NepsacTuning
+from loopbook.control.data_driven.deepc import Deepc, DeepcTuning
+from loopbook.control.data_driven.historian import Historian
+from loopbook.control.data_driven.offset_free import OffsetFree, OffsetFreeTuning
+from loopbook.control.mpc.internal_model import InternalModel
+from loopbook.control.mpc.linear import Linear
+from loopbook.control.mpc.nepsac import Nepsac, NepsacTuning
 from loopbook.control.pid import Pid, PidTuning
 from loopbook.control.tuning import MpcTuning
-from loopbook.control.volterra import VolterraMpc, VolterraTuning
+from loopbook.control.volterra.iteration import VolterraMpc, VolterraTuning
+from loopbook.core.controller import Controller, Observation
+from loopbook.core.numerics import Array
+from loopbook.core.plant import Plant
+from loopbook.core.run import Run
+from loopbook.core.variables import Variable
 from loopbook.identification.regressors import Lags
 from loopbook.identification.volterra import VolterraModel, fit_volterra
-from loopbook.numerics import Array
-from loopbook.plant import Plant, Variable
-from loopbook.run import Run
-from loopbook.simulation import Controller, Observation
 from loopbook.studies.cases import Case
 
 NU = 3

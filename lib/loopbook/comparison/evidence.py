@@ -5,7 +5,7 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 
-from loopbook.variables import require_known
+from loopbook.core.variables import require_known
 
 LEVEL, BEST_PID = 0.95, "best PID"
 _PIDS = ["PI", "PID", "Aided PI"]

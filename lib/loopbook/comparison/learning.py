@@ -6,18 +6,18 @@ import numpy as np
 import pandas as pd
 
 from loopbook.comparison.protocol import close_loop, noisy, stream
-from loopbook.control.historian import Historian
+from loopbook.control.data_driven.historian import Historian
 from loopbook.control.pid import Pid, PidTuning
+from loopbook.core.numerics import Array
+from loopbook.core.simulation import simulate
 from loopbook.identification.arx import Arx, fit_arx
-from loopbook.identification.refinement import refine, with_linear_rules
 from loopbook.identification.regressors import Lags
-from loopbook.identification.saturation import Stops
-from loopbook.identification.scoring import whole
 from loopbook.identification.takagi_sugeno import TakagiSugeno, fit_takagi_sugeno
 from loopbook.identification.volterra import VolterraModel, fit_volterra
-from loopbook.numerics import Array
-from loopbook.simulation import simulate
 from loopbook.studies.loops import Loop
+from loopbook.workbench.identify.refinement import refine, with_linear_rules
+from loopbook.workbench.identify.saturation import Stops
+from loopbook.workbench.identify.scoring import whole
 
 SAMPLES = 1000
 HOLDS = (1, 20)  # samples for which the test signal stays at a level

@@ -3,11 +3,11 @@
 import numpy as np
 
 from loopbook.control.bounds import Bounds
-from loopbook.control.kalman import DisturbanceFilter
-from loopbook.control.linear import Linear
-from loopbook.control.planner import LinearPlanner
+from loopbook.control.mpc.kalman import DisturbanceFilter
+from loopbook.control.mpc.linear import Linear
+from loopbook.control.mpc.planner import LinearPlanner
 from loopbook.control.tuning import Limits, MpcTuning, per_channel
-from loopbook.simulation import Move, Observation
+from loopbook.core.controller import Move, Observation
 
 
 class LinearMpc(LinearPlanner):

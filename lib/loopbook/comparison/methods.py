@@ -7,15 +7,16 @@ from itertools import product
 from typing import Any
 
 from loopbook.comparison import learning
-from loopbook.control.data_driven import OffsetFree, OffsetFreeTuning
-from loopbook.control.nepsac import Nepsac, NepsacTuning
-from loopbook.control.nmpc import Nmpc
+from loopbook.control.data_driven.offset_free import OffsetFree, OffsetFreeTuning
+from loopbook.control.mpc.nepsac import Nepsac, NepsacTuning
+from loopbook.control.mpc.nmpc import Nmpc
 from loopbook.control.pid import Pid, PidTuning
 from loopbook.control.tuning import MpcTuning
-from loopbook.control.volterra import VolterraMpc, VolterraTuning
+from loopbook.control.volterra.iteration import VolterraMpc, VolterraTuning
+from loopbook.core.controller import Controller
+from loopbook.core.plant import Plant
+from loopbook.core.variables import Variable
 from loopbook.identification.lagged_model import LaggedModel
-from loopbook.plant import Plant, Variable
-from loopbook.simulation import Controller
 from loopbook.studies.loops import Loop
 
 Setting = tuple[float, float]

@@ -6,9 +6,10 @@ from typing import Any
 import numpy as np
 
 from loopbook.control.bounds import Bounds
-from loopbook.run import Run
-from loopbook.scenario import Profile, Scenario
-from loopbook.simulation import Controller, Move, Observation, simulate
+from loopbook.core.controller import Controller, Move, Observation
+from loopbook.core.run import Run
+from loopbook.core.scenario import Profile, Scenario
+from loopbook.core.simulation import simulate
 from loopbook.studies.loops import NOISE, Loop
 
 STEPS, UPSET = 120, 90  # samples: the length of a run, and when the disturbance steps

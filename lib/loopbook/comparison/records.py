@@ -7,10 +7,11 @@ import numpy as np
 
 from loopbook.comparison.learning import HOLDS, RUNS, SAMPLES, SCATTER
 from loopbook.comparison.trials import close_loop, noisy, stream
-from loopbook.control.linear import Linear
-from loopbook.numerics import Array
-from loopbook.run import Run
-from loopbook.simulation import Controller, simulate
+from loopbook.control.mpc.linear import Linear
+from loopbook.core.controller import Controller
+from loopbook.core.numerics import Array
+from loopbook.core.run import Run
+from loopbook.core.simulation import simulate
 from loopbook.studies.cases import Case
 
 Record = tuple[Array, Array]

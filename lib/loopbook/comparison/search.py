@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from loopbook.comparison.trials import Rig, scenario, stream
-from loopbook.numerics import Array
-from loopbook.simulation import Controller
+from loopbook.core.controller import Controller
+from loopbook.core.numerics import Array
 from loopbook.studies.cases import Case
 
 Knobs = Mapping[str, tuple[float, float]]

@@ -9,8 +9,7 @@ from loopbook.comparison import trials
 from loopbook.comparison.campaign import KNOBS, Results
 from loopbook.comparison.cases import LOOPS, book_cases
 from loopbook.comparison.protocol import MEASURES
-from loopbook.files import replacing
-from loopbook.published import DATA
+from loopbook.core.files import DATA, replacing
 
 FOLDER = DATA / "comparison"
 CONTEST_FILE = "contest.csv"

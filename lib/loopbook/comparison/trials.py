@@ -9,14 +9,15 @@ import numpy as np
 
 from loopbook.comparison.protocol import FAILED, MOVEMENT_PRICE, VIOLATION_PRICE, Wiring
 from loopbook.control.bounds import Bounds
-from loopbook.numerics import Array, FastFunction
-from loopbook.run import Run
-from loopbook.scenario import Scenario, sample
-from loopbook.simulation import Controller, Move, Observation, sensor_noise, simulate, usable
-from loopbook.stepping import Stepper
+from loopbook.core.controller import Controller, Move, Observation, usable
+from loopbook.core.numerics import Array, FastFunction
+from loopbook.core.run import Run
+from loopbook.core.scenario import Scenario, sample
+from loopbook.core.simulation import sensor_noise, simulate
+from loopbook.core.stepping import Stepper
+from loopbook.core.variables import names, require_known
 from loopbook.studies.cases import Case
 from loopbook.studies.loops import NOISE
-from loopbook.variables import names, require_known
 
 OBJECTIVES = ("tracking", "regulation")
 MEASURES = ("score", "error", "movement", "violation", "peak", "failures", "microseconds")

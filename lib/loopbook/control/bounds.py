@@ -4,9 +4,9 @@ import numpy as np
 
 from loopbook.control.qp import SOFTENED
 from loopbook.control.tuning import Limits, per_channel
-from loopbook.numerics import Array, clip, within
-from loopbook.plant import Plant
-from loopbook.variables import Variable, limits, names, require_known
+from loopbook.core.numerics import Array, clip, within
+from loopbook.core.plant import Plant
+from loopbook.core.variables import Variable, limits, names, require_known
 
 _MET, _ROUNDING = 1e-6, 1e-12  # a limit's margin, of its signal's span and of its size
 CLIPPED = "Clipping cannot hold a limit on a predicted signal; use constraints='qp' for"

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from loopbook.controller import Flagged, Move, Observation
+from loopbook.core.controller import Flagged, Move, Observation
 
 BAD_READING = "A reading or reference was not finite, so the previous input was held"
 

@@ -7,9 +7,10 @@ import casadi as ca
 import numpy as np
 
 from loopbook.control.guard import Guarded
-from loopbook.numerics import Array, Expression, FastFunction
-from loopbook.plant import Plant, limits
-from loopbook.simulation import Observation
+from loopbook.core.controller import Observation
+from loopbook.core.numerics import Array, Expression, FastFunction
+from loopbook.core.plant import Plant
+from loopbook.core.variables import limits
 
 
 class Symbols(NamedTuple):

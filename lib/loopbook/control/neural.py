@@ -8,8 +8,8 @@ import casadi as ca
 import numpy as np
 
 from loopbook.control.law import Law, Symbols
-from loopbook.files import replacing
-from loopbook.numerics import Array, Expression
+from loopbook.core.files import replacing
+from loopbook.core.numerics import Array, Expression
 
 FORMAT, VERSION = "loopbook-network", 1
 MAX_WEIGHTS = 2000

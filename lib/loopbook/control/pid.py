@@ -9,9 +9,9 @@ import numpy as np
 from loopbook.control.bounds import refuse_state_limits
 from loopbook.control.guard import Guarded
 from loopbook.control.tuning import Limits, PerChannel, per_channel
-from loopbook.controller import Flagged, Move, Observation
-from loopbook.numerics import Array, clip, within
-from loopbook.parameters import Parameters, parameter
+from loopbook.core.controller import Flagged, Move, Observation
+from loopbook.core.numerics import Array, clip, within
+from loopbook.core.parameters import Parameters, parameter
 
 _PAST_LIMIT = "An output passed its y_min or y_max, which a PID cannot hold; use Nepsac or Nmpc"
 

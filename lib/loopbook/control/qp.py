@@ -7,7 +7,7 @@ from functools import cache
 import casadi as ca
 import numpy as np
 
-from loopbook.numerics import Array, FastFunction, all_finite, within
+from loopbook.core.numerics import Array, FastFunction, all_finite, within
 
 SLACK_WEIGHT = 1e6  # the price of missing a limit, relative to that of moving the same signal
 SOFTENED = "The output limits could not be met, so they were softened"

@@ -7,8 +7,8 @@ from numbers import Real
 
 import numpy as np
 
-from loopbook.numerics import Array
-from loopbook.parameters import Parameters, parameter
+from loopbook.core.numerics import Array
+from loopbook.core.parameters import Parameters, parameter
 
 MAX_HORIZON = 200
 MAX_MOVES = 50

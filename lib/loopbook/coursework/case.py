@@ -10,11 +10,11 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
+from loopbook.core.parameters import Parameters
+from loopbook.core.run import ControlWarning, Run
 from loopbook.coursework.checks import passed, require
 from loopbook.coursework.variants import draw, normalise, rounded
 from loopbook.metrics import iae
-from loopbook.parameters import Parameters
-from loopbook.run import ControlWarning, Run
 
 
 class Range(NamedTuple):

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from loopbook.numerics import Array
+from loopbook.core.numerics import Array
 
 
 class CheckFailed(AssertionError):

@@ -9,16 +9,18 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
+from loopbook.core.controller import Observation
+from loopbook.core.numerics import Array
+from loopbook.core.parameters import Parameters, parameter
+from loopbook.core.plant import Plant
+from loopbook.core.run import Run
+from loopbook.core.scenario import Scenario
+from loopbook.core.simulation import simulate
+from loopbook.core.variables import names, vector
 from loopbook.coursework.case import BaseCase, Measure, Range
 from loopbook.coursework.checks import first_difference, numbers, passed, require
 from loopbook.metrics import iae
-from loopbook.numerics import Array
-from loopbook.parameters import Parameters, parameter
-from loopbook.plant import Plant, names, vector
 from loopbook.plants.cstr import CstrParameters, cstr
-from loopbook.run import Run
-from loopbook.scenario import Scenario
-from loopbook.simulation import Observation, simulate
 
 __all__ = ["Case", "Tuning"]  # handed-out notebooks import these
 

@@ -7,17 +7,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from loopbook.control.nepsac import Nepsac, NepsacTuning
+from loopbook.control.mpc.nepsac import Nepsac, NepsacTuning
 from loopbook.control.tuning import Limits
+from loopbook.core.numerics import Array
+from loopbook.core.parameters import Parameters, parameter
+from loopbook.core.plant import Plant
+from loopbook.core.run import Run
+from loopbook.core.scenario import Scenario
+from loopbook.core.simulation import simulate
 from loopbook.coursework.case import BaseCase, Measure, Range, absolute_error, largest_move
 from loopbook.coursework.checks import first_difference, numbers, passed, require
-from loopbook.numerics import Array
-from loopbook.parameters import Parameters, parameter
-from loopbook.plant import Plant
 from loopbook.plants.evaporator import EvaporatorParameters, evaporator
-from loopbook.run import Run
-from loopbook.scenario import Scenario
-from loopbook.simulation import simulate
 
 __all__ = ["Case", "Tuning"]  # handed-out notebooks import these
 

@@ -7,17 +7,17 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from loopbook.control.data_driven import OffsetFree, OffsetFreeTuning
-from loopbook.control.historian import Historian
+from loopbook.control.data_driven.historian import Historian
+from loopbook.control.data_driven.offset_free import OffsetFree, OffsetFreeTuning
 from loopbook.control.pid import Pid, PidTuning
+from loopbook.core.numerics import Array
+from loopbook.core.parameters import Parameters, parameter
+from loopbook.core.run import Run
+from loopbook.core.scenario import Scenario
+from loopbook.core.simulation import simulate
 from loopbook.coursework.case import BaseCase, Measure, Range, absolute_error, largest_move
 from loopbook.coursework.checks import first_difference, numbers, passed, require
-from loopbook.numerics import Array
-from loopbook.parameters import Parameters, parameter
 from loopbook.plants.four_tanks import FLOWS, LEVELS, FourTankParameters, four_tanks
-from loopbook.run import Run
-from loopbook.scenario import Scenario
-from loopbook.simulation import simulate
 
 __all__ = ["Case", "Tuning"]  # handed-out notebooks import these
 

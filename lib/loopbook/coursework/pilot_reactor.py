@@ -8,18 +8,18 @@ from typing import Any, ClassVar
 import numpy as np
 
 from loopbook.control.tuning import Limits
-from loopbook.control.volterra import VolterraMpc, VolterraTuning
+from loopbook.control.volterra.iteration import VolterraMpc, VolterraTuning
+from loopbook.core.numerics import Array
+from loopbook.core.parameters import Parameters, parameter
+from loopbook.core.plant import Plant
+from loopbook.core.run import Run
+from loopbook.core.scenario import Scenario
+from loopbook.core.simulation import simulate
 from loopbook.coursework.case import BaseCase, Measure, Range, absolute_error
 from loopbook.coursework.checks import first_difference, numbers, passed, require
 from loopbook.identification.volterra import VolterraModel, fit_volterra
 from loopbook.metrics import movement
-from loopbook.numerics import Array
-from loopbook.parameters import Parameters, parameter
-from loopbook.plant import Plant
 from loopbook.plants.pilot_reactor import FEED, PilotReactorParameters, pilot_reactor
-from loopbook.run import Run
-from loopbook.scenario import Scenario
-from loopbook.simulation import simulate
 from loopbook.studies.pilot_reactor.equilibria import steady_states
 
 __all__ = ["Case", "Tuning"]  # handed-out notebooks import these

@@ -7,9 +7,9 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
+from loopbook.core.numerics import Array, Expression
 from loopbook.identification.lagged_model import LaggedModel
 from loopbook.identification.regressors import Lags, Records, regression, spread
-from loopbook.numerics import Array, Expression
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from loopbook.core.numerics import Array
 from loopbook.identification.regressors import spread
-from loopbook.numerics import Array
 
 _POINT_ITERATIONS = 20
 _TOLERANCE = 1e-3  # relative fall of the objective at which to stop

@@ -10,10 +10,11 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
+from loopbook.core.numerics import Array, Expression, FastFunction
+from loopbook.core.plant import Plant
+from loopbook.core.sampling import require_period
+from loopbook.core.variables import Variable
 from loopbook.identification.regressors import Lags, checked_record
-from loopbook.numerics import Array, Expression, FastFunction
-from loopbook.plant import Plant, Variable
-from loopbook.sampling import require_period
 
 _BLOCK = 256  # samples of a free run per call into CasADi
 

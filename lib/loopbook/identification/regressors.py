@@ -7,7 +7,7 @@ from numbers import Integral
 import numpy as np
 from numpy.typing import ArrayLike
 
-from loopbook.numerics import Array
+from loopbook.core.numerics import Array
 
 MAX_LAG = 200
 MAX_ENTRIES = 200_000_000  # of a regression matrix: 1.6 GB

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from loopbook.numerics import Array
+from loopbook.core.numerics import Array
 
 MAX_SAMPLES = 10_000_000
 

@@ -6,10 +6,10 @@ from numbers import Integral
 import casadi as ca
 import numpy as np
 
+from loopbook.core.numerics import Array, Expression
 from loopbook.identification.clustering import cluster_hyperplanes
 from loopbook.identification.lagged_model import LaggedModel
 from loopbook.identification.regressors import Lags, Records, regression, spread
-from loopbook.numerics import Array, Expression
 
 MAX_RULES = 50
 

@@ -11,12 +11,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
+from loopbook.core.numerics import Array, Expression
+from loopbook.core.plant import Plant
+from loopbook.core.progress import track
+from loopbook.core.sampling import require_period
+from loopbook.core.variables import Variable
 from loopbook.identification.regressors import Records, checked_records
 from loopbook.identification.volterra_prior import regularised_kernels
-from loopbook.numerics import Array, Expression
-from loopbook.plant import Plant, Variable
-from loopbook.progress import track
-from loopbook.sampling import require_period
 
 MAX_MEMORY = 500
 MAX_COEFFICIENTS = 1500

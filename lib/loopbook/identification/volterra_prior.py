@@ -4,7 +4,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from loopbook.numerics import Array
+from loopbook.core.numerics import Array
 
 # Base-10 logarithms of the two kernels' prior strengths, and of the decay time in samples.
 # The upper limit on the strengths keeps the covariance positive definite in floating point.

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import casadi as ca
 
-from loopbook.numerics import Expression
-from loopbook.parameters import Parameters, parameter
-from loopbook.plant import Plant, Variable
+from loopbook.core.numerics import Expression
+from loopbook.core.parameters import Parameters, parameter
+from loopbook.core.plant import Plant
+from loopbook.core.variables import Variable
 
 __all__ = ["Correlations", "EvaporatorParameters", "evaporator"]
 

@@ -8,9 +8,10 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from loopbook.numerics import Array, Expression
-from loopbook.parameters import Parameters, parameter
-from loopbook.plant import Plant, Variable
+from loopbook.core.numerics import Array, Expression
+from loopbook.core.parameters import Parameters, parameter
+from loopbook.core.plant import Plant
+from loopbook.core.variables import Variable
 
 __all__ = ["FourTankParameters", "four_tanks"]
 

@@ -3,8 +3,8 @@
 import pkgutil
 from importlib import import_module
 
-from loopbook.claims import Claim
-from loopbook.plant import require_known
+from loopbook.core.variables import require_known
+from loopbook.studies.claim import Claim
 from loopbook.studies.study import Study
 
 __all__ = ["load_study", "reproduce", "study_names"]

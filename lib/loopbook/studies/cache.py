@@ -14,8 +14,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from loopbook.files import replacing
-from loopbook.published import DATA
+from loopbook.core.files import DATA, replacing
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 LIBRARY = Path(__file__).resolve().parents[1]

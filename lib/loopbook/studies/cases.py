@@ -9,10 +9,10 @@ from numbers import Integral
 import numpy as np
 
 from loopbook.control.tuning import Limits
-from loopbook.numerics import Array
-from loopbook.plant import Plant
+from loopbook.core.numerics import Array
+from loopbook.core.plant import Plant
+from loopbook.core.variables import limits, names, require_known
 from loopbook.studies.loops import RATE
-from loopbook.variables import limits, names, require_known
 
 MAX_INPUTS = 6  # the band takes a steady state at each corner of the working range
 _ROUNDING = 1e-9

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from loopbook.claims import Basis, Cause, Claim, Role, Rule, claim, ends_of
+from loopbook.studies.claim import Basis, Cause, Claim, Role, Rule, claim, ends_of
 from loopbook.studies.readings import Choice, Reading, Sweep, describe
 
 # An inferred reading must match this many numbers, beyond those it was fitted to, per free choice.

@@ -11,8 +11,9 @@ from types import SimpleNamespace
 from typing import Any
 
 from loopbook.control.tuning import Limits
-from loopbook.numerics import Expression
-from loopbook.plant import Plant, Variable
+from loopbook.core.numerics import Expression
+from loopbook.core.plant import Plant
+from loopbook.core.variables import Variable
 
 HEADROOM = 0.5  # of the working range, by which the input may leave it on either side
 RATE = 0.5  # of the working range, the largest move

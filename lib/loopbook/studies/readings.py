@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from loopbook.claims import Value, ends_of, value_of
-from loopbook.numerics import Array
+from loopbook.core.numerics import Array
+from loopbook.studies.claim import Value, ends_of, value_of
 
 MIN_SEEDS = 20
 SEEDS = range(MIN_SEEDS)

@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import Field, dataclass, replace
 from typing import Any
 
-from loopbook.claims import Claim
-from loopbook.metrics import tracking_summary
-from loopbook.parameters import Parameters, declared, parse, spellings
-from loopbook.plant import require_known
-from loopbook.run import Run
+from loopbook.core.metrics import tracking_summary
+from loopbook.core.parameters import Parameters, declared, parse, spellings
+from loopbook.core.run import Run
+from loopbook.core.variables import require_known
+from loopbook.studies.claim import Claim
 from loopbook.studies.readings import Choice
 
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from loopbook import Plant, Variable
 from loopbook.control import Limits
-from loopbook.numerics import Expression
+from loopbook.core.numerics import Expression
 
 GAIN, TIME_CONSTANT, DEAD_TIME, PERIOD = 2.0, 45.0, 30.0, 10.0  # °C/kW, s, s, s
 FULL_POWER = 8.0  # kW

@@ -9,8 +9,8 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from loopbook.plant import require_known
-from loopbook.run import ControlWarning
+from loopbook.core.run import ControlWarning
+from loopbook.core.variables import require_known
 
 
 @dataclass(frozen=True)

@@ -2,8 +2,9 @@
 
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
-from loopbook.plant import require_known
+from loopbook.core.variables import require_known
 from loopbook.views.explorer import Explorer
 
 _PACKAGE = Path(__file__).parents[1]
@@ -21,3 +22,18 @@ def explorer_names() -> list[str]:
 def load_explorer(name: str) -> Explorer:
     require_known([name], explorer_names(), "explorer")
     return import_module(_modules()[name]).EXPLORER
+
+
+def explore(explorer: Explorer | str) -> Any:
+    """Sliders for an `Explorer`, or for one of the book's by name. Make it a cell's last line.
+
+    Examples
+    --------
+    >>> from loopbook.views import explore
+    >>> sliders = explore("primer-tuning")
+    >>> list(sliders.controls)
+    ['n2', 'nu', 'lam']
+    """
+    from loopbook.views.live import LiveExplorer
+
+    return LiveExplorer(load_explorer(explorer) if isinstance(explorer, str) else explorer)

@@ -10,7 +10,7 @@ import matplotlib as mpl
 import matplotlib.pyplot as plt
 from matplotlib.axes import Axes
 
-from loopbook.run import Run
+from loopbook.core.run import Run
 from loopbook.views.style import REFERENCE, STYLE, WIDTH
 
 SECONDS = {"s": 1.0, "min": 60.0, "h": 3600.0}

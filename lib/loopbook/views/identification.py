@@ -7,11 +7,11 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
-from loopbook.identification.result import Identification
-from loopbook.numerics import Array
-from loopbook.plant import Variable
+from loopbook.core.numerics import Array
+from loopbook.core.variables import Variable
 from loopbook.views.figures import legend, saving
 from loopbook.views.style import COLOURS, LIMIT, WIDTH
+from loopbook.workbench.identify.result import Identification
 
 _MOST_POINTS = 4000
 _LAGS = 40

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from loopbook.numerics import Array
-from loopbook.plant import Plant
-from loopbook.run import Run
-from loopbook.scenario import Scenario
-from loopbook.simulation import Observation, simulate
+from loopbook.core.controller import Observation
+from loopbook.core.numerics import Array
+from loopbook.core.plant import Plant
+from loopbook.core.run import Run
+from loopbook.core.scenario import Scenario
+from loopbook.core.simulation import simulate
 from loopbook.views.explorer import Curve, Panel
 
 

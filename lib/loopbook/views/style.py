@@ -11,7 +11,7 @@ from typing import Any
 import matplotlib as mpl
 from cycler import cycler
 
-from loopbook.run import ControlWarning
+from loopbook.core.run import ControlWarning
 
 __all__ = ["BLACK", "BLUE", "GREEN", "GREY", "LIMIT", "ORANGE", "PURPLE", "RED", "REFERENCE", "SKY"]
 

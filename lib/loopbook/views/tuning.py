@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from loopbook.control.advice import Advice
-from loopbook.control.advice_runs import simulate_loops
 from loopbook.views.figures import legend, panels, saving
 from loopbook.views.style import LIMIT, REFERENCE
+from loopbook.workbench.tune.advice import Advice
+from loopbook.workbench.tune.runs import simulate_loops
 
 
 def save_loops(advice: Advice, path: Path) -> list[str]:

@@ -22,7 +22,7 @@ from booktools.coursework.roster import read_roster
 from booktools.coursework.source import SOURCES, assignment_names, load
 from booktools.coursework.submissions import MAX_SUBMISSIONS
 from booktools.edition import remote_address, stated_address
-from loopbook.progress import show_progress
+from loopbook.core.progress import show_progress
 
 
 def _release(options: argparse.Namespace) -> int:

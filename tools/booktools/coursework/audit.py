@@ -9,7 +9,7 @@ from typing import Any
 from booktools.coursework.kernel import Execute, reason
 from booktools.coursework.source import IDENTIFIER, SETUP, Assignment, grade_id, is_test
 from booktools.notebooks import tags
-from loopbook.progress import track
+from loopbook.core.progress import track
 
 
 @dataclass

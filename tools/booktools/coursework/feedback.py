@@ -6,7 +6,7 @@ from pathlib import Path
 
 from booktools.coursework.grading import Mark, Result
 from booktools.coursework.source import Assignment, grade_id, points
-from loopbook.files import replacing
+from loopbook.core.files import replacing
 
 _TOTAL = '<p id="total">{}</p>'
 _PAGE = """\

@@ -10,7 +10,7 @@ from booktools.coursework.kernel import Execute
 from booktools.coursework.notebook import key
 from booktools.coursework.source import SETUP, Assignment, grade_id, is_test, points
 from booktools.coursework.submissions import Submission
-from loopbook.progress import track
+from loopbook.core.progress import track
 
 Runner = Callable[[], AbstractContextManager[Execute]]
 GRADED, NOT_GRADED, UNMATCHED, ABSENT, CHECK = (

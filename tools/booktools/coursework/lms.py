@@ -8,7 +8,7 @@ from pathlib import Path
 from booktools.coursework.roster import IDENTIFIERS, NAMES, Roster, plain
 from booktools.coursework.sheets import number, tidy_number, without_formula, write_rows
 from booktools.coursework.source import FORMAT_VERSION
-from loopbook.files import replacing
+from loopbook.core.files import replacing
 
 LMS, _SAVED = "lms.csv", "class.json"
 _MOODLE_MODIFIED = ("lastmodifiedgrade", "ultimamodificacioncalificacion")

@@ -13,7 +13,7 @@ from booktools.coursework.source import FORMAT_VERSION, IDENTIFIER, Assignment, 
 from booktools.edition import CHECKOUT, commit, git, pushed_commit
 from booktools.launch import fill_in_address
 from booktools.notebooks import install_cell
-from loopbook.files import replacing
+from loopbook.core.files import replacing
 
 MARKER = re.compile(r"^.*\b(BEGIN|END) (SOLUTION|HIDDEN TESTS)\b.*\n?", re.MULTILINE)
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from loopbook.files import replacing
+from loopbook.core.files import replacing
 
 MAX_MEGABYTES = 50
 # What a spreadsheet converts although it starts with a letter: truth values, and dates like "may2".

@@ -9,12 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from loopbook.control.law import Law, Symbols, saturate
-from loopbook.numerics import Array, FastFunction
-from loopbook.plant import Plant, Variable, names, vector
-from loopbook.progress import track
-from loopbook.run import ControlWarning
-from loopbook.scenario import Profile, Scenario, sample
-from loopbook.simulation import check_names, sensor_noise
+from loopbook.core.numerics import Array, FastFunction
+from loopbook.core.plant import Plant
+from loopbook.core.progress import track
+from loopbook.core.run import ControlWarning
+from loopbook.core.scenario import Profile, Scenario, sample
+from loopbook.core.simulation import check_names, sensor_noise
+from loopbook.core.variables import Variable, names, vector
 from loopbook.studies.cstr.vectorised import Vectorised, can_vectorise
 
 MAX_VALUES = 60_000_000  # in the record, or in the profiles: about 0.5 GB

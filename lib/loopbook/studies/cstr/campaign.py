@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 
 from loopbook.control.law import Law
-from loopbook.numerics import Array
-from loopbook.plant import Plant
-from loopbook.progress import track
-from loopbook.run import Run
-from loopbook.simulation import Controller, simulate
+from loopbook.core.controller import Controller
+from loopbook.core.numerics import Array
+from loopbook.core.plant import Plant
+from loopbook.core.progress import track
+from loopbook.core.run import Run
+from loopbook.core.simulation import simulate
 from loopbook.studies.cstr.batch import simulate_batch
 from loopbook.studies.cstr.cases import (
     DURATION,

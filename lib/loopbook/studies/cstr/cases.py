@@ -7,12 +7,13 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from loopbook.numerics import Array, Expression
-from loopbook.parameters import Parameters, parameter
-from loopbook.plant import Plant, PublishedProgram, Variable, names
+from loopbook.core.numerics import Array, Expression
+from loopbook.core.parameters import Parameters, parameter
+from loopbook.core.plant import Plant, PublishedProgram
+from loopbook.core.scenario import Profile, Scenario
+from loopbook.core.variables import Variable, names
 from loopbook.plants.cstr import EULER_STEP, cstr
-from loopbook.published import read_rows
-from loopbook.scenario import Profile, Scenario
+from loopbook.studies.published import read_rows
 
 DURATION = 300  # s
 STARTS = range(1, 21)

@@ -7,8 +7,8 @@ from string import digits
 
 import numpy as np
 
-from loopbook.claims import Cause, Claim, Value, ends_of, format_computed
-from loopbook.numerics import Array
+from loopbook.core.numerics import Array
+from loopbook.studies.claim import Cause, Claim, Value, ends_of, format_computed
 from loopbook.studies.cstr.campaign import NOMINAL
 from loopbook.studies.cstr.cells import Cell, cells
 

@@ -3,10 +3,10 @@
 from functools import cache
 from typing import NamedTuple
 
-from loopbook.claims import Role
-from loopbook.published import read_rows
+from loopbook.studies.claim import Role
 from loopbook.studies.cstr.campaign import NOMINAL, OUTPUTS, TESTS
 from loopbook.studies.cstr.controllers import LABELS
+from loopbook.studies.published import read_rows
 
 OUTPUT_LABELS = dict(zip(OUTPUTS, ("C", "D", "T"), strict=True))
 _MEASURES = {"time": "settling time", "value": "final value", "error": "worst error"}

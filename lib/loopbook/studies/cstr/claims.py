@@ -5,16 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from loopbook.claims import Cause, Claim, claim, ends_of
+from loopbook.core.numerics import Array
+from loopbook.core.progress import track
+from loopbook.core.run import Run
+from loopbook.core.scenario import Scenario
+from loopbook.core.simulation import simulate
+from loopbook.core.variables import names
 from loopbook.metrics import settling_time
-from loopbook.numerics import Array
-from loopbook.plant import names
-from loopbook.progress import track
-from loopbook.published import Results, read_results, read_rows
-from loopbook.run import Run
-from loopbook.scenario import Scenario
-from loopbook.simulation import simulate
 from loopbook.studies.cache import remembered
+from loopbook.studies.claim import Cause, Claim, claim, ends_of
 from loopbook.studies.cstr import statements, tables
 from loopbook.studies.cstr.campaign import NOISY
 from loopbook.studies.cstr.cases import VALIDATION_FLOWS, VALIDATION_START, reactor
@@ -24,6 +23,7 @@ from loopbook.studies.cstr.readings import BAND, KELVIN_PER_MOLAR
 from loopbook.studies.cstr.records import record
 from loopbook.studies.cstr.training_claims import training_claims
 from loopbook.studies.judging import OpenClaim, judge
+from loopbook.studies.published import Results, read_results, read_rows
 from loopbook.studies.readings import sweep
 
 # Whose printed value belongs to each of the last three states.

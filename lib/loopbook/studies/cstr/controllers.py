@@ -9,12 +9,12 @@ import numpy as np
 from loopbook.control.law import Law, Symbols
 from loopbook.control.neural import Network, NeuralController
 from loopbook.control.tuning import PerChannel, per_channel
-from loopbook.numerics import Array, Expression
-from loopbook.parameters import Parameters, parameter
-from loopbook.plant import require_known
-from loopbook.published import read_rows
+from loopbook.core.numerics import Array, Expression
+from loopbook.core.parameters import Parameters, parameter
+from loopbook.core.variables import require_known
 from loopbook.studies.cstr.cases import reactor
 from loopbook.studies.cstr.lqr import lqr_gain, with_integrators
+from loopbook.studies.published import read_rows
 
 LABELS = {
     "pid": "PID",

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import matplotlib.pyplot as plt
 import numpy as np
 
-from loopbook.claims import Claim, ends_of
+from loopbook.studies.claim import Claim, ends_of
 from loopbook.studies.cstr.cases import DURATION
 from loopbook.studies.cstr.readings import MEAN, SLOWEST
 from loopbook.studies.cstr.statements import product_times

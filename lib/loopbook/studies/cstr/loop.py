@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from loopbook.plant import Plant
+from loopbook.core.plant import Plant
 from loopbook.plants.cstr import CstrParameters, cstr
 from loopbook.studies.cases import Case, ranged
 from loopbook.studies.loops import Loop, scaled

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from loopbook.control.law import Law, Symbols, saturate
 from loopbook.control.tuning import PerChannel, per_channel
-from loopbook.numerics import Array, Expression
-from loopbook.parameters import Parameters, parameter
-from loopbook.plant import Plant, vector
+from loopbook.core.numerics import Array, Expression
+from loopbook.core.parameters import Parameters, parameter
+from loopbook.core.plant import Plant
+from loopbook.core.variables import vector
 
 
 def lqr_gain(a: Array, b: Array, q: Array, r: Array) -> Array:

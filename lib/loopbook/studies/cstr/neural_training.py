@@ -9,10 +9,11 @@ import numpy as np
 
 from loopbook.control.law import Symbols, saturate
 from loopbook.control.neural import Network, NeuralController
-from loopbook.numerics import Array, FastFunction
-from loopbook.plant import Plant, names, require_known, vector
-from loopbook.progress import track
-from loopbook.scenario import Scenario
+from loopbook.core.numerics import Array, FastFunction
+from loopbook.core.plant import Plant
+from loopbook.core.progress import track
+from loopbook.core.scenario import Scenario
+from loopbook.core.variables import names, require_known, vector
 
 MAX_ITERATIONS = 100_000
 MAX_SAMPLES = 1_000_000  # over all the scenarios

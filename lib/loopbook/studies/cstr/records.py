@@ -6,8 +6,8 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from loopbook.numerics import Array
-from loopbook.plant import names
+from loopbook.core.numerics import Array
+from loopbook.core.variables import names
 from loopbook.studies.cache import remembered
 from loopbook.studies.cstr.batch import simulate_batch
 from loopbook.studies.cstr.campaign import (

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from loopbook.numerics import Array
+from loopbook.core.numerics import Array
 from loopbook.plants.cstr import EULER_STEP
 from loopbook.studies.cstr.training_crowd import CENTRE, STEPS, WIDTH, Crowd, V, W
 

@@ -5,12 +5,12 @@ from functools import partial
 from typing import Any
 
 from loopbook.control.neural import NeuralController
-from loopbook.metrics import tracking_summary
-from loopbook.parameters import Parameters
-from loopbook.plant import PublishedProgram
+from loopbook.core.controller import Controller
+from loopbook.core.metrics import tracking_summary
+from loopbook.core.parameters import Parameters
+from loopbook.core.plant import PublishedProgram
+from loopbook.core.run import Run
 from loopbook.plants.cstr import CstrParameters, cstr
-from loopbook.run import Run
-from loopbook.simulation import Controller
 from loopbook.studies.cstr import beyond
 from loopbook.studies.cstr.campaign import OUTPUTS, outputs_of, run_case, settling_times
 from loopbook.studies.cstr.cases import Case

@@ -6,10 +6,9 @@ from typing import cast
 
 import numpy as np
 
-from loopbook.claims import Cause, Claim, Role, claim
-from loopbook.numerics import Array
-from loopbook.plant import limits, names
-from loopbook.published import read_results
+from loopbook.core.numerics import Array
+from loopbook.core.variables import limits, names
+from loopbook.studies.claim import Cause, Claim, Role, claim
 from loopbook.studies.cstr import readings
 from loopbook.studies.cstr.batch import Batch, simulate_batch
 from loopbook.studies.cstr.campaign import (
@@ -27,6 +26,7 @@ from loopbook.studies.cstr.readings import BAND, HARM, MEAN, OUTPUT, SLOWEST, SU
 from loopbook.studies.cstr.records import record
 from loopbook.studies.cstr.tables import inference
 from loopbook.studies.judging import OpenClaim, judge, over, under
+from loopbook.studies.published import read_results
 from loopbook.studies.readings import Sweep, sweep
 
 KEY = (

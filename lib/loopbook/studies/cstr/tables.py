@@ -5,8 +5,8 @@ from functools import cache
 
 import numpy as np
 
-from loopbook.claims import Claim, claim
-from loopbook.numerics import Array
+from loopbook.core.numerics import Array
+from loopbook.studies.claim import Claim, claim
 from loopbook.studies.cstr import causes
 from loopbook.studies.cstr.campaign import DISTURBED, NOISE_FREE, NOISY, OUTPUTS, TESTS
 from loopbook.studies.cstr.cases import DURATION, REFERENCES

@@ -7,8 +7,8 @@ from itertools import product
 import numpy as np
 
 from loopbook.control.neural import Network
-from loopbook.parameters import Parameters, parameter
-from loopbook.published import DATA
+from loopbook.core.files import DATA
+from loopbook.core.parameters import Parameters, parameter
 from loopbook.studies.cstr.cases import Case, reactor, scenario
 from loopbook.studies.cstr.controllers import NETWORKS, dbp_scale, printed_network
 from loopbook.studies.cstr.neural_training import (

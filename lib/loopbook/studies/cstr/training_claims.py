@@ -4,9 +4,8 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Any
 
-from loopbook.claims import Claim
-from loopbook.numerics import Array
-from loopbook.published import Results, read_results
+from loopbook.core.numerics import Array
+from loopbook.studies.claim import Claim
 from loopbook.studies.cstr.training import NEURONS
 from loopbook.studies.cstr.training_readings import (
     BATCH,
@@ -26,6 +25,7 @@ from loopbook.studies.cstr.training_store import (
     stored,
 )
 from loopbook.studies.judging import OpenClaim, judge, over, under
+from loopbook.studies.published import Results, read_results
 from loopbook.studies.readings import Sweep, sweep
 
 CHOICES = (TRAINING_STARTS, SCHEDULE, PROGRAM, TRAINING_REFERENCE, BATCH)

@@ -15,8 +15,8 @@ from scipy.sparse import csr_array
 
 from loopbook.control.law import saturate
 from loopbook.control.neural import Network
-from loopbook.numerics import Array
-from loopbook.plant import vector
+from loopbook.core.numerics import Array
+from loopbook.core.variables import vector
 from loopbook.plants.cstr import EULER_STEP
 from loopbook.studies.cstr.campaign import targets_of
 from loopbook.studies.cstr.cases import Case, reactor, scenario

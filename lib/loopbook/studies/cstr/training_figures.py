@@ -6,7 +6,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
 
-from loopbook.numerics import Array
+from loopbook.core.numerics import Array
 from loopbook.studies.cstr.controllers import LABELS
 from loopbook.studies.cstr.training_claims import printed_offset
 from loopbook.studies.cstr.training_store import SIZES, column

@@ -11,9 +11,9 @@ from itertools import count
 import numpy as np
 
 from loopbook.control.neural import Network
-from loopbook.numerics import Array
-from loopbook.parameters import Parameters, parameter
-from loopbook.progress import track
+from loopbook.core.numerics import Array
+from loopbook.core.parameters import Parameters, parameter
+from loopbook.core.progress import track
 from loopbook.studies.cstr.cases import STARTS, Case
 from loopbook.studies.cstr.controllers import NETWORKS, printed_network
 from loopbook.studies.cstr.neural_training import Training, TrainingLoop

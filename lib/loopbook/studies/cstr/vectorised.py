@@ -6,7 +6,7 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from loopbook.numerics import Array
+from loopbook.core.numerics import Array
 
 _UFUNCS: dict[int, Callable[..., Any]] = {
     getattr(ca, f"OP_{operation}"): getattr(np, ufunc)

@@ -7,9 +7,10 @@ import casadi as ca
 import numpy as np
 
 from loopbook.control import Limits, NepsacTuning
-from loopbook.numerics import Array, FastFunction
-from loopbook.plant import Plant, vector
-from loopbook.simulation import Move, Observation
+from loopbook.core.controller import Move, Observation
+from loopbook.core.numerics import Array, FastFunction
+from loopbook.core.plant import Plant
+from loopbook.core.variables import vector
 
 _NOT_CONVERGED = "NEPSAC reached its iteration limit, so its latest plan was used"
 

@@ -12,11 +12,10 @@ from typing import Any
 
 import numpy as np
 
-from loopbook.claims import Claim, Role, claim
-from loopbook.numerics import Array
-from loopbook.published import Results, read_results
-from loopbook.run import Run
+from loopbook.core.numerics import Array
+from loopbook.core.run import Run
 from loopbook.studies.cache import remembered
+from loopbook.studies.claim import Claim, Role, claim
 from loopbook.studies.evaporator import measures
 from loopbook.studies.evaporator.readings import (
     CLOCK,
@@ -30,6 +29,7 @@ from loopbook.studies.evaporator.readings import (
     TRUSTED,
 )
 from loopbook.studies.judging import Criterion, OpenClaim, between, judge, over, under
+from loopbook.studies.published import Results, read_results
 from loopbook.studies.readings import Choice, Sweep, sweep
 
 _FEED_BRIX = 13.91  # Table II, for both the model and the real plant

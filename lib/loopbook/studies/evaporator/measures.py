@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
+from loopbook.core.numerics import Array
+from loopbook.core.run import Run
+from loopbook.core.scenario import Profile, Scenario, sample
+from loopbook.core.simulation import simulate
 from loopbook.metrics import response_time, settling_time
-from loopbook.numerics import Array
 from loopbook.plants.evaporator import Correlations
-from loopbook.run import Run
-from loopbook.scenario import Profile, Scenario, sample
-from loopbook.simulation import simulate
 from loopbook.studies.evaporator import experiments as ex
 from loopbook.studies.evaporator.appendix import AppendixNepsac
 from loopbook.studies.evaporator.balances import with_stored_heat

@@ -4,18 +4,18 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from loopbook.claims import Claim, claim
+from loopbook.core.scenario import Scenario
+from loopbook.core.simulation import simulate
 from loopbook.plants.four_tanks import LEVELS, FourTankParameters
-from loopbook.published import Results, read_results
-from loopbook.scenario import Scenario
-from loopbook.simulation import simulate
 from loopbook.studies.cache import remembered
+from loopbook.studies.claim import Claim, claim
 from loopbook.studies.four_tanks.database import DT, FIRST_FLOWS, PLANT
 from loopbook.studies.four_tanks.loop_claims import loop_claims
 from loopbook.studies.four_tanks.model_claims import model_claims
 from loopbook.studies.four_tanks.trials import FREE, MANY, PID, on_record
 from loopbook.studies.four_tanks.tuning_claims import tuning_claims
 from loopbook.studies.judging import judge
+from loopbook.studies.published import Results, read_results
 
 
 def key_claims() -> list[Claim]:

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from loopbook.control.historian import Historian
+from loopbook.control.data_driven.historian import Historian
 from loopbook.control.pid import Pid, PidTuning
-from loopbook.numerics import Array, FastFunction
-from loopbook.parameters import Parameters, parameter
+from loopbook.core.controller import Observation
+from loopbook.core.numerics import Array, FastFunction
+from loopbook.core.parameters import Parameters, parameter
 from loopbook.plants.four_tanks import FLOWS, LEVELS, FourTankParameters, four_tanks
-from loopbook.simulation import Observation
 
 if TYPE_CHECKING:
     import pandas as pd

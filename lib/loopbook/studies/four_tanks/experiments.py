@@ -7,23 +7,24 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from loopbook.control.data_driven import (
+from loopbook.control.data_driven.historian import Historian
+from loopbook.control.data_driven.offset_free import (
     RUNGS,
     DataDrivenMpc,
     DataDrivenTuning,
     OffsetFree,
     OffsetFreeTuning,
 )
-from loopbook.control.historian import Historian
-from loopbook.control.nmpc import Nmpc
+from loopbook.control.mpc.nmpc import Nmpc
 from loopbook.control.pid import Pid, PidTuning
 from loopbook.control.tuning import Limits, MpcTuning
+from loopbook.core.controller import Controller, Move, Observation
+from loopbook.core.parameters import Parameters, parameter
+from loopbook.core.run import Run
+from loopbook.core.scenario import Scenario
+from loopbook.core.simulation import simulate
 from loopbook.metrics import movement, rmse
-from loopbook.parameters import Parameters, parameter
 from loopbook.plants.four_tanks import FLOWS, LEVELS, OPENINGS, FourTankParameters, four_tanks
-from loopbook.run import Run
-from loopbook.scenario import Scenario
-from loopbook.simulation import Controller, Move, Observation, simulate
 from loopbook.studies.four_tanks import database
 from loopbook.studies.four_tanks.database import DT, PAIRING, Imperfections, Recording
 from loopbook.studies.study import Setup

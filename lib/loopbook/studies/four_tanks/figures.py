@@ -4,8 +4,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import control as ct
-from loopbook.control.weights import in_convex_hull
-from loopbook.numerics import Array
+from loopbook.control.data_driven.weights import in_convex_hull
+from loopbook.core.numerics import Array
 from loopbook.plants.four_tanks import FourTankParameters
 from loopbook.studies.four_tanks import analysis, database
 from loopbook.views import legend, style

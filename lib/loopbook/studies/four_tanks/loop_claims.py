@@ -10,10 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from loopbook.claims import Cause, Role, Rule
-from loopbook.numerics import Array
-from loopbook.published import read_results
+from loopbook.core.numerics import Array
 from loopbook.studies.cache import remembered
+from loopbook.studies.claim import Cause, Role, Rule
 from loopbook.studies.four_tanks import readings
 from loopbook.studies.four_tanks.readings import LENGTH, RECORDING, REGULATION
 from loopbook.studies.four_tanks.trials import (
@@ -27,6 +26,7 @@ from loopbook.studies.four_tanks.trials import (
     on_record,
 )
 from loopbook.studies.judging import Criterion, OpenClaim, over, under
+from loopbook.studies.published import read_results
 from loopbook.studies.readings import Choice, Sweep, sweep
 
 _OURS = "Each seed draws its own simulated database, start and reference."

@@ -5,13 +5,13 @@ from functools import cache
 
 import numpy as np
 
-from loopbook.claims import Claim, Role, claim
 from loopbook.plants.four_tanks import FourTankParameters, four_tanks
-from loopbook.published import Results, read_results
+from loopbook.studies.claim import Claim, Role, claim
 from loopbook.studies.four_tanks import analysis
 from loopbook.studies.four_tanks.database import UPPER_RANGE
 from loopbook.studies.four_tanks.readings import GRAVITY, LEVEL_PAIRS, SETTLING
 from loopbook.studies.judging import OpenClaim, judge, under
+from loopbook.studies.published import Results, read_results
 from loopbook.studies.readings import sweep
 
 # The ids of (2-10) follow its captions. Each term is compared with the entry in its place.

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from loopbook.identification.process import Path
-from loopbook.numerics import Array
+from loopbook.core.numerics import Array
+from loopbook.core.scenario import Scenario
+from loopbook.core.simulation import simulate
 from loopbook.plants.four_tanks import FLOWS, GRAVITY
-from loopbook.scenario import Scenario
-from loopbook.simulation import simulate
 from loopbook.studies.four_tanks.analysis import with_gravity
 from loopbook.studies.four_tanks.database import DT
+from loopbook.workbench.identify.process import Path
 
 TWO_POINTS = (0.283, 0.632)  # the shares of its rise that a lag covers in T/3 and in T
 

@@ -4,15 +4,15 @@ from functools import cache
 
 import numpy as np
 
-from loopbook.claims import Claim, claim
-from loopbook.identification.process import Path
-from loopbook.published import Results, read_results
+from loopbook.studies.claim import Claim, claim
 from loopbook.studies.four_tanks import analysis
 from loopbook.studies.four_tanks.database import DT
 from loopbook.studies.four_tanks.reaction_curve import reaction_curve, ziegler_nichols
 from loopbook.studies.four_tanks.readings import FIT, STEP
 from loopbook.studies.judging import OpenClaim, judge
+from loopbook.studies.published import Results, read_results
 from loopbook.studies.readings import sweep
+from loopbook.workbench.identify.process import Path
 
 _FIELDS = {"gain": "gain", "time_constant": "lag", "delay": "dead_time"}  # in ids, and in a `Path`
 _G = 9.81  # m/s², as the thesis's linear model has it

@@ -4,10 +4,9 @@ from collections.abc import Mapping
 from functools import partial
 from typing import Any
 
-from loopbook.claims import Claim, Role, Rule, claim, ends_of, plain_word
 from loopbook.metrics import movement
-from loopbook.published import Results, read_results
 from loopbook.studies.cache import remembered
+from loopbook.studies.claim import Claim, Role, Rule, claim, ends_of, plain_word
 from loopbook.studies.gas_turbine.benefits import (
     cell,
     gain,
@@ -29,6 +28,7 @@ from loopbook.studies.gas_turbine.validation_claims import (
 )
 from loopbook.studies.gas_turbine.verdicts import reconstructed, variant
 from loopbook.studies.judging import OpenClaim, judge, over, under
+from loopbook.studies.published import Results, read_results
 from loopbook.studies.readings import sweep
 
 _RUN = "What the thesis's programs do, with its fuzzy model as the turbine."

@@ -11,9 +11,10 @@ from functools import cache
 import casadi as ca
 import numpy as np
 
-from loopbook.control.supervisor_problem import ScaledProblem
-from loopbook.numerics import Array, FastFunction
-from loopbook.plant import Plant, vector
+from loopbook.control.supervisor.problem import ScaledProblem
+from loopbook.core.numerics import Array, FastFunction
+from loopbook.core.plant import Plant
+from loopbook.core.variables import vector
 from loopbook.studies.gas_turbine.economics import Economics
 from loopbook.studies.gas_turbine.printed import (
     DEMAND,

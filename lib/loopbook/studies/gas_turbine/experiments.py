@@ -5,18 +5,20 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from loopbook.control.nmpc import Nmpc
+from loopbook.control.mpc.nmpc import Nmpc
 from loopbook.control.pid import Pid
-from loopbook.control.supervisor import Supervisor, SupervisorTuning
+from loopbook.control.supervisor.supervisor import Supervisor, SupervisorTuning
 from loopbook.control.tuning import Limits, MpcTuning
+from loopbook.core.controller import Controller
+from loopbook.core.parameters import Parameters, parameter
+from loopbook.core.plant import Plant
+from loopbook.core.run import Run
+from loopbook.core.scenario import Scenario
+from loopbook.core.simulation import simulate
+from loopbook.core.variables import Variable
 from loopbook.identification.lagged_model import LaggedModel
 from loopbook.metrics import movement
-from loopbook.parameters import Parameters, parameter
-from loopbook.plant import Plant, Variable
 from loopbook.plants.gas_turbine import GasTurbineParameters, fuel_to_power
-from loopbook.run import Run
-from loopbook.scenario import Scenario
-from loopbook.simulation import Controller, simulate
 from loopbook.studies.gas_turbine.economics import Economics, score
 from loopbook.studies.gas_turbine.printed import (
     DEMAND,

@@ -6,10 +6,10 @@ from functools import cache, partial
 
 import numpy as np
 
+from loopbook.core.numerics import Array, FastFunction
+from loopbook.core.variables import vector
 from loopbook.identification.arx import Arx, fit_arx
 from loopbook.identification.regressors import Lags, Records, checked_records
-from loopbook.numerics import Array, FastFunction
-from loopbook.plant import vector
 from loopbook.plants.gas_turbine import fuel_to_power
 from loopbook.studies.gas_turbine.printed import fuzzy_model
 from loopbook.studies.gas_turbine.readings import BINARY, FAST_SINE, HELD, SLOW_SINE, WHITE

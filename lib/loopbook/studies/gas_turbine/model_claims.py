@@ -4,16 +4,16 @@ from functools import cache
 
 import numpy as np
 
-from loopbook.claims import Claim, claim
+from loopbook.core.run import Run
+from loopbook.core.scenario import Scenario
+from loopbook.core.simulation import simulate
 from loopbook.metrics import response_time
 from loopbook.plants.gas_turbine import GasTurbineParameters, gas_turbine
-from loopbook.published import Results
-from loopbook.run import Run
-from loopbook.scenario import Scenario
-from loopbook.simulation import simulate
+from loopbook.studies.claim import Claim, claim
 from loopbook.studies.gas_turbine.printed import KI, KP, MEGA, linear_model
 from loopbook.studies.gas_turbine.readings import EXHAUST
 from loopbook.studies.judging import OpenClaim, judge, over, under
+from loopbook.studies.published import Results
 from loopbook.studies.readings import sweep
 
 STEP_TIME = 5  # s

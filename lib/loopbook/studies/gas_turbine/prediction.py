@@ -4,7 +4,7 @@ import numpy as np
 
 from loopbook.identification.lagged_model import LaggedModel
 from loopbook.identification.regressors import Records, checked_records
-from loopbook.identification.scoring import size
+from loopbook.workbench.identify.scoring import size
 
 
 def prediction_error(model: LaggedModel, records: Records, steps: int | None = 1) -> float:

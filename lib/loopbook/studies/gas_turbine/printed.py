@@ -8,7 +8,7 @@ from loopbook.control.pid import PidTuning
 from loopbook.identification.arx import Arx
 from loopbook.identification.regressors import Lags
 from loopbook.identification.takagi_sugeno import TakagiSugeno
-from loopbook.published import read_rows
+from loopbook.studies.published import read_rows
 
 MEGA = 1e6
 TARGET = 33.86  # MW, the power asked of the turbine: P* in appendix C.2

@@ -5,7 +5,7 @@ from functools import cache
 import casadi as ca
 import numpy as np
 
-from loopbook.numerics import Array
+from loopbook.core.numerics import Array
 from loopbook.plants.gas_turbine import GasTurbineParameters, fuel_to_power
 from loopbook.studies.gas_turbine.closed_loop import control_law, pi_law
 from loopbook.studies.gas_turbine.economics import Economics

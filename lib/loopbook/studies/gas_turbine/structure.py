@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from loopbook.core.numerics import Array
 from loopbook.identification.clustering import cluster_hyperplanes
 from loopbook.identification.regressors import Lags, Records, regression, spread
 from loopbook.identification.takagi_sugeno import TakagiSugeno
-from loopbook.numerics import Array
 
 _MOST_RULES = 20  # appendix C.1
 

@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from loopbook.claims import Cause, Claim, claim
-from loopbook.numerics import Array
-from loopbook.published import Results
+from loopbook.core.numerics import Array
+from loopbook.studies.claim import Cause, Claim, claim
 from loopbook.studies.gas_turbine.identification import (
     NOISY_TURBINE,
     REDUCED,
@@ -26,6 +25,7 @@ from loopbook.studies.gas_turbine.validation import (
 )
 from loopbook.studies.gas_turbine.verdicts import reconstructed, variant
 from loopbook.studies.judging import between, over, under
+from loopbook.studies.published import Results
 from loopbook.studies.readings import Sweep, sweep
 
 MODELS = ("linear", "full", "reduced")

@@ -1,6 +1,6 @@
 """Two helpers that the study's claims share."""
 
-from loopbook.claims import Cause, Claim, Role, Rule
+from loopbook.studies.claim import Cause, Claim, Role, Rule
 from loopbook.studies.judging import Criterion, OpenClaim, judge
 from loopbook.studies.readings import Sweep
 

@@ -5,10 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from loopbook.claims import Claim, Role, Rule, claim
-from loopbook.progress import track
-from loopbook.published import Results, read_results
+from loopbook.core.progress import track
 from loopbook.studies.cache import remembered
+from loopbook.studies.claim import Claim, Role, Rule, claim
 from loopbook.studies.judging import Criterion, OpenClaim, judge, over, under
 from loopbook.studies.pilot_reactor import measures
 from loopbook.studies.pilot_reactor.identification import CENTRE, identified, parameters
@@ -22,6 +21,7 @@ from loopbook.studies.pilot_reactor.readings import (
     TOLERANCE,
     VARIANT,
 )
+from loopbook.studies.published import Results, read_results
 from loopbook.studies.readings import SEEDS, Sweep, sweep
 
 _RIG = "Measured on the rig; ours is simulated on the paper's equations."

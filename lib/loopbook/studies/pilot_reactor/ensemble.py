@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from loopbook.core.numerics import Array, FastFunction
+from loopbook.core.run import Run
+from loopbook.core.scenario import sample
+from loopbook.core.simulation import sensor_noise
+from loopbook.core.variables import vector
 from loopbook.identification.volterra import VolterraModel
-from loopbook.numerics import Array, FastFunction
-from loopbook.plant import vector
-from loopbook.run import Run
-from loopbook.scenario import sample
-from loopbook.simulation import sensor_noise
 from loopbook.studies.pilot_reactor.experiments import (
     TUNING,
     ReactorTest,

@@ -6,13 +6,13 @@ from typing import Literal
 
 import numpy as np
 
+from loopbook.core.numerics import Array
+from loopbook.core.plant import Plant
 from loopbook.identification.signals import pseudo_random_sequence
 from loopbook.identification.volterra import VolterraModel, fit_volterra
-from loopbook.numerics import Array
-from loopbook.plant import Plant
 from loopbook.plants.pilot_reactor import FEED, PilotReactorParameters, pilot_reactor
-from loopbook.published import read_results
 from loopbook.studies.pilot_reactor.equilibria import steady_states
+from loopbook.studies.published import read_results
 
 DT = 40.0  # s
 LEVELS = (40.0, 60.0, 80.0)  # % of the valve's opening

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from loopbook.core.numerics import Array
+from loopbook.core.run import Run
 from loopbook.identification.volterra import VolterraModel
 from loopbook.metrics import rmse
-from loopbook.numerics import Array
-from loopbook.run import Run
 from loopbook.studies.pilot_reactor.ensemble import run_seeds
 from loopbook.studies.pilot_reactor.experiments import (
     REST_OPENING,

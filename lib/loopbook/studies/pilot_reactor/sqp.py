@@ -7,10 +7,10 @@ import numpy as np
 
 from loopbook.control.qp import SLACK_WEIGHT
 from loopbook.control.tuning import Limits, MpcTuning
-from loopbook.control.volterra_problem import WARNINGS, VolterraController, VolterraProblem
+from loopbook.control.volterra.problem import WARNINGS, VolterraController, VolterraProblem
+from loopbook.core.controller import Move, Observation
+from loopbook.core.numerics import Array, FastFunction
 from loopbook.identification.volterra import VolterraModel
-from loopbook.numerics import Array, FastFunction
-from loopbook.simulation import Move, Observation
 
 _SOLVER_OPTIONS: dict[str, dict[str, Any]] = {
     "sqpmethod": {

@@ -7,10 +7,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from loopbook.control.volterra import RUNAWAY, VolterraTuning
-from loopbook.control.volterra_prediction import convolution_matrices
+from loopbook.control.volterra.iteration import RUNAWAY, VolterraTuning
+from loopbook.control.volterra.prediction import convolution_matrices
+from loopbook.core.numerics import Array
 from loopbook.identification.volterra import VolterraModel
-from loopbook.numerics import Array
 from loopbook.studies.pilot_reactor.identification import CENTRE, MEMORY, SCALE
 
 VALVE = (0 - CENTRE) / SCALE, (100 - CENTRE) / SCALE

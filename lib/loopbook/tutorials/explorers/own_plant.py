@@ -7,8 +7,8 @@ import numpy as np
 
 from loopbook import Plant, Run, Scenario, Variable, simulate
 from loopbook.control import Nepsac, NepsacTuning
+from loopbook.core.numerics import Expression
 from loopbook.metrics import iae, movement
-from loopbook.numerics import Expression
 from loopbook.views.explorer import Control, Curve, Explorer, Panel, View
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from loopbook.control.law import Law
 from loopbook.control.neural import NeuralController
-from loopbook.numerics import Array
+from loopbook.core.numerics import Array
 from loopbook.studies.cstr import beyond
 from loopbook.studies.cstr.batch import simulate_batch
 from loopbook.studies.cstr.campaign import EVERY, OUTPUTS, plant_for, settling_times, targets_of

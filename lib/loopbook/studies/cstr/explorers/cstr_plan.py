@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from loopbook.control.nmpc import Nmpc
+from loopbook.control.mpc.nmpc import Nmpc
 from loopbook.plants.cstr import EULER_STEP
 from loopbook.studies.cache import remembered
 from loopbook.studies.cstr.beyond import NMPC_PERIOD, NMPC_TUNING

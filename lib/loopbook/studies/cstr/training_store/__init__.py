@@ -14,10 +14,9 @@ from typing import Any
 import numpy as np
 
 from loopbook.control.neural import Network
-from loopbook.files import replacing
-from loopbook.plant import limits, require_known
-from loopbook.progress import show_progress, track
-from loopbook.published import DATA
+from loopbook.core.files import DATA, replacing
+from loopbook.core.progress import show_progress, track
+from loopbook.core.variables import limits, require_known
 from loopbook.studies.cstr import training
 from loopbook.studies.cstr.cases import REFERENCES, STARTS, Case, reactor
 from loopbook.studies.cstr.controllers import NETWORKS, dbp_scale, printed_network

@@ -4,8 +4,8 @@ import math
 from dataclasses import replace
 
 from loopbook.control import Nepsac
+from loopbook.core.simulation import simulate
 from loopbook.metrics import movement, response_time, rmse
-from loopbook.simulation import simulate
 from loopbook.studies.evaporator import experiments as ex
 from loopbook.studies.evaporator.experiments import HIGH, LIMITS, LOW, MINUTE, WINDOW
 from loopbook.studies.evaporator.measures import DOWN, UP, plotted_span

@@ -3,7 +3,7 @@
 from functools import cache
 
 from loopbook.control import Nepsac, NepsacTuning
-from loopbook.scenario import Scenario
+from loopbook.core.scenario import Scenario
 from loopbook.studies.evaporator.experiments import HIGH, LIMITS, LOW, MINUTE, shared_evaporator
 from loopbook.studies.evaporator.explorers._panels import panels, steam_limits
 from loopbook.views.explorer import Control, Explorer, View

@@ -2,15 +2,15 @@
 
 from functools import cache
 
-from loopbook.control.data_driven import (
+from loopbook.control.data_driven.historian import Historian, Selection
+from loopbook.control.data_driven.offset_free import (
     DataDrivenMpc,
     DataDrivenTuning,
     OffsetFree,
     OffsetFreeTuning,
 )
-from loopbook.control.historian import Historian, Selection
-from loopbook.numerics import Array
-from loopbook.simulation import Move, Observation
+from loopbook.core.controller import Move, Observation
+from loopbook.core.numerics import Array
 from loopbook.studies.four_tanks.database import Recording
 from loopbook.studies.four_tanks.experiments import stored
 

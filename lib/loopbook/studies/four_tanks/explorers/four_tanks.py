@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from loopbook.core.run import Run
 from loopbook.plants.four_tanks import FLOWS, LEVELS, FourTankParameters
-from loopbook.run import Run
 from loopbook.studies.four_tanks.experiments import LevelChange, close_loop, offset_and_moves
 from loopbook.studies.four_tanks.explorers._blending import ALGORITHMS, Blending
 from loopbook.views.explorer import Control, Curve, Explorer, Panel, View

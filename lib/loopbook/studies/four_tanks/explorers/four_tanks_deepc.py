@@ -4,11 +4,11 @@ from functools import cache
 
 import numpy as np
 
-from loopbook.control.deepc import Deepc, DeepcTuning
+from loopbook.control.data_driven.deepc import Deepc, DeepcTuning
 from loopbook.control.tuning import Limits
+from loopbook.core.scenario import Scenario
+from loopbook.core.simulation import simulate
 from loopbook.plants.four_tanks import four_tanks
-from loopbook.scenario import Scenario
-from loopbook.simulation import simulate
 from loopbook.views.explorer import Control, Explorer, Panel, View
 from loopbook.views.plans import Replay, now_curves, replay
 

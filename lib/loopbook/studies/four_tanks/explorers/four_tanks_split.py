@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from loopbook.control.pid import Pid
+from loopbook.core.run import Run
+from loopbook.core.scenario import Scenario
+from loopbook.core.simulation import simulate
 from loopbook.plants.four_tanks import FLOWS, LEVELS, FourTankParameters, four_tanks
-from loopbook.run import Run
-from loopbook.scenario import Scenario
-from loopbook.simulation import simulate
 from loopbook.studies.four_tanks.analysis import relative_gains, static_gain, transmission_zeros
 from loopbook.studies.four_tanks.database import DT, PAIRING
 from loopbook.studies.four_tanks.experiments import PID, offset_and_moves

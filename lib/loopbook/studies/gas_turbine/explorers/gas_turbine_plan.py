@@ -5,10 +5,10 @@ from functools import cache
 
 import numpy as np
 
-from loopbook.control.supervisor import Supervisor, SupervisorTuning
-from loopbook.numerics import Array
+from loopbook.control.supervisor.supervisor import Supervisor, SupervisorTuning
+from loopbook.core.numerics import Array
+from loopbook.core.scenario import Scenario
 from loopbook.plants.gas_turbine import fuel_to_power
-from loopbook.scenario import Scenario
 from loopbook.studies.gas_turbine.economics import Economics, missed_optimum
 from loopbook.studies.gas_turbine.experiments import LIMITS
 from loopbook.studies.gas_turbine.printed import KI, KP, PI, TARGET, fuzzy_model, linear_model

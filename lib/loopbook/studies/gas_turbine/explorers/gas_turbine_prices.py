@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from loopbook.control.supervisor import Supervisor
+from loopbook.control.supervisor.supervisor import Supervisor
+from loopbook.core.scenario import Scenario
+from loopbook.core.simulation import simulate
 from loopbook.plants.gas_turbine import fuel_to_power
-from loopbook.scenario import Scenario
-from loopbook.simulation import simulate
 from loopbook.studies.gas_turbine.economics import Economics, missed_optimum
 from loopbook.studies.gas_turbine.experiments import LIMITS
 from loopbook.studies.gas_turbine.printed import PI, TARGET, fuzzy_model, static_gain

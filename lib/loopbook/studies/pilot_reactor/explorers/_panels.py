@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from loopbook.run import Run
+from loopbook.core.run import Run
 from loopbook.studies.pilot_reactor import STUDY
 from loopbook.studies.pilot_reactor.experiments import (
     LIMITS,

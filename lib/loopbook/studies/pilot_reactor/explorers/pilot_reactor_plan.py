@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import cache
 
 from loopbook.control import VolterraMpc
-from loopbook.scenario import Scenario
+from loopbook.core.scenario import Scenario
 from loopbook.studies.pilot_reactor.experiments import LIMITS, REST_OPENING, TUNING
 from loopbook.studies.pilot_reactor.identification import DT, identified, reactor, rest
 from loopbook.views.explorer import Control, Curve, Explorer, Panel, View

@@ -1,0 +1,1 @@
+"""Control from a log, with no model. Start at `offset_free.py`."""

@@ -1,0 +1,241 @@
+"""Data-enabled predictive control (Coulson, Lygeros and Dörfler 2019)."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+
+from loopbook.control.bounds import Bounds
+from loopbook.control.mpc.planner import LinearPlanner
+from loopbook.control.tuning import (
+    MAX_HORIZON,
+    MAX_MOVES,
+    Limits,
+    PerChannel,
+    per_channel,
+    require_within_horizon,
+)
+from loopbook.core.controller import Move, Observation
+from loopbook.core.numerics import Array
+from loopbook.core.parameters import Parameters, parameter
+from loopbook.core.run import ControlWarning
+from loopbook.core.sampling import require_period
+
+MAX_ROWS, MAX_ENTRIES = 1000, 20_000_000  # of the Hankel matrix
+_RANK = 1e-9  # a singular value, over the largest, below which there is only rounding
+_UNEXPLAINED = 0.9  # of the variance that the past leaves, above which the inputs seem to be idle
+
+
+@dataclass(frozen=True, kw_only=True)
+class DeepcTuning(Parameters):
+    """The cost Σ q (r − y)² + Σ λ Δu² + λg ‖(I − Π) g‖², and how much of the past is matched.
+
+    g weighs the stored windows. (I − Π) g is the part of it that changes the predicted outputs
+    while leaving the past and the inputs as they are, which only noise and nonlinearity allow
+    (Dörfler, Coulson and Markovsky 2023). An infinite `regularisation` forbids that part, and
+    gives the least-squares predictor. `past` must be long enough to fix the plant's state: its
+    order plus its dead time in samples always is. A longer one averages noise.
+
+    With `offset_free`, each window is measured from its own last past sample, so a constant
+    disturbance drops out and leaves no offset.
+    """
+
+    past: int = parameter(4, "matched samples", "samples", low=1, high=MAX_HORIZON)
+    n2: int = parameter(10, "prediction horizon", "samples", low=1, high=MAX_HORIZON)
+    nu: int = parameter(1, "control horizon", "samples", low=1, high=MAX_MOVES)
+    move_weight: PerChannel = parameter(1.0, "λ, per input", low=0, high=1e30)
+    output_weight: PerChannel = parameter(1.0, "q, per output", low=0, high=1e30)
+    regularisation: float = parameter(math.inf, "λg", positive=True, infinite=True)
+    offset_free: bool = parameter(False, "match changes, and not levels")
+
+    def check(self) -> None:
+        require_within_horizon("nu", self.nu, self.n2)
+        if not np.any(self.output_weight):
+            raise ValueError("output_weight must be above 0 for at least one output")
+        if self.offset_free and self.past < 2:
+            raise ValueError("offset_free needs past = 2 or more, since one sample shows no change")
+
+
+class Deepc(LinearPlanner):
+    """Predictive control with no model: the prediction is a blend of windows of recorded data.
+
+    The blend matches the last `past` samples, and its weights sum to 1, so the data need no
+    operating point. Before the run the plant is taken to have rested. A past that no blend gives,
+    as when only the data are free of noise, is matched by least squares. Each step reports ``ok``,
+    ``softened`` or ``held``, as `Nepsac` does.
+
+    Parameters
+    ----------
+    records
+        Pairs (u, y), of shape (samples,) or (samples, channels), in the plant's order. Row k holds
+        the output read at sample k and the input applied then. Raises ValueError if they are too
+        short or not persistently exciting, or if their Hankel matrix would have over 1000 rows or
+        20 million entries. Warns if an output does not seem to follow the inputs.
+    tuning, limits
+        Unconstrained by default. DeePC does not know the actuators' range, so give it here.
+    sample_time
+        The records' period in seconds. If it is given, a loop at another is refused.
+
+    Attributes
+    ----------
+    plan
+        The inputs last planned, shape (nu, inputs).
+    prediction
+        The outputs expected from that plan 1 to N2 samples ahead, shape (n2, outputs).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from loopbook import Plant, Scenario, Variable, simulate
+    >>> from loopbook.control import Deepc
+    >>> plant = Plant(
+    ...     states=[Variable("y")],
+    ...     inputs=[Variable("u")],
+    ...     outputs=["y"],
+    ...     equations=lambda v: {"y": (v.u - v.y) / 5},
+    ... )
+    >>> u = np.random.default_rng(0).normal(size=60)
+    >>> test = simulate(plant, {"u": u}, Scenario(dt=1, steps=60))
+    >>> deepc = Deepc([(u, test["y"])])
+    >>> run = simulate(plant, deepc, Scenario(dt=1, steps=60, reference={"y": 2}))
+    >>> print(f"{run['y'][-1]:.2f}")
+    2.00
+    """
+
+    def __init__(
+        self,
+        records: Sequence[tuple[ArrayLike, ArrayLike]],
+        tuning: DeepcTuning | None = None,
+        limits: Limits | None = None,
+        sample_time: float | None = None,
+    ) -> None:
+        self._tuning = t = tuning or DeepcTuning()
+        if not isinstance(t, DeepcTuning):
+            raise TypeError(f"Deepc needs a DeepcTuning, not a {type(t).__name__}")
+        windows, m = _windows(records, t.past + t.n2)
+        self._period, self._shape = sample_time, (m, p := windows.shape[2] - m)
+        self._mean, scale = windows.mean(axis=(0, 1)), np.ptp(windows, axis=(0, 1))
+        self._scale = np.where(scale > 0, scale, 1)
+        windows = (windows - self._origin(windows[:, : t.past])) / self._scale
+
+        self._from_past, self._from_inputs, spread = _predictor(windows, m, t)
+        held = np.kron(np.tri(t.n2, t.nu), np.diag(1 / self._scale[:m]))  # inputs, from moves
+        effects = self._from_inputs @ held
+        prices = np.tile(per_channel("move_weight", t.move_weight, m), t.nu)
+        if t.regularisation < math.inf:
+            effects = np.hstack([effects, spread])
+            prices = np.append(prices, np.full(spread.shape[1], t.regularisation))
+        effects *= np.tile(self._scale[m:], t.n2)[:, None]
+        q = per_channel("output_weight", t.output_weight, p)
+        super().__init__(effects, q, prices, t.nu, Bounds(limits or Limits(), shape=(m, p)))
+
+    def _origin(self, past: Array) -> Array:
+        return past[..., -1:, :] if self._tuning.offset_free else self._mean[None]
+
+    def _start(self, now: Observation) -> None:
+        if (len(now.u), len(now.y)) != self._shape:
+            raise ValueError(
+                f"the records have {self._shape[0]} inputs and {self._shape[1]} outputs, but the "
+                f"plant has {len(now.u)} and {len(now.y)}"
+            )
+        require_period(self._period, now.dt, "record")
+        self._forget()
+        self._past = np.tile(np.append(now.u, now.y), (self._tuning.past, 1))
+
+    def _free(self, u: Array) -> Array:
+        """The outputs if `u` is held from now on, a row per sample."""
+        m, n2, origin = len(u), self._tuning.n2, self._origin(self._past)[0]
+        past, held = (self._past - origin) / self._scale, (u - origin[:m]) / self._scale[:m]
+        y = self._from_past @ np.append(past, 1) + self._from_inputs @ np.concatenate([held] * n2)
+        return origin[m:] + self._scale[m:] * y.reshape(n2, -1)
+
+    def _remember(self, u: Array, y: Array) -> None:
+        self._past[:-1] = self._past[1:]
+        self._past[-1] = np.concatenate([u, y])
+
+    def _act(self, now: Observation) -> Move:
+        self._remember(now.u, now.y)
+        return self._plan(now, self._free(now.u).ravel())
+
+    def _skip(self, now: Observation) -> None:
+        self._remember(now.u, self._free(now.u)[0])
+
+
+def _windows(records: Sequence[tuple[ArrayLike, ArrayLike]], depth: int) -> tuple[Array, int]:
+    """Every `depth` consecutive rows (u(k − 1), y(k)), and the number of inputs."""
+    if not len(records) or any(not isinstance(r, tuple | list) or len(r) != 2 for r in records):
+        raise ValueError("records must be a list of pairs, as in [(u, y)]")
+    tables, shapes = [], set()
+    for number, record in enumerate(records):
+        u, y = (np.asarray(signal, dtype=float) for signal in record)
+        if not ({u.ndim, y.ndim} <= {1, 2} and len(u) == len(y) > 1 and u.size and y.size):
+            raise ValueError(
+                f"record {number} has shapes {u.shape} and {y.shape}; give u and y a row per sample"
+            )
+        if not (np.isfinite(u).all() and np.isfinite(y).all()):
+            raise ValueError(f"record {number} has a NaN or infinite value; split it at the gap")
+        shapes.add((u[0].size, y[0].size))
+        tables.append(np.column_stack([u[:-1], y[1:]]))
+    if len(shapes) > 1:
+        raise ValueError("the records differ in their number of inputs or outputs")
+    rows, columns = depth * tables[0].shape[1], sum(max(len(t) - depth + 1, 0) for t in tables)
+    if rows > MAX_ROWS or rows * columns > MAX_ENTRIES:
+        raise ValueError(
+            f"the Hankel matrix would be {rows} by {columns}, past the limit of {MAX_ROWS} rows or "
+            f"{MAX_ENTRIES:,} entries; shorten past, n2 or the records"
+        )
+    if columns <= rows:
+        raise ValueError(
+            f"too little data: the records hold {columns} windows of past + n2 = {depth} samples, "
+            f"and over {rows} are needed; record {rows + depth + 1} samples or more in one run"
+        )
+    views = [sliding_window_view(t, depth, axis=0) for t in tables if len(t) >= depth]
+    return np.concatenate(views).transpose(0, 2, 1), shapes.pop()[0]
+
+
+def _predictor(windows: Array, m: int, tuning: DeepcTuning) -> tuple[Array, Array, Array]:
+    """The future outputs' matrices on the past and a 1, on the future inputs, and on (I − Π) g.
+
+    The last is in an orthonormal basis, so the program is small however long the records are.
+    """
+    count, past = len(windows), tuning.past
+    parts = [windows[:, :past], np.full(count, float(not tuning.offset_free))]
+    parts += [windows[:, past:, :m], windows[:, past:, m:]]
+    hankel = np.hstack([part.reshape(count, -1) for part in parts])  # transposed
+    known = past * windows.shape[2] + 1
+    # Only the rows' inner products matter, and the triangular factor keeps them.
+    given, outputs = np.hsplit(np.linalg.qr(hankel, mode="r"), [known + m * tuning.n2])
+    solution, _, rank, sizes = np.linalg.lstsq(given, outputs, rcond=_RANK)
+    floor = _RANK * sizes[0]
+    free = rank - np.linalg.matrix_rank(given[:, :known], floor)
+    inputs = (windows[..., :m] - windows[:, :1, :m])[:, 1:].reshape(count, -1)
+    if free < m * tuning.n2 or np.linalg.matrix_rank(inputs, floor) < inputs.shape[1]:
+        raise ValueError(
+            f"the inputs are not persistently exciting of order past + n2 = {past + tuning.n2}: "
+            "some sequence of them is no blend of the recorded ones. Move every input, each by "
+            "its own random signal, or shorten past or n2"
+        )
+    left, past_only = outputs - given @ solution, given[:, :known]
+    without = outputs - past_only @ np.linalg.lstsq(past_only, outputs, rcond=_RANK)[0]
+    _warn_if_idle(left / math.sqrt(count - rank), without / math.sqrt(count - rank + free), tuning)
+    _, sizes, directions = np.linalg.svd(left, full_matrices=False)
+    return solution[:known].T, solution[known:].T, (directions.T * sizes)[:, sizes > floor]
+
+
+def _warn_if_idle(with_inputs: Array, without: Array, tuning: DeepcTuning) -> None:
+    """Takes the errors of the fit with and without the future inputs, per degree of freedom."""
+    left, whole = (
+        np.square(errors).sum(axis=0).reshape(tuning.n2, -1).sum(axis=0)
+        for errors in (with_inputs, without)
+    )
+    if idle := np.flatnonzero(left + _RANK**2 > _UNEXPLAINED * whole).tolist():
+        warnings.warn(
+            f"The inputs explain under a tenth of what outputs {idle} do within n2 samples. Look "
+            "for a dead sensor or a wild reading, move the inputs further, or lengthen n2",
+            ControlWarning,
+            stacklevel=4,
+        )

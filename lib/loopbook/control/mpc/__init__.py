@@ -1,0 +1,1 @@
+"""Predictive control on a `Plant`. Start at `nepsac.py`."""

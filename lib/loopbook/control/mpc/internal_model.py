@@ -1,0 +1,194 @@
+"""A controller's own copy of the plant, corrected by feedback."""
+
+import casadi as ca
+import numpy as np
+
+from loopbook.control.mpc.kalman import DisturbanceFilter
+from loopbook.control.mpc.linear import Linear, Slopes
+from loopbook.control.tuning import MpcTuning, per_channel
+from loopbook.core.controller import Observation
+from loopbook.core.equilibrium import newton, system_of
+from loopbook.core.integration import Scheme
+from loopbook.core.numerics import Array, FastFunction, all_finite, clip
+from loopbook.core.plant import Plant
+from loopbook.core.variables import limits, names, vector
+
+_SETTLING_SAMPLES = 2000
+
+
+class InternalModel:
+    """Keeps the state from which predictions start, and the disturbance estimates.
+
+    The disturbance model is integrated white noise, whose best forecast is its present value.
+
+    Attributes
+    ----------
+    x
+        The state from which to predict, with the signals still inside any dead time.
+    drift, bias
+        To be added to every predicted state and output.
+    step, read
+        The model's CasADi functions of (x, u, d).
+    """
+
+    def __init__(self, model: Plant, tuning: MpcTuning, dt: float) -> None:
+        self.dt, self.sampled = dt, model._sampled(dt)
+        self._model, self._tuning, self._states = model, tuning, len(model.states)
+        self.read: ca.Function = self.sampled.reader(model.outputs)
+        self._measure, self._read_slopes = FastFunction(self.read), Slopes(self.read)
+        self._stops = limits(model.states)
+        # CVODES cannot be differentiated as an expression, so such a model gets our own steps.
+        by_solver = self.sampled.scheme.method == "stiff"
+        self.automatic = self.sampled.automatic or by_solver
+        self.first_scheme = self.sampled.suited_scheme() if by_solver else self.sampled.scheme
+        self._built: dict[Scheme, tuple[FastFunction, Slopes]] = {}
+        self.use(self.first_scheme)
+
+    def use(self, scheme: Scheme) -> None:
+        """Integrate by `scheme` from here on."""
+        self.scheme, self.step = scheme, self.sampled.step(scheme)
+        if scheme not in self._built:
+            self._built[scheme] = FastFunction(self.step), Slopes(self.step)
+        self._advance, self._step_slopes = self._built[scheme]
+
+    def linear(self, x: Array, u: Array) -> Linear:
+        return Linear(*self._step_slopes(x, u, self.d), *self._read_slopes(x, u, self.d))
+
+    def reset(self, now: Observation) -> None:
+        """Start from the plant's state where that is offered and wanted, and otherwise at rest."""
+        model, tuning = self._model, self._tuning
+        self.use(self.first_scheme)
+        self.d: Array = np.array([now.d.get(v.name, v.nominal) for v in model.disturbances])
+        known = set(names(model.states)) <= set(now.state_names)
+        if tuning.feedback == "state" and not known:
+            raise ValueError(
+                f"feedback='state' needs readings of {', '.join(names(model.states))}; "
+                "with outputs alone use feedback='kalman'"
+            )
+        self._positions = [now.state_names.index(v.name) for v in model.states] if known else []
+        offered = tuning.feedback == "output" and tuning.model_start == "state"
+        if known and (offered or tuning.feedback == "state") and np.isfinite(now.x).all():
+            self.x: Array = self.sampled.at_rest(now.x[self._positions], now.u, self.d)
+        else:
+            self.x = self._resting_state(now)
+        self.drift: Array = np.zeros(len(self.x))
+        self.bias: Array = now.y - self._measure(self.x, now.u, self.d)[0]
+        if tuning.feedback == "kalman":
+            self._start_filter(now)
+        self._fresh = True
+
+    def update(self, now: Observation) -> None:
+        """Advance by the input that was really applied, then compare with the measurement."""
+        self.coast(now.u)
+        if self._fresh:
+            self._fresh = False
+            return
+        self.d = np.array([now.d.get(v.name, v.nominal) for v in self._model.disturbances])
+        if all_finite(self.x):
+            (self._correct_by_filter if self._tuning.feedback == "kalman" else self._correct)(now)
+        if not (all_finite(self.x) and all_finite(self.bias)):  # it would never recover by itself
+            self.reset(now)
+            self._fresh = False
+
+    def coast(self, u: Array) -> None:
+        """Advance a sample with no measurement."""
+        if self._fresh:
+            return
+        if self._tuning.feedback == "kalman":
+            linear = self.linear(self.x, u)
+            with np.errstate(all="ignore"):
+                self._filter.follow(linear)
+                self._filter.predict(linear.a)
+                self.drift = self._filter.on_states @ self._p
+        self.x = self._advance(self.x, u, self.d)[0] + self.drift
+
+    def estimates(self) -> dict[str, float]:
+        """The filter's estimate of each state, to be logged."""
+        if self._tuning.feedback != "kalman":
+            return {}
+        states = zip(self._model.states, self.x.tolist(), strict=False)
+        return {f"{state.name}_estimate": value for state, value in states}
+
+    def _correct(self, now: Observation) -> None:
+        gain, measured = 1 - self._tuning.disturbance_filter, slice(self._states)
+        if self._tuning.feedback == "state":
+            readings = now.x[self._positions]
+            self.drift[measured] += gain * (readings - self.x[measured])
+            self.x[measured] = readings
+        gap = now.y - self._measure(self.x, now.u, self.d)[0]
+        self.bias = self.bias + gain * (gap - self.bias)
+
+    def _correct_by_filter(self, now: Observation) -> None:
+        surprise = now.y - self._measure(self.x, now.u, self.d)[0] - self.bias
+        with np.errstate(all="ignore"):
+            change = self._filter.correct(self._read_slopes(self.x, now.u, self.d)[0]) @ surprise
+        self._estimate(np.concatenate([self.x, self._p]) + change)
+
+    def _estimate(self, both: Array) -> None:
+        self.x, self._p = both[: len(self.x)], both[len(self.x) :]
+        self.x[: self._states] = clip(self.x[: self._states], *self._stops)
+        self.drift = self._filter.on_states @ self._p
+        self.bias = self._filter.on_outputs @ self._p
+
+    def _guess(self, now: Observation) -> Array:
+        """The nominal state, but with the readings in place of the states that are read."""
+        model = self._model
+        readings = dict(zip(model.outputs, now.y.tolist(), strict=True))
+        x = np.array([readings.get(v.name, v.nominal) for v in model.states], float)
+        return self.sampled.at_rest(clip(x, *self._stops), now.u, self.d)
+
+    def rest_near(self, x: Array, u: Array) -> Array | None:
+        """The state at which the model rests under `u`, searched from `x`."""
+        z = ca.SX.sym("z", len(x))
+        return newton(system_of(z, self.step(z, u, self.d) - z), x)
+
+    def _resting_state(self, now: Observation) -> Array:
+        guess = self._guess(now)
+        if self._tuning.feedback == "kalman":  # it finds its rest with the disturbances
+            return guess
+        rest = self.rest_near(guess, now.u)
+        if rest is not None:
+            return rest
+        # An integrator out of balance has no rest, and Newton's method can miss one at a limit.
+        rest = guess
+        for _ in range(_SETTLING_SAMPLES):
+            rest, before = self._advance(rest, now.u, self.d)[0], rest
+        return rest if np.allclose(rest, before, rtol=1e-9, atol=0) else guess
+
+    def _start_filter(self, now: Observation) -> None:
+        """At the state and disturbances under which the model rests and gives these readings."""
+        self._filter = kalman = self._designed_filter(now)
+        z, p = ca.SX.sym("z", len(self.x)), ca.SX.sym("p", kalman.on_states.shape[1])
+        both = np.pad(self.x, (0, p.numel()))
+        for _ in range(3):  # the inputs' effect is known only once the rest is
+            kalman.follow(self.linear(both[: len(self.x)], now.u))
+            resting = self.step(z, now.u, self.d) + ca.DM(kalman.on_states) @ p - z
+            reading = self.read(z, now.u, self.d) + ca.DM(kalman.on_outputs) @ p - now.y
+            rest = newton(system_of(ca.vertcat(z, p), ca.vertcat(resting, reading)), both)
+            if rest is not None and self._within_limits(rest):
+                both = rest
+        self._estimate(both)
+
+    def _within_limits(self, x: Array) -> bool:
+        own = x[: self._states]
+        return np.allclose(own, clip(own, *self._stops), rtol=1e-9, atol=0)
+
+    def _designed_filter(self, now: Observation) -> DisturbanceFilter:
+        """For the nominal point, and so the same from any start, unless that point is poor."""
+        model, tuning = self._model, self._tuning
+        weights = per_channel("output_weight", tuning.output_weight, len(now.y))
+        ratio = per_channel("noise_ratio", tuning.noise_ratio, len(now.y))
+        u = vector(model.inputs, {})
+        nominal = self.sampled.at_rest(vector(model.states, {}), u, self.d)
+        designs = []
+        for linear in (self.linear(nominal, u), self.linear(self.x, now.u)):
+            if linear.finite:
+                designs.append(DisturbanceFilter(linear, weights, ratio, tuning.n2))
+                if len(designs[-1].like_inputs) == min(len(u), len(now.y)):
+                    break
+        if not designs:
+            raise ValueError(
+                "the model has no finite slope at its nominal point, so the filter cannot start; "
+                "give its states and inputs nominal values near the plant's"
+            )
+        return max(designs, key=lambda design: len(design.like_inputs))

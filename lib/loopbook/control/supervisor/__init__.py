@@ -1,0 +1,1 @@
+"""An economic supervisor above a PI loop. Start at `supervisor.py`."""

@@ -1,0 +1,1 @@
+"""Predictive control on a Volterra model. Start at `iteration.py`."""

@@ -1,0 +1,67 @@
+"""A plant's dead times: checked, and turned into delayed copies of its inputs."""
+
+import math
+from collections.abc import Mapping
+from numbers import Real
+from typing import TYPE_CHECKING, NamedTuple
+
+import casadi as ca
+
+from loopbook.core.variables import names, require_known
+
+if TYPE_CHECKING:
+    from loopbook.core.plant import Plant
+
+DeadTimes = Mapping[str | tuple[str, str], float]
+
+
+class Channel(NamedTuple):
+    """An input or disturbance, by its position among both, as it was `seconds` ago."""
+
+    source: int
+    seconds: float
+
+
+def check_dead_times(plant: "Plant") -> None:
+    sources = names([*plant.inputs, *plant.disturbances])
+    if not isinstance(plant.dead_time, Mapping):
+        raise ValueError(f"dead_time must map names to seconds, as in {{{sources[0]!r}: 20}}")
+    for key, seconds in plant.dead_time.items():
+        if isinstance(key, tuple) and len(key) == 2:
+            require_known(key[:1], sources, "input or disturbance in dead_time:")
+            require_known(key[1:], names([*plant.states, *plant.derived]), "equation in dead_time:")
+            if not ca.depends_on(plant._equations[key[1]], plant._symbols[key[0]]):
+                raise ValueError(f"dead_time of {key}: the equation for {key[1]} has no {key[0]}")
+        else:
+            require_known([key], [*sources, *plant.outputs], "input or output in dead_time:")
+        if not (isinstance(seconds, Real) and 0 <= float(seconds) < math.inf):
+            raise ValueError(f"dead_time of {key} = {seconds!r} must be finite and at least 0 s")
+        if plant.sample_time and split(seconds, plant.sample_time)[1]:
+            raise ValueError(
+                f"dead_time of {key} = {seconds:g} s must be whole samples of "
+                f"{plant.sample_time:g} s in a discrete plant"
+            )
+
+
+def split(seconds: float, dt: float) -> tuple[int, float]:
+    """Whole samples, and the fraction of one that remains."""
+    whole = math.floor(seconds / dt + 1e-9)
+    fraction = seconds / dt - whole
+    return whole, round(fraction, 12) if fraction > 1e-9 else 0.0
+
+
+def delayed_equations(plant: "Plant") -> tuple[list[Channel], ca.SX, dict[str, ca.SX]]:
+    """The channels, a symbol for them, and each equation in terms of the states and that symbol."""
+    sources = names([*plant.inputs, *plant.disturbances])
+    channels = [Channel(i, plant.dead_time.get(name, 0.0)) for i, name in enumerate(sources)]
+    symbols, equations = [plant._symbols[name] for name in sources], dict(plant._equations)
+    for key, seconds in plant.dead_time.items():
+        if isinstance(key, tuple):
+            source, target = sources.index(key[0]), key[1]
+            channel = Channel(source, channels[source].seconds + seconds)
+            if channel not in channels:
+                channels.append(channel)
+                symbols.append(ca.SX.sym("delayed"))
+            copy = symbols[channels.index(channel)]
+            equations[target] = ca.substitute(equations[target], symbols[source], copy)
+    return channels, ca.vertcat(*symbols), equations

@@ -1,0 +1,125 @@
+"""Stepping a controller from your own loop, such as one that talks to real hardware."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from loopbook.core.controller import Controller, Move, Observation, usable
+from loopbook.core.numerics import Array
+from loopbook.core.run import ControlWarning
+from loopbook.core.variables import require_known
+
+
+class LiveLoop:
+    """Any controller, fed with plain numbers once every `dt` seconds.
+
+    The first `step` takes the plant to be at rest under `u`, so a plant that is on target gets
+    no bump. After a spell in manual, make a new `LiveLoop` with the input in force. Each kind of
+    trouble warns once, with `ControlWarning`.
+
+    Parameters
+    ----------
+    controller
+        Give it `Limits`, since nothing else knows the actuator's range.
+    dt
+        The sampling period in seconds. Keeping to it is up to your loop.
+    u
+        The input in force now: a number, or one per input. `step` answers in the same form.
+
+    Attributes
+    ----------
+    move
+        The controller's report on the last step, with its ``status`` and ``warning``.
+
+    Examples
+    --------
+    >>> from loopbook import LiveLoop
+    >>> from loopbook.control import Pid, PidTuning
+    >>> loop = LiveLoop(Pid(PidTuning(gain=2)), dt=1, u=40)
+    >>> loop.step(y=50, reference=50), loop.step(y=49, reference=50)
+    (40.0, 42.0)
+    """
+
+    def __init__(self, controller: Controller, dt: float, u: ArrayLike) -> None:
+        if not 0 < dt < math.inf:
+            raise ValueError(f"dt = {dt} is not allowed: it must be finite and above 0 s")
+        self._controller, self._dt, self._scalar = controller, float(dt), np.ndim(u) == 0
+        self._u, self._k, self._outputs = _numbers("u", u), 0, 0
+        if not np.isfinite(self._u).all():
+            raise ValueError(f"u = {u!r} is not allowed: it must be finite")
+        self._names: dict[str, list[str]] = {}
+        self._warned: set[str] = set()
+        self.move = Move(self._u)
+
+    def step(
+        self,
+        y: ArrayLike | None,
+        reference: ArrayLike,
+        *,
+        applied: ArrayLike | None = None,
+        disturbances: Mapping[str, float] | None = None,
+        states: Mapping[str, float] | None = None,
+    ) -> Any:
+        """The input to apply now.
+
+        Parameters
+        ----------
+        y, reference
+            One value per output, in the controller's order. A reading that is missing, as None
+            or NaN, holds the input. For preview, give the reference a row for each sample.
+        applied
+            The input really applied since the last step, if it was not the one returned.
+        disturbances, states
+            Measured values by name, for a controller that uses them. The first step fixes the
+            names; one that is left out later is a missing reading.
+        """
+        references = _numbers("reference", reference, flat=False)
+        outputs = self._outputs or (references.shape[-1] if y is None else np.size(y))
+        readings = np.full(outputs, np.nan) if y is None else _numbers("y", y)
+        if outputs == 1 and references.ndim == 1:
+            references = references[:, None]
+        references = np.atleast_2d(references)
+        if not len(readings) == references.shape[1] == outputs or references.ndim > 2:
+            raise ValueError(
+                f"y has {len(readings)} values and the reference {references.shape[-1]}; "
+                f"each needs {outputs}"
+            )
+        u = self._u if applied is None else _numbers("applied", applied)
+        if len(u) != len(self._u):
+            raise ValueError(f"applied has {len(u)} values; the loop has {len(self._u)} inputs")
+        u = np.where(np.isfinite(u), u, self._u)
+        d, x = self._by_name("disturbances", disturbances), self._by_name("states", states)
+        timing = self._k, self._k * self._dt, self._dt
+        now = Observation(
+            *timing, readings, np.array(list(x.values())), u.copy(), d, references, tuple(x)
+        )
+        if self._k == 0:
+            self._controller.reset(now)
+        self.move, self._u = usable(self._controller.step(now), u)
+        self._k, self._outputs = self._k + 1, outputs
+        for warning in self.move.warning.splitlines():
+            if warning not in self._warned:
+                self._warned.add(warning)
+                warnings.warn(f"{warning} (first at {now.time:g} s).", ControlWarning, stacklevel=2)
+        return self._u.item() if self._scalar else self._u.tolist()
+
+    def _by_name(self, kind: str, given: Mapping[str, float] | None) -> dict[str, float]:
+        given = given or {}
+        if self._k == 0:
+            self._names[kind] = list(given)
+        require_known(given, self._names[kind], f"name in {kind}, as the first step gave them:")
+        return {name: _numbers(name, given.get(name)).item() for name in self._names[kind]}
+
+
+def _numbers(name: str, values: Any, flat: bool = True) -> Array:
+    try:
+        array = np.array(values, float, ndmin=1)
+    except (TypeError, ValueError):
+        array = np.empty(0)
+    if not array.size or (flat and array.ndim > 1):
+        raise ValueError(f"{name} = {values!r} must be a number or a list of numbers")
+    return array

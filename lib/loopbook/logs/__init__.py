@@ -1,6 +1,0 @@
-"""Plant logs, read as people save them."""
-
-from loopbook.logs.example import example_log
-from loopbook.logs.reader import LogWarning, read_log
-
-__all__ = ["LogWarning", "example_log", "read_log"]

@@ -1,0 +1,1 @@
+"""Tools for your own data. Nothing here is loaded until it is used."""

@@ -1,0 +1,1 @@
+"""Fitting a plant's parameters to logs. Start at `calibration.py`."""

@@ -1,0 +1,1 @@
+"""From a log to a tested model. Start at `workflow.py`."""

@@ -1,0 +1,86 @@
+"""How far a least-squares fit can be trusted when its residuals are coloured.
+
+A fit absorbs the slow part of the noise, so the residuals' own correlation understates it. We
+weigh a grid of noise spectra by their restricted likelihood, which allows for that, and average
+the covariance that each implies.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from loopbook.core.numerics import Array
+
+COVERAGE = 1.96  # standard deviations in half a 95 % interval
+_MOST_ROWS = 1000  # longer records are averaged in blocks
+_LAGS = np.geomspace(1, _MOST_ROWS, 9).tolist()
+_CONTRASTS = (1.5, 2.5, 5, 12, 40, 200, math.inf)  # of slow noise to fast, for each order
+_RIDGE = 1e-12
+
+
+class Evidence(NamedTuple):
+    """The parameters' covariance, and −2 log likelihood under the best spectrum."""
+
+    covariance: Array
+    deviance: float
+
+
+def weigh(jacobian: Array, residual: Array) -> Evidence:
+    """For a fit with these derivatives, (rows, parameters), and residuals in the order of time."""
+    from scipy.signal import lfilter
+
+    table, block = np.column_stack([jacobian, residual]), -(-len(residual) // _MOST_ROWS)
+    table = table[: len(table) // block * block].reshape(-1, block, table.shape[1]).mean(axis=1)
+    scale = np.linalg.norm(table, axis=0) + 1e-100
+    table, (rows, count) = table / scale, (len(table), jacobian.shape[1])
+    slopes = table[:, :-1]
+    influence = np.linalg.solve(slopes.T @ slopes + _RIDGE * np.eye(count), slopes.T).T
+    freedom = max(rows - count, 3)
+
+    deviances, restricted, covariances = [], [], []
+    for poles, zeros, start, whitened_start in _spectra(rows):
+        # The noise's state at the first row is two more regressors, with a unit normal prior.
+        white = np.column_stack([whitened_start[:rows], lfilter(poles, zeros, table, axis=0)])
+        gram = white.T @ white
+        gram += np.diag(np.append([1, 1], _RIDGE * (gram.diagonal()[2:] + _RIDGE)))
+        logs = 2 * np.log(np.linalg.cholesky(gram).diagonal())
+        deviances.append(rows * logs[-1] + logs[:2].sum())
+        restricted.append(freedom * logs[-1] + logs[:-1].sum())
+        shocks = lfilter(zeros, poles, influence[::-1], axis=0)
+        first = start[:rows].T @ influence
+        variance = math.exp(logs[-1]) / (freedom - 2)
+        covariances.append(variance * (shocks.T @ shocks + first.T @ first))
+    weights = np.exp((min(restricted) - np.array(restricted)) / 2)
+    covariance = np.average(covariances, axis=0, weights=weights)
+    # A parameter that does nothing is unknown, though no noise reaches it.
+    covariance += np.diag(~slopes.any(axis=0) * 1.0)
+    units = scale[-1] / scale[:-1]
+    deviance = min(deviances) + 2 * rows * math.log(scale[-1])
+    return Evidence(covariance * np.outer(units, units), deviance)
+
+
+def _spectra(rows: int) -> Iterator[tuple[Array, ...]]:
+    yield _spectrum(1.0, 1.0, 1)  # white
+    for lag in (lag for lag in _LAGS if lag <= rows):
+        for contrast in (c for c in _CONTRASTS if c <= 3 * lag or c == math.inf):
+            yield from (_spectrum(lag, contrast, order) for order in (1, 2))
+
+
+@cache
+def _spectrum(lag: float, contrast: float, order: int) -> tuple[Array, ...]:
+    """Polynomials of ((1 − c/z) / (1 − a/z))^order, and its start's effect, raw and whitened."""
+    from scipy.linalg import solve_discrete_lyapunov
+    from scipy.signal import lfilter
+
+    poles, zeros = (
+        np.poly([math.exp(-speed / lag)] * order + [0] * (2 - order)) for speed in (1, contrast)
+    )
+    shock = (zeros - poles)[1:]
+    motion = np.column_stack([-poles[1:], [1, 0]])
+    variances, axes = np.linalg.eigh(solve_discrete_lyapunov(motion, np.outer(shock, shock)))
+    state, impulse = axes * np.sqrt(np.maximum(variances, 0)), np.eye(_MOST_ROWS, 2) + 1e-200
+    starts = (lfilter([1], bottom, impulse, axis=0) @ state for bottom in (poles, zeros))
+    return poles.astype(float), zeros.astype(float), *starts

@@ -1,0 +1,176 @@
+"""Records in which only some samples count, and the predictions by which models are compared."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from loopbook.core.metrics import rmse
+from loopbook.core.numerics import Array
+from loopbook.identification.arx import Arx
+from loopbook.identification.takagi_sugeno import TakagiSugeno
+from loopbook.identification.volterra import VolterraModel
+from loopbook.workbench.identify.saturation import Saturated
+from loopbook.workbench.logs.codes import runs
+
+WARM_UP = 20  # samples at the start of a record that set the initial state, and are not scored
+RUNAWAY = 10  # a prediction this many output ranges from the data has diverged
+BLOCKS, FOLDS = 15, 3
+LONG_LOG = 15_000  # samples beyond which one fold, and fewer iterations, must do
+
+Model = Arx | TakagiSugeno | Saturated | VolterraModel
+
+
+class Stretch(NamedTuple):
+    """A record and the samples of it that count.
+
+    A free run always starts at the record's beginning, so holding samples out hides their
+    outputs without giving the model a fresh start in the middle. Several inputs are the columns
+    of `u`.
+    """
+
+    u: Array
+    y: Array
+    counted: NDArray[np.bool_]
+
+
+def warm_up(samples: int) -> int:
+    return min(WARM_UP, samples // 5)
+
+
+def whole(u: Array, y: Array) -> Stretch:
+    return Stretch(u, y, np.arange(len(y)) >= warm_up(len(y)))
+
+
+def input_moves(data: Sequence[Stretch]) -> bool:
+    """Whether every input moves in time to show in a counted sample."""
+    for column in range(data[0].u[0].size):
+        single = [s._replace(u=s.u.reshape(len(s.y), -1)[:, column]) for s in data]
+        inputs = [u[:-1] for u, _ in pieces(single, 1)]
+        if not (inputs and np.ptp(np.concatenate(inputs))):
+            return False
+    return True
+
+
+def folds(data: Sequence[Stretch]) -> list[tuple[list[Stretch], list[Stretch]]]:
+    """What to fit and to test: the counted samples in blocks, with every third held out."""
+    found: list[tuple[list[Stretch], list[Stretch]]] = []
+    ends = np.cumsum([0, *(stretch.counted.sum() for stretch in data)])
+    ranks = [end + np.cumsum(s.counted) - 1 for s, end in zip(data, ends, strict=False)]
+    for fold in (1, 0, 2):
+        held = [rank * BLOCKS // ends[-1] % FOLDS == fold for rank in ranks]
+        fit = [s._replace(counted=s.counted & ~h) for s, h in zip(data, held, strict=True)]
+        test = [s._replace(counted=s.counted & h) for s, h in zip(data, held, strict=True)]
+        if input_moves(fit) and not (found and ends[-1] > LONG_LOG):
+            found.append((fit, test))
+    return found
+
+
+def forecast(data: Sequence[Stretch]) -> tuple[list[Stretch], list[Stretch]]:
+    """What to fit and to test, where each record's last quarter is predicted from the rest."""
+    early = [np.arange(len(s.y)) < 0.75 * len(s.y) for s in data]
+    fit = [s._replace(counted=s.counted & e) for s, e in zip(data, early, strict=True)]
+    return fit, [s._replace(counted=s.counted & ~e) for s, e in zip(data, early, strict=True)]
+
+
+def pieces(stretches: Sequence[Stretch], memory: int) -> list[tuple[Array, Array]]:
+    """Plain records in which a model with this memory predicts only counted samples.
+
+    If that would lose every move of the input, as in a step test that starts at once, the plant
+    is taken to have rested before each record.
+    """
+    found = _counted_runs(stretches, memory)
+    if len(np.unique(np.concatenate([[], *(u[memory:-1] for u, _ in found)]))) > 1:
+        return found
+    rested = []
+    for u, y, counted in stretches:
+        warm = warm_up(len(y))
+        counted = np.concatenate([np.ones(memory + warm, dtype=bool), counted[warm:]])
+        u, y = (np.pad(v, (memory, 0), mode="edge") for v in (u, y))
+        rested.append(Stretch(u, y, counted))
+    return _counted_runs(rested, memory)
+
+
+def _counted_runs(stretches: Sequence[Stretch], memory: int) -> list[tuple[Array, Array]]:
+    found = []
+    for u, y, counted in stretches:
+        spans = ((max(start - memory, 0), stop) for start, stop in zip(*runs(counted), strict=True))
+        found += [(u[start:stop], y[start:stop]) for start, stop in spans if stop - start > memory]
+    return found
+
+
+def starts(u: Array, y: Array, memory: int) -> tuple[int, Array, list[Array]]:
+    """Where a free run begins, its inputs from `memory` samples before, and two initial pasts.
+
+    One past is the measured outputs. The other is their mean, which suits a noisy sensor: a slow
+    model would take the difference between two noisy samples for a steep trend.
+    """
+    first = min(memory, warm_up(len(y)) // 2)
+    inputs, measured = (np.pad(v, (memory - first, 0), mode="edge") for v in (u, y[:first]))
+    return first, inputs, [measured, np.full(memory, y[:first].mean())]
+
+
+def free_run(model: Model, u: Array, y: Array) -> Array:
+    """The response to `u`. Of `y` it sees only the warm-up, which picks the initial past."""
+    if isinstance(model, VolterraModel):
+        return model.simulate(u)
+    memory, warm = model.lags.memory, warm_up(len(y))
+    first, inputs, pasts = starts(u, y, memory)
+
+    def run(past: Array, stop: int) -> Array:
+        ahead = stop - first
+        response = model.free_run(inputs[: memory + ahead], np.pad(past, (0, ahead)))
+        return np.concatenate([y[:first], response[memory:]])
+
+    return run(min(pasts, key=lambda past: size(run(past, warm) - y[:warm])), len(y))
+
+
+def one_step(model: Model, u: Array, y: Array) -> Array:
+    """Each output from the measurements before it. A Volterra model uses no outputs at all."""
+    if isinstance(model, VolterraModel):
+        return model.simulate(u)
+    memory = model.lags.memory
+    u, y = (np.pad(v, (memory, 0), mode="edge") for v in (u, y))
+    return model.predict(u, y)[memory:]
+
+
+def size(error: Array) -> float:
+    """The RMS value, infinite after an overflow."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        value = rmse(error)
+    return value if math.isfinite(value) else math.inf
+
+
+def residuals(stretches: Sequence[Stretch], predictions: Sequence[Array]) -> Array:
+    pairs = zip(stretches, predictions, strict=True)
+    return np.concatenate(
+        [(stretch.y - predicted)[stretch.counted] for stretch, predicted in pairs]
+    )
+
+
+def counted_samples(stretches: Sequence[Stretch]) -> tuple[Array, Array]:
+    """The inputs and the outputs that count, end to end."""
+    return (
+        np.concatenate([s.u[s.counted] for s in stretches]),
+        np.concatenate([s.y[s.counted] for s in stretches]),
+    )
+
+
+def output_range(stretches: Sequence[Stretch]) -> float:
+    return float(max(s.y.max() for s in stretches) - min(s.y.min() for s in stretches))
+
+
+def error_unless_diverged(errors: Array, span: float) -> float:
+    """The RMS of free-run errors, or infinity if they leave the output's `span` far behind."""
+    return size(errors) if (np.abs(errors) <= RUNAWAY * span).all() else math.inf
+
+
+def free_run_error(model: Model, stretches: Sequence[Stretch]) -> float:
+    errors = residuals(stretches, [free_run(model, u, y) for u, y, _ in stretches])
+    return error_unless_diverged(errors, output_range(stretches))
+
+
+def one_step_error(model: Model, stretches: Sequence[Stretch]) -> float:
+    return size(residuals(stretches, [one_step(model, u, y) for u, y, _ in stretches]))

@@ -1,0 +1,1 @@
+"""Plant logs, read as people save them. Start at `reader.py`."""

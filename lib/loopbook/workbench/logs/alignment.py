@@ -1,0 +1,133 @@
+"""Tags that were logged at different instants, brought to one clock."""
+
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from loopbook.core.numerics import Array
+from loopbook.workbench.logs.column import Column
+from loopbook.workbench.logs.grids import MAX_ROWS, too_many_rows
+from loopbook.workbench.logs.mending import Table
+from loopbook.workbench.logs.sampling import GAP, JITTER, check_sampling, usual_step
+
+_FEWEST_REGULAR = 10  # samples; fewer may be evenly spaced by chance
+_ENOUGH_ROWS = 1000
+
+
+class Series(NamedTuple):
+    """One tag's samples; `origin` is each one's cell in the time column."""
+
+    seconds: Array
+    values: Array
+    origin: np.ndarray
+
+
+def on_one_clock(
+    clock: Column, tags: dict[str, Series], inputs: Collection[str], notes: list[str]
+) -> Table:
+    """The tags side by side, at the instants of the output that was logged most often."""
+    tags = {name: _oldest_first(clock, series) for name, series in tags.items()}
+    names = list(tags)
+    leader = max(names, key=lambda name: (name not in inputs, len(tags[name].seconds)))
+    seconds, _, origin = lead = tags[leader]
+    note = f"{clock.source} has one row for each tag and time; the tags were put side by side"
+    if all(np.array_equal(series.seconds, seconds) for series in tags.values()):
+        notes.append(f"{note}.")
+        return Table(clock, seconds, names, np.array([s.values for s in tags.values()]).T, origin)
+
+    start = max(series.seconds[0] for series in tags.values())
+    if start >= seconds[-1] or seconds[0] == seconds[-1]:
+        raise ValueError(
+            f"{clock.where}: the tags were not logged over the same time; export them together, "
+            "with dates and with each one's value at the start"
+        )
+    if period := (beat := _beat(lead)):
+        notes.append(f"{note} at the instants of {leader!r}, the others held between samples.")
+    else:
+        steps = np.diff(np.unique(seconds))
+        period = _grid_period(steps, tags.values())
+        end = max(series.seconds[-1] for series in tags.values())
+        if (end - seconds[0]) / period > MAX_ROWS:
+            raise too_many_rows(f"{clock.source}, at one row every {period:g} s,")
+        seconds = np.arange(seconds[0], end + period / 2, period)
+        origin = origin[_latest(lead, seconds, period)]
+        notes.append(
+            f"{note} every {period:g} s. They seem to be logged only on change, so inputs were "
+            f"held and outputs filled in: {leader!r} for up to {steps.max():g} s. If the logger "
+            "was off for that time, split the file there."
+        )
+    table = Table(clock, seconds, names, np.empty((len(seconds), len(names))), origin)
+    for i, (name, series) in enumerate(tags.items()):
+        if series.seconds is seconds:
+            table.values[:, i] = series.values
+            continue
+        latest = _latest(series, seconds, period)
+        stale = seconds - series.seconds[latest] > _longest_hold(series, period)
+        values = series.values[latest]
+        if not beat and name not in inputs:
+            values = _joined(series, seconds, values)
+        table.values[:, i] = np.where(stale, np.nan, values)
+        if stale.any():
+            where = table.places(np.flatnonzero(stale))
+            notes.append(f"{where}: {name!r} is logged regularly, but has no sample at this time.")
+    early = seconds + period / 2 <= start
+    if early.any():
+        notes.append(
+            f"{table.places(np.flatnonzero(early))}: left out, as not every tag had begun."
+        )
+    return table.take(np.flatnonzero(~early))
+
+
+def _oldest_first(clock: Column, series: Series) -> Series:
+    steps = np.diff(series.seconds)
+    if (steps <= 0).all() and steps.any():
+        return Series(*(part[::-1] for part in series))
+    if (steps < 0).any():
+        check_sampling(clock, series.seconds, steps < 0, series.origin)  # refuses, and says where
+    return series
+
+
+def _beat(series: Series) -> float:
+    """The period of a tag that is logged regularly, and 0 for any other."""
+    steps = np.diff(np.unique(series.seconds))
+    if not len(steps):
+        return 0.0
+    usual = usual_step(steps)
+    return usual if np.mean(np.abs(steps / usual - 1) <= 2 * JITTER) >= 0.9 else 0.0
+
+
+def _grid_period(steps: Array, tags: Iterable[Series]) -> float:
+    """A short one of the output's `steps`; finer if rows are few, so that moves keep their time."""
+    instants = np.unique(np.concatenate([series.seconds for series in tags]))
+    tick = np.gcd.reduce(np.round(np.diff(instants) * 1e6).astype(np.int64)) / 1e6
+    finest = max(tick, np.ptp(instants) / _ENOUGH_ROWS)
+    return float(f"{min(np.quantile(steps, 0.1, method='lower'), finest):.3g}")
+
+
+def _latest(series: Series, seconds: Array, period: float) -> np.ndarray:
+    """Each sample counts from the row nearest to it, so that a step is not made late."""
+    return np.maximum(np.searchsorted(series.seconds, seconds + period / 2) - 1, 0)
+
+
+def _joined(series: Series, seconds: Array, held: Array) -> Array:
+    """A compressed output, with straight lines between its samples: held, it would lag.
+
+    A rest before a move stays flat, as no line lasts longer than the next one. So does the wait
+    for a change as small as the logger's dead band.
+    """
+    times, values, spans = series.seconds, series.values, np.diff(series.seconds)
+    changes = np.abs(np.diff(values))
+    small = changes < 1.5 * changes[changes > 0].min(initial=np.inf)
+    leaves = times[1:] - np.minimum(spans, np.append(spans[1:], np.inf))
+    corners = np.append(np.column_stack([times[:-1], leaves]), times[-1])
+    joined = np.interp(seconds, corners, np.repeat(values, 2)[:-1])
+    flat = np.append(small, True)[np.searchsorted(times, seconds, "right") - 1]
+    return np.where(flat | np.isnan(joined), held, joined)
+
+
+def _longest_hold(series: Series, period: float) -> float:
+    """Silence means no change in a tag that is logged on change, but an outage in a regular one."""
+    beat = _beat(series) if len(series.seconds) >= _FEWEST_REGULAR else 0
+    regular = beat and (beat <= 2 * period or (np.diff(series.values) == 0).any())
+    return GAP * beat if regular else np.inf

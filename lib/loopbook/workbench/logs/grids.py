@@ -1,0 +1,213 @@
+"""From the bytes of a file to the ways in which it may divide into rows of cells."""
+
+import codecs
+import csv
+import datetime
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from loopbook.workbench.logs.column import Cell, option
+
+MAX_BYTES = 500_000_000
+MAX_ROWS = 5_000_000  # below the header
+SEARCHED_ROWS = 300  # for the header
+
+Row = tuple[int, Sequence[Cell]]
+SPACES, WIDE_SPACES, SHEET = "spaces", "wide spaces", "sheet"
+
+_BYTE_ORDER_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8",
+}
+_OTHER_FORMATS = {
+    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
+    b"\x1f\x8b": "a gzip archive",
+    b"%PDF": "a PDF",
+}
+_MONITOR_STAMP = re.compile(r"^(\d\d:\d\d:\d\d\.\d{3}) -> ", re.MULTILINE)
+_SHORTEN = "keep the period and the columns that you need, or divide it into several files"
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """A sheet, or a text under one separator. `rows` starts afresh at each call.
+
+    Its argument says whether badly quoted text is an error. `lines` is 0 if it is not known.
+    """
+
+    source: str
+    separator: str
+    rows: Callable[[bool], Iterator[Row]]
+    lines: int = 0
+
+
+def open_grids(path: Path, data: bytes, encoding: str | None, sheet: str | None) -> list[Grid]:
+    if data.startswith(b"PK\x03\x04"):
+        return _sheets(str(path), data, sheet)
+    for signature, kind in _OTHER_FORMATS.items():
+        if data.startswith(signature):
+            raise ValueError(f"{path} is {kind}; save the table as CSV or as an ordinary .xlsx")
+    text = _decode(str(path), data, encoding)
+    # A CSV written on Windows in text mode ends each line with two carriage returns.
+    text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if text.count("\n") > MAX_ROWS + SEARCHED_ROWS:
+        raise too_many_rows(str(path))
+    lines = _part_monitor_stamps(text).split("\n")
+    readers = {s: partial(_delimited, str(path), lines, s) for s in "\t;,|"}
+    readers[SPACES] = partial(_spaced, lines, r'"[^"]*"|\S+')
+    readers[WIDE_SPACES] = partial(_spaced, lines, r"\S+(?: \S+)*")
+    count = len(lines) - next(i for i, line in enumerate(reversed(lines)) if line)
+    return [Grid(str(path), separator, rows, count) for separator, rows in readers.items()]
+
+
+def _part_monitor_stamps(text: str) -> str:
+    """The Arduino IDE starts each line with ``08:00:00.123 -> ``. That time becomes a cell."""
+    if not _MONITOR_STAMP.search(text[:2000]):
+        return text
+    separator = next((mark for mark in "\t;,|" if mark in text[-200:]), " ")
+    return _MONITOR_STAMP.sub(rf"\1{separator}", text)
+
+
+def too_many_rows(source: str) -> ValueError:
+    return ValueError(f"{source} has more than the limit of {MAX_ROWS:,} rows; {_SHORTEN}")
+
+
+def too_large(source: str) -> ValueError:
+    return ValueError(f"{source} holds more than the limit of {MAX_BYTES // 10**6} MB; {_SHORTEN}")
+
+
+def read_bytes(path: Path) -> bytes:
+    if not path.exists() or path.is_dir():
+        problem = "is a folder; name the files in it" if path.is_dir() else "does not exist"
+        raise ValueError(f"{path} {problem}")
+    if path.stat().st_size > MAX_BYTES:
+        raise too_large(str(path))
+    with path.open("rb") as file:
+        data = file.read() if path.is_file() else file.read(MAX_BYTES + 1)  # a pipe has no size
+    if len(data) > MAX_BYTES:
+        raise too_large(str(path))
+    return data
+
+
+def _decode(source: str, data: bytes, encoding: str | None) -> str:
+    marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
+    head = data[:2000]
+    if not (marked or encoding) and head.count(0) > len(head) / 3:
+        marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    stated = marked or encoding
+    try:
+        text = data.decode(stated or "utf-8")
+    except LookupError:
+        raise ValueError(f"unknown encoding {encoding!r}; try utf-8, cp1252 or cp850") from None
+    except UnicodeDecodeError as error:
+        if stated:
+            raise ValueError(
+                f"{source} is not valid {stated} text at byte {error.start}; export it again"
+            ) from None
+        # Digits are the same in every code page, so a wrong guess can only spoil a name.
+        text = data.decode("cp1252", errors="replace")
+    text = text.replace("\ufeff", "").rstrip("\x1a")
+    if (position := text.find("\0")) >= 0:
+        row = text.count("\n", 0, position) + 1
+        raise ValueError(
+            f"{source}, row {row}: this is not text, or it is damaged; export it again as CSV"
+        )
+    if not text or text.isspace():
+        raise ValueError(f"{source} is empty; it needs a row of column names, then the samples")
+    return text
+
+
+def _delimited(source: str, lines: list[str], separator: str, strict: bool) -> Iterator[Row]:
+    reader, row = csv.reader(lines, delimiter=separator, skipinitialspace=True), 1
+    try:
+        for cells in reader:
+            if strict and reader.line_num > row:
+                _check_quotes(lines[row - 1 : reader.line_num], separator)
+            yield row, cells
+            row = reader.line_num + 1
+    except csv.Error:
+        if strict:
+            raise ValueError(
+                f"{source}, row {row}: a quotation mark is never closed; remove it"
+            ) from None
+
+
+def _check_quotes(lines: list[str], separator: str) -> None:
+    """A cell may hold a line break, but a stray quotation mark must not swallow samples."""
+    next(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
+    if any(re.match(rf"[-+.:/ \d]+{re.escape(separator)}\s*[-+]?\d", line) for line in lines[1:]):
+        raise csv.Error
+
+
+def _spaced(lines: list[str], cell: str, strict: bool) -> Iterator[Row]:
+    find = re.compile(cell).findall
+    for row, line in enumerate(lines, 1):
+        yield row, [text.strip('"') for text in find(line)] if '"' in line else find(line)
+
+
+@contextmanager
+def _workbook_errors(source: str) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # about styles and extensions, which we do not read
+            yield
+    except MemoryError:
+        raise
+    except Exception:  # openpyxl lets through whatever its zip and XML parsers raise
+        raise ValueError(
+            f"{source} is damaged or is not an Excel workbook; save the table as .xlsx or CSV"
+        ) from None
+
+
+def _sheets(source: str, data: bytes, wanted: str | None) -> list[Grid]:
+    from openpyxl import load_workbook
+
+    with _workbook_errors(source):
+        unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
+    if unpacked > MAX_BYTES:
+        raise too_large(f"{source}, once unpacked,")
+    with _workbook_errors(source):
+        sheets = load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets
+    if wanted is None:
+        chosen = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
+    else:
+        chosen = [s for s in sheets if s.title.strip().casefold() == wanted.strip().casefold()]
+    if not chosen:
+        titles = ", ".join(repr(sheet.title) for sheet in sheets)
+        raise ValueError(
+            f"{source} has no sheet {wanted!r}; choose from {titles} with {option('sheet', 'NAME')}"
+        )
+    return [Grid(f"{source}, sheet {s.title!r}", SHEET, partial(_cells, source, s)) for s in chosen]
+
+
+def _cells(source: str, sheet: Any, strict: bool) -> Iterator[Row]:
+    sheet.reset_dimensions()  # some programs store a wrong size, which would cut the log short
+    rows = enumerate(sheet.iter_rows(values_only=True), 1)
+    while True:
+        with _workbook_errors(source):
+            row, values = next(rows, (0, ()))
+        if not row:
+            return
+        if row > MAX_ROWS + SEARCHED_ROWS:
+            raise too_many_rows(source)
+        yield row, [_cell(value) for value in values]
+
+
+def _cell(value: Any) -> Cell:
+    if isinstance(value, int | float):
+        return float(value)
+    if isinstance(value, datetime.timedelta):
+        minutes, seconds = divmod(value.total_seconds(), 60)
+        return f"{minutes // 60:.0f}:{minutes % 60:02.0f}:{seconds:09.6f}"
+    return "" if value is None else str(value)

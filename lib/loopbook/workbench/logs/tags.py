@@ -1,0 +1,145 @@
+"""Logs with one row for each tag and time, as historians export them."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from loopbook.workbench.logs.alignment import Series, on_one_clock
+from loopbook.workbench.logs.body import collect
+from loopbook.workbench.logs.column import Column, holds_words, is_blank, quote
+from loopbook.workbench.logs.header import Header
+from loopbook.workbench.logs.mending import Table
+from loopbook.workbench.logs.names import is_value, matches, plain, split_unit
+from loopbook.workbench.logs.parsing import Parser
+from loopbook.workbench.logs.times import holds_clock_or_date
+
+_VALUE = re.compile(r".*(value|valor|wert)|val|v|pv|reading|measurement|lectura|medida")
+_QUALITY = re.compile(
+    r".*(quality|validity|status|questionable|calidad|estado).*|q|qual|valid|good|flags?"
+)
+_UNIT = re.compile(r".*units?|unidad(es)?|uom|eu")
+_GOOD, _BAD = re.compile(r"good.*|ok|buen.*|valid|19[2-9]|2[01]\d"), re.compile(r"bad.*|mal.*")
+
+
+def read_tags(
+    header: Header, wanted: Sequence[str], time: str | None, inputs: Sequence[str], parser: Parser
+) -> tuple[Table, dict[str, str]] | None:
+    """The tags side by side, and their units; or None if the file is not of this kind."""
+    if not wanted or any(map(header.has, wanted)) or not _has_words(header):
+        return None
+    positions = [i for i, name in enumerate(header.names) if name]
+    ending: list[str] = []  # noted only if the file proves to be of this kind
+    columns = dict(zip(positions, collect(header, positions, parser.missing, ending), strict=True))
+    worded = [c for c in columns.values() if holds_words(c) and not holds_clock_or_date(c)]
+    if (cells := _find_tags(worded, wanted, parser.notes)) is None:
+        return None
+    parser.notes.extend(ending)
+    if time is None:
+        raise ValueError(
+            f"{header.grid.source} has one row for each tag and time; name its time column with "
+            f"--time, from: {', '.join(map(quote, filter(None, header.names)))}"
+        )
+    clock = columns.pop(header.position(time))
+    others, used = list(columns.values()), np.sort(np.concatenate(list(cells.values())))
+    readings, seconds = _value_column(others, clock.source), np.zeros(len(clock.rows))
+    seconds[used] = parser.seconds(clock.take(used), others)
+    tags, units = {}, {}
+    for name, own in cells.items():
+        column, good = replace(readings, name=name), ~_poor_quality(others, own, parser.notes)
+        values = np.full(len(own), np.nan)
+        values[good] = parser.readings(column.take(own[good]), [readings], name in inputs)
+        tags[name], units[name] = Series(seconds[own], values, own), _unit_of(others, own)
+    return on_one_clock(clock, tags, inputs, parser.notes), units
+
+
+def _has_words(header: Header) -> bool:
+    below = (cells for row, cells in header.grid.rows(False) if row > header.last_row)
+    return not all(is_value(c) or is_blank(c) for cells in islice(below, 5) for c in cells)
+
+
+def _find_tags(
+    columns: Sequence[Column], wanted: Sequence[str], notes: list[str]
+) -> dict[str, np.ndarray] | None:
+    """The cells of each wanted tag, or None if no column holds any of them."""
+    lacking = None
+    for column in columns:
+        labels: dict[object, int] = {}
+        which = np.array([labels.setdefault(cell, len(labels)) for cell in column.cells])
+        names = [str(label).strip() for label in labels]
+        found = {name: matches(names, name) for name in wanted}
+        for name, hits in found.items():
+            if len({names[hit] for hit in hits}) > 1:
+                raise ValueError(f"{column.where}: {name!r} fits several tags; write it exactly")
+        if all(found.values()):
+            if len({hits[0] for hits in found.values()}) < len(wanted):
+                raise ValueError(f"{column.where}: a tag is asked for twice; name different ones")
+            used = {names[hits[0]] for hits in found.values()}
+            notes += [
+                f"{column.where}: {name!r} was taken as another tag, though spelt much the same."
+                for name in names
+                if name not in used and plain(name) in map(plain, used)
+            ]
+            return {name: np.flatnonzero(np.isin(which, hits)) for name, hits in found.items()}
+        if any(found.values()) or re.search("tag|name", plain(column.name)):
+            absent = next(name for name, hits in found.items() if not hits)
+            listed = ", ".join(map(quote, names[:40]))
+            lacking = f"{column.where} has no tag {absent!r}; choose from: {listed}"
+    if lacking:
+        raise ValueError(lacking)
+    return None
+
+
+def _named(columns: Sequence[Column], pattern: re.Pattern[str]) -> list[Column]:
+    return [column for column in columns if pattern.fullmatch(plain(split_unit(column.name)[0]))]
+
+
+def _value_column(columns: Sequence[Column], source: str) -> Column:
+    """The one that is named as the value; failing that, the only one of numbers."""
+    quality = _named(columns, _QUALITY)
+    numeric = [c for c in columns if c not in quality and not holds_clock_or_date(c)]
+    numeric = [c for c in numeric if any(map(is_value, c.cells))]
+    found = _named(numeric, re.compile("value")) or _named(numeric, _VALUE) or numeric
+    if len(found) != 1:
+        among = " or ".join(repr(column.name) for column in found) or "no column"
+        raise ValueError(
+            f"{source} has one row for each tag and time, but the readings may be in {among}; "
+            "name their column, and no other, 'Value'"
+        )
+    return found[0]
+
+
+def _unit_of(columns: Sequence[Column], cells: np.ndarray) -> str:
+    for column in _named(columns, _UNIT):
+        units = {str(column.cells[i]).strip() for i in cells} - {""}
+        if len(units) > 1:
+            raise ValueError(f"{column.where}: a tag is in {' and '.join(sorted(units))}; use one")
+        return "".join(units)
+    return ""
+
+
+def _poor_quality(columns: Sequence[Column], cells: np.ndarray, notes: list[str]) -> np.ndarray:
+    """Good is 0 in one historian, and 1 or 192 in another: so the commonest mark counts as good."""
+    poor = np.zeros(len(cells), dtype=bool)
+    for column in _named(columns, _QUALITY):
+        counts = Counter(column.cells)
+        texts = {cell: plain(quote(cell)[1:-1]) for cell in counts}
+        good = {cell for cell, text in texts.items() if _GOOD.fullmatch(text)}
+        good = good or {c for c, _ in counts.most_common(1) if not _BAD.fullmatch(texts[c])}
+        marked = np.array([column.cells[i] not in good for i in cells])
+        if marked.all():
+            raise column.error(
+                cells[0],
+                f"every reading of this tag is marked as poor ({column.quote(cells[0])}); to use "
+                "them all the same, rename this column",
+            )
+        if marked.any():
+            notes.append(
+                f"{column.places(cells[marked])}: {column.quote(cells[marked][0])} was taken to "
+                "mark a poor reading, which was left out. To keep it, rename this column."
+            )
+        poor |= marked
+    return poor

@@ -1,0 +1,240 @@
+"""A time column as seconds, from numbers, clock times or dates."""
+
+import datetime
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from loopbook.core.numerics import Array
+from loopbook.workbench.logs.column import Column, is_blank, option
+from loopbook.workbench.logs.names import plain
+
+DATE_ORDERS = ("dmy", "mdy", "ymd")
+DAY = 86400.0
+
+_UNITS = {
+    spelling: seconds
+    for seconds, spellings in {
+        1e-9: "ns",
+        1e-6: "us μs",
+        1e-3: "ms msec millis milliseconds milisegundos",
+        1.0: "s sec secs seg second seconds segundo segundos",
+        60.0: "min mins minute minutes minuto minutos",
+        3600.0: "h hr hrs hour hours horas",
+        DAY: "d day days dia dias",
+    }.items()
+    for spelling in spellings.split()
+}
+_MONTH_NAMES = "jan/ene feb mar apr/abr may jun jul aug/ago sep/set oct nov dec/dic"
+_MONTHS = {name: i for i, both in enumerate(_MONTH_NAMES.split(), 1) for name in both.split("/")}
+_STAMP = re.compile(
+    r"(?:(?P<date>.*?\d|\d+[-/. ]\w+\.?)(?:T|,?\s+))??"
+    r"(?P<first>\d+):(?P<second>[0-5]\d)(?::(?P<third>[0-5]\d))?(?P<fraction>[.,]\d+)?"
+    r"\s*(?:(?P<half>[ap])\.?\s?m\.?)?"
+    r"\s*(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<zone>\d\d):?(?P<zone_minutes>\d\d)?)?",
+    re.IGNORECASE,
+)
+_COMPACT = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)[T_ ]?([0-2]\d)([0-5]\d)([0-5]\d)")
+_RESPELT = {  # other ways to write a stamp, and how _STAMP wants each
+    _COMPACT: r"\1-\2-\3 \4:\5:\6",
+    re.compile(r"(\D+ \d+) ([\d:]{8}) (\d{4})"): r"\1 \3 \2",  # Wed Mar 20 08:00:00 2024
+    re.compile(r"([\d:]{7,8}) (\d+[-/.]\d+[-/.]\d+)"): r"\2 \1",  # the time first
+    re.compile(r"(\d{4}-\d\d-\d\d)[-_](\d\d:.+)"): r"\1 \2",  # a PLC's DATE_AND_TIME
+    re.compile(r"(.*\d:\d\d:\d\d):(\d{3})"): r"\1.\2",  # a colon before the milliseconds
+}
+_GROUPED = re.compile(r"\d{1,3}([ .,']\d{3})+([.,]\d+)?")  # 1.002,5 is a number
+_FORMS = "write seconds, a clock time such as 14:30:05, or a date such as 2024-03-31 14:30:05"
+
+
+def holds_clock_or_date(column: Column) -> bool:
+    sample = [cell.strip() if isinstance(cell, str) else "" for cell in column.cells[:25]]
+    stamps = [":" in t or _COMPACT.fullmatch(t) or _day(t, "dmy") or _day(t, "mdy") for t in sample]
+    return 2 * sum(map(bool, stamps)) > len(sample)
+
+
+def seconds_in(unit: str) -> float:
+    if plain(unit) not in _UNITS:
+        raise ValueError(f"{unit!r} is not a unit of time that we know; choose ms, s, min, h or d")
+    return _UNITS[plain(unit)]
+
+
+def without_units(column: Column) -> Column:
+    """MATLAB's timetables write the unit in every cell, as in ``2.5 sec``."""
+    number, _, unit = str(column.cells[0]).strip().partition(" ")
+    if not (number and unit in _UNITS and all(str(c).endswith(f" {unit}") for c in column.cells)):
+        return column
+    return replace(column, unit=unit, cells=[str(c).removesuffix(unit) for c in column.cells])
+
+
+def stated_scale(column: Column) -> float | None:
+    """The seconds in the unit that the header gives, as in ``t (min)`` or ``time_ms``."""
+    unit = plain(column.unit).rstrip(".")
+    if unit in ("", "1"):
+        unit = plain(re.split(r"[\s_/]+|(?<=[a-z])(?=[A-Z])", column.name)[-1])
+    return _UNITS.get(unit)
+
+
+def scale_to_seconds(column: Column, values: Array, unit: str | None, notes: list[str]) -> Array:
+    """Numbers in the `unit` that the user names, or else in the header's."""
+    stated = stated_scale(column)
+    if unit:
+        if stated not in (None, seconds_in(unit)):
+            notes.append(f"{column.where} was read in {unit}, though its header says otherwise.")
+        return values * seconds_in(unit)
+    if stated:
+        return values * stated
+    if plain(column.unit).rstrip(".") not in ("", "1"):
+        raise ValueError(
+            f"{column.where}: {column.unit!r} is not a unit of time that we know; name the unit "
+            f"(ms, s, min, h or d), as in {option('time_unit', 's')}"
+        )
+    step = float(np.median(np.diff(values))) if len(values) > 1 else 1.0
+    matlab = column.source.lower().endswith(".mat")
+    for suspect, meaning, unit in (
+        (matlab and 7e5 < values[0] < 7.7e5 and step < 0.05, "MATLAB's count of days", "d"),
+        (30_000 < values[0] < 60_000 and step < 0.05, "a spreadsheet's count of days", "d"),
+        (1e12 < values[0] < 3e12, "milliseconds since 1970", "ms"),
+    ):
+        if suspect:
+            raise column.error(
+                0,
+                f"{column.quote(0)} may be seconds or {meaning}; add the unit to the column's "
+                f"name, as in '{column.name} ({unit})' or '{column.name} (s)', or pass "
+                f"{option('time_unit', unit)}",
+            )
+    return values
+
+
+def elapsed_seconds(column: Column, date_order: str | None, notes: list[str]) -> Array:
+    """Clock times or dates, as seconds from the first row."""
+    clock, which = np.zeros(len(column.cells)), np.zeros(len(column.cells), dtype=np.intp)
+    dates: dict[str, int] = {}
+    by_minutes = bool(re.fullmatch(r"m+(in)?:s+.*", plain(column.unit)))
+    short, zoned = [], 0
+    form = next((f for f in _RESPELT if f.fullmatch(str(column.cells[0]).strip()[:80])), None)
+    for i, cell in enumerate(column.cells):
+        if is_blank(cell):
+            raise column.error(i, "the time is missing; fill it in, or split the log there")
+        text = str(cell).strip()
+        if form and (other := form.fullmatch(text)):
+            text = other.expand(_RESPELT[form])
+        date = text  # a spreadsheet leaves out the time at midnight
+        if len(text) < 80 and (stamp := _STAMP.fullmatch(text)):
+            date, clock[i] = stamp["date"] or "", _clock(column, i, stamp, by_minutes)
+            zoned += bool(stamp["sign"]) or text[-1] in "ZzCcTt"
+            if not (date or stamp["third"] or stamp["fraction"] or stamp["half"] or column.unit):
+                short.append(i)
+        which[i] = dates.setdefault(date, len(dates))
+    if 0 < zoned < len(clock):
+        raise ValueError(f"{column.where}: only some times have a time zone; give all or none")
+    if len(short) == len(clock):
+        remedy = f"name the column '{column.name} (mm:ss)' or '{column.name} (hh:mm)'"
+        if clock.max() > DAY:
+            raise column.error(0, f"{column.quote(0)} may count hours or minutes; {remedy}")
+        notes.append(f"{column.where} was read as hours and minutes; to be sure, {remedy}.")
+    if list(dates) == [""]:
+        return _across_midnight(clock, 3600.0 if _counts_minutes(column, by_minutes) else DAY)
+    days = _days(column, list(dates), which, date_order)
+    if _lacks_year(next(iter(dates))):
+        notes.append(
+            f"{column.where}: the dates have no year, so each was taken as the nearest to the one "
+            "before, and February as 28 days long unless its 29th is logged."
+        )
+    return (days - days[0]) * DAY + (clock - clock[0])
+
+
+def _counts_minutes(column: Column, declared: bool) -> bool:
+    return declared or bool(re.fullmatch(r"\d+:\d\d[.,]\d+", str(column.cells[0]).strip()))
+
+
+def _clock(column: Column, index: int, stamp: re.Match[str], by_minutes: bool) -> float:
+    date, first, second, third, fraction, half, sign, zone, zone_minutes = stamp.groups()
+    part = float("." + fraction[1:]) if fraction else 0.0
+    if third is None and not date and (by_minutes or fraction):
+        return int(first) * 60 + int(second) + part
+    hours = int(first)
+    if hours > (12 if half else 24 if date else np.inf):
+        raise column.error(index, f"{column.quote(index)} is not a time of day; {_FORMS}")
+    if half:
+        hours = hours % 12 + (12 if half in "pP" else 0)
+    offset = int(sign + "1") * (int(zone) * 3600 + int(zone_minutes or 0) * 60) if sign else 0
+    return hours * 3600 + int(second) * 60 + int(third or 0) + part - offset
+
+
+def _across_midnight(clock: Array, cycle: float) -> Array:
+    """A fall of most of a cycle is the clock turning over. A smaller one stays, to be reported."""
+    turns = np.cumsum(np.diff(clock, prepend=clock[0]) < -0.7 * cycle)
+    return clock - clock[0] + turns * cycle
+
+
+def _days(column: Column, dates: list[str], which: np.ndarray, order: str | None) -> Array:
+    """Each row's day number. The order matters only if it changes the time between rows."""
+    orders = [order] if order else ["dmy", "mdy"]
+    if not order and re.fullmatch(r"\d\d-\d\d-\d\d", dates[0]):
+        orders.append("ymd")
+    readings = {name: _day_numbers(dates, name) for name in orders}
+    valid = {name: np.array(days, float) for name, days in readings.items() if all(days)}
+    if not valid:
+        first = int(np.argmax(which == max(days.index(0) for days in readings.values())))
+        raise column.error(
+            first, f"{column.quote(first)} is not a date written like the others; {_FORMS}"
+        )
+    chosen, *rivals = valid.values()
+    for rival in rivals:
+        if (differs := (chosen - chosen[0] != rival - rival[0])[which]).any():
+            first = int(np.argmax(differs))
+            raise column.error(
+                first,
+                f"{column.quote(first)} is ambiguous: the day or the month may come first; pass "
+                f"{option('date_order', 'dmy')} or --date-order mdy, or write dates as 2024-03-31",
+            )
+    return chosen[which]
+
+
+def _day_numbers(dates: list[str], order: str) -> list[int]:
+    if not _lacks_year(dates[0]):
+        return [_day(date, order) for date in dates]
+    readings = []
+    for year in (2021, 2024, 2023):  # no leap day is near; one this year; one next year
+        days: list[int] = []
+        for date in dates:
+            near = [_day(f"{date} {year + k}", order.replace("ymd", "mdy")) for k in (0, 1, -1)]
+            if days and days[-1] and all(near):
+                shift = min((0, 1, -1), key=lambda k: abs(near[k] - days[-1]))
+                year, near = year + shift, [near[shift]]
+            days.append(near[0])
+        readings.append(days)
+    return next((days for days in readings if all(days)), readings[0])
+
+
+def _lacks_year(date: str) -> bool:
+    return len(_parts(date)) == 2
+
+
+def _parts(date: str) -> list[str]:
+    parts = [part for part in re.findall(r"\d+|[^\W\d]+", date.lower()) if part != "de"]
+    words = sum(part.isalpha() for part in parts)
+    if (len(parts) == 4 or words == 2) and parts[0].isalpha():
+        del parts[0]  # the day of the week
+    return parts
+
+
+def _day(date: str, order: str) -> int:
+    """The day's number in the calendar, or 0 if the text is no date in this order."""
+    parts = _parts(date)
+    if len(parts) != 3 or _GROUPED.fullmatch(date):
+        return 0
+    if len(parts[0]) == 4 and parts[0].isdigit():
+        order = "ymd"
+    elif parts[0].isalpha():
+        order = "mdy"
+    elif parts[1].isalpha() and order == "mdy":
+        order = "dmy"
+    fields = dict(zip(order, parts, strict=True))
+    try:
+        year = int(fields["y"]) + (2000 if len(fields["y"]) == 2 else 0)
+        month = _MONTHS.get(fields["m"][:3]) or int(fields["m"])
+        return datetime.date(year, month, int(fields["d"])).toordinal()
+    except (ValueError, OverflowError):
+        return 0

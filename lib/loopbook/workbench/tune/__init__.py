@@ -1,0 +1,1 @@
+"""From a model to controller settings. Start at `advice.py`."""

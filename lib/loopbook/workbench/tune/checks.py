@@ -1,0 +1,89 @@
+"""Where a saved model is more than the lags and dead time that a tuning rule sees."""
+
+import math
+
+import casadi as ca
+import numpy as np
+
+from loopbook.control.pid import PidTuning
+from loopbook.core.plant import Plant
+from loopbook.workbench.identify.response import Response
+from loopbook.workbench.identify.storage import IdentifiedModel
+from loopbook.workbench.tune.margins import Transfer, margins, transfer
+
+FRAGILE = 2.0  # a peak sensitivity; SIMC gives 1.6 to 1.7 on the models that it was made for
+
+
+def verdict(peak: float) -> str:
+    return "is unstable" if math.isnan(peak) else f"has a peak sensitivity of {peak:.1f}"
+
+
+def doubt_notes(process: Response) -> list[str]:
+    """What the log left open. The margins know nothing of it."""
+    if process.gain_uncertainty >= abs(process.gain):
+        unknown = "even the sign of the gain"
+    elif process.dead_time_uncertainty == math.inf:
+        unknown = "the dead time"
+    elif process.gain_uncertainty > 0.3 * abs(process.gain):
+        return ["The log leaves the gain uncertain by over 30 %, and the settings with it."]
+    else:
+        return []
+    return [
+        f"The log does not fix {unknown}. Do not use these settings: step the input in manual, "
+        "hold it until the output settles or ramps steadily, and identify again."
+    ]
+
+
+def shape_notes(process: Response, linear: Transfer, dt: float) -> list[str]:
+    """What the step response does that lags and a dead time cannot."""
+    if process.integrating:
+        return []
+    samples = linear.delay + len(linear.top) + math.ceil(20 * process.time_constant / dt)
+    step = linear.step_response(min(samples, 1_000_000))
+    if not step[-1]:
+        return []
+    step /= linear.top.sum() / linear.bottom.sum()
+    found = {
+        "overshoots or oscillates": step.max() > 1.1,
+        "starts the wrong way": step.min() < -0.05,
+    }
+    return [
+        f"The model's step response {what}, which the rule does not see; the margins do."
+        for what in found
+        if found[what]
+    ]
+
+
+def range_notes(
+    model: IdentifiedModel,
+    plant: Plant,
+    process: Response,
+    dt: float,
+    tunings: dict[str, PidTuning],
+) -> list[str]:
+    """How a nonlinear model and its loops change over the logged range of the input."""
+    variables, source = ca.vertcat(*plant._vectors), plant.inputs[0]
+    if ca.is_linear(ca.vertcat(*plant._equations.values()), variables):
+        return []
+    if not math.isfinite(source.high - source.low):
+        return [f"The model is nonlinear, so the margins hold near {source.nominal:.3g} only."]
+    levels = [source.nominal, *(source.low + (source.high - source.low) * np.arange(0.1, 1, 0.2))]
+    linears = {level: transfer(model.to_plant(level), dt) for level in levels}
+    notes = []
+    if not process.integrating:
+        with np.errstate(all="ignore"):
+            gains = np.array([g.top.sum() / g.bottom.sum() for g in linears.values()])
+        if not (gains / process.gain).min() > (gains / process.gain).max() / 2:
+            notes.append(
+                f"The model is strongly nonlinear: over the logged range its gain runs from "
+                f"{gains.min():z.3g} to {gains.max():z.3g}. The margins are those at "
+                f"{source.name} = {source.nominal:.3g}."
+            )
+    for name, tuning in tunings.items():
+        peaks = {
+            u: margins(g, tuning, dt).peak_sensitivity for u, g in linears.items() if g.top.any()
+        }
+        worst = max(peaks, key=lambda u: np.nan_to_num(peaks[u], nan=np.inf), default=None)
+        if worst is not None and not peaks[worst] <= 1.25 * FRAGILE:
+            notes.append(f"At {source.name} = {worst:.3g} the {name} loop {verdict(peaks[worst])}.")
+    return notes
