@@ -38,11 +38,12 @@ def describe(name, thing):
     return name + str(inspect.Signature(arguments)).replace("''", "")
 
 
-def surface():
+def public_things():
+    """Each public name in full, methods and properties too, with its object."""
     for module in public_modules():
         for name in module.__all__:
             thing = getattr(module, name)
-            yield describe(f"{module.__name__}.{name}", thing)
+            yield f"{module.__name__}.{name}", thing
             for base in inspect.getmro(thing) if inspect.isclass(thing) else ():
                 for member, value in vars(base).items():
                     if member in INTERNAL:
@@ -51,7 +52,11 @@ def surface():
                         value, property | classmethod
                     )
                     if documented and base.__module__.startswith("loopbook") and member[0] != "_":
-                        yield describe(f"{module.__name__}.{name}.{member}", getattr(thing, member))
+                        yield f"{module.__name__}.{name}.{member}", getattr(thing, member)
+
+
+def surface():
+    yield from (describe(name, thing) for name, thing in public_things())
     commands = next(a for a in build_parser()._actions if isinstance(a, argparse._SubParsersAction))
     for command, parser in commands.choices.items():
         for action in parser._actions:

@@ -1,6 +1,9 @@
 """Frozen, self-checking parameter sets that carry their units and origins."""
 
+import inspect
 import math
+import re
+import textwrap
 from collections.abc import Sequence
 from dataclasses import Field, dataclass, field, fields
 from numbers import Integral, Real
@@ -10,6 +13,8 @@ import numpy as np
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_HELP_WIDTH = 88
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,9 @@ def parameter(
 @dataclass(frozen=True)
 class Parameters:
     """Base of every parameter set. Subclasses put checks across fields in `check`."""
+
+    def __init_subclass__(cls) -> None:
+        cls.__doc__ = _with_parameters_section(cls)
 
     def __post_init__(self) -> None:
         for entry in declared(self):
@@ -107,21 +115,20 @@ def _takes_several(entry: Field) -> bool:
 
 def _checked(entry: Field, value: Any) -> Any:
     spec: _Specification = entry.metadata["specification"]
+    whole = entry.type is int
     if entry.type is bool:
-        valid, allowed = isinstance(value, bool | np.bool_), "true or false"
+        valid = isinstance(value, bool | np.bool_)
     elif entry.type is str:
-        valid, allowed = value in spec.choices, "one of " + ", ".join(spec.choices)
+        valid = value in spec.choices
+    elif _takes_several(entry) and isinstance(value, tuple | list | np.ndarray):
+        value = tuple(value.tolist() if isinstance(value, np.ndarray) else value)
+        valid = bool(value) and all(_in_range(item, spec, whole) for item in value)
     else:
-        whole = entry.type is int
-        allowed = _describe_range(spec, whole)
-        if _takes_several(entry) and isinstance(value, tuple | list | np.ndarray):
-            value = tuple(value.tolist() if isinstance(value, np.ndarray) else value)
-            valid = bool(value) and all(_in_range(item, spec, whole) for item in value)
-        else:
-            valid = _in_range(value, spec, whole)
+        valid = _in_range(value, spec, whole)
     if not valid:
+        allowed = _describe_allowed(spec, entry.type)
         raise ValueError(f"{entry.name} = {value!r} is not allowed: it must be {allowed}")
-    return int(value) if entry.type is int else value
+    return int(value) if whole else value
 
 
 def _in_range(value: Any, spec: _Specification, whole: bool) -> bool:
@@ -133,8 +140,13 @@ def _in_range(value: Any, spec: _Specification, whole: bool) -> bool:
     return spec.low <= number <= spec.high and (number > 0 or not spec.positive)
 
 
-def _describe_range(spec: _Specification, whole: bool) -> str:
-    kind = "a whole number" if whole else "a number" if spec.infinite else "a finite number"
+def _describe_allowed(spec: _Specification, annotation: Any) -> str:
+    if annotation is bool:
+        return "true or false"
+    if annotation is str:
+        return "one of " + ", ".join(spec.choices)
+    real = "a number" if spec.infinite else "a finite number"
+    kind = "a whole number" if annotation is int else real
     limits = ["above 0"] if spec.positive else []
     if spec.low > -math.inf:
         limits.append(f"at least {spec.low:.10g}")
@@ -143,3 +155,34 @@ def _describe_range(spec: _Specification, whole: bool) -> str:
     if not limits:
         return kind
     return f"{kind}, {' and '.join(limits)} {spec.unit}".rstrip()
+
+
+def _with_parameters_section(cls: type[Parameters]) -> str:
+    """The docstring of a class that is still being made, with an entry for each field."""
+    entries = {entry.name: (entry, entry.type) for entry in fields(cls)}  # so far, the inherited
+    for name, annotation in inspect.get_annotations(cls).items():
+        entries[name] = vars(cls).get(name), annotation
+    section = "Parameters\n----------\n"
+    for name, (entry, annotation) in entries.items():
+        if isinstance(entry, Field) and "specification" in entry.metadata:
+            section += _entry(name, annotation, entry.default, entry.metadata["specification"])
+    written = inspect.cleandoc(cls.__doc__ or "") + "\n\n"
+    # Fields that `parameter` cannot declare are described by hand, under the same heading.
+    prose, *later = re.split(r"^(?=.+\n-{3,}$)", written, maxsplit=1, flags=re.MULTILINE)
+    rest = "\n" + "".join(later)
+    return (prose + section + rest.removeprefix("\nParameters\n----------\n")).rstrip()
+
+
+def _entry(name: str, annotation: Any, default: Any, spec: _Specification) -> str:
+    """In numpydoc's form."""
+    if spec.choices:
+        kind = "{" + ", ".join(map(repr, spec.choices)) + "}"
+    else:
+        kind = "float or tuple" if "tuple" in str(annotation) else annotation.__name__
+    shown = f"{default:.10g}" if isinstance(default, float) else repr(default)
+    heading = f"{name} : {kind}, default {shown} {spec.unit}".rstrip()
+    first, *others = spec.meaning.split(" ")
+    is_word = first.isascii() and first.islower() and len(first.rstrip(":,")) > 1  # or a symbol
+    text = " ".join([first.capitalize() if is_word else first, *others])
+    text += f" ({spec.source})." if spec.source else "."
+    return f"{heading}\n{textwrap.indent(textwrap.fill(text, _HELP_WIDTH), '    ')}\n"
