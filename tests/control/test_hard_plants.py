@@ -292,3 +292,11 @@ def test_a_draining_cone_is_not_taken_for_an_unstable_plant():
     from loopbook.tutorials.explorers.own_plant import EXPLORER
 
     assert "unstable" not in EXPLORER.view(n2=12, nu=3, lam=0.1).note
+
+
+def test_a_nan_in_a_branch_that_is_not_taken_does_no_harm():
+    plant = replace(lag(), equations=lambda v: {"y": v.u - ca.if_else(v.y > 0, ca.sqrt(v.y), 0)})
+    scenario = Scenario(dt=1, steps=30, start={"y": -3}, reference={"y": -1})
+    run = simulate(plant, Nepsac(plant, replace(TUNING, n2=3, feedback="state")), scenario)
+    assert set(run.status) == {"ok"}
+    assert run["y"][-1] == pytest.approx(-1, abs=1e-3)

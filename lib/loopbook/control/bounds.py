@@ -8,7 +8,9 @@ from loopbook.core.numerics import Array, clip, within
 from loopbook.core.plant import Plant
 from loopbook.core.variables import Variable, limits, names, require_known
 
-_MET, _ROUNDING = 1e-6, 1e-12  # a limit's margin, of its signal's span and of its size
+# A limit counts as met within these shares of its signal's span and of its size. The first is the
+# accuracy that a QP's solution must show, and the second allows for rounding.
+_MET, _ROUNDING = 1e-6, 1e-12
 CLIPPED = "Clipping cannot hold a limit on a predicted signal; use constraints='qp' for"
 
 
@@ -35,7 +37,8 @@ class Bounds:
     ) -> None:
         lowest, highest = limits(model.inputs if model else [Variable("u")] * shape[0])
         unnamed = [f"output {i}" for i in range(shape[1])] if shape[1] > 1 else ["the output"]
-        inputs, outputs = len(lowest), list(model.outputs) if model else unnamed
+        outputs = list(model.outputs) if model else unnamed
+        inputs = len(lowest)
         self.u_min = np.maximum(per_channel("u_min", given.u_min, inputs), lowest)
         self.u_max = np.minimum(per_channel("u_max", given.u_max, inputs), highest)
         self.du_max = per_channel("du_max", given.du_max, inputs)
@@ -49,7 +52,8 @@ class Bounds:
             require_known(named, names([*model.states, *model.derived]), "limited variable")
         else:
             refuse_state_limits(given)
-        self.signals, self._outputs = list(dict.fromkeys([*outputs, *named])), len(outputs)
+        self.signals = list(dict.fromkeys([*outputs, *named]))
+        self._outputs = len(outputs)
         self.y_min = np.array([given.x_min.get(name, -np.inf) for name in self.signals], float)
         self.y_max = np.array([given.x_max.get(name, np.inf) for name in self.signals], float)
         low, high = self.y_min[: len(outputs)], self.y_max[: len(outputs)]
@@ -65,8 +69,8 @@ class Bounds:
     def forget(self) -> None:
         """Drop what earlier runs showed of the signals."""
         ends = np.array([self.y_min, self.y_max])
-        self._seen = np.where(np.isfinite(ends), ends, np.nan)
-        self._seen = np.array([np.fmin(*self._seen), np.fmax(*self._seen)])
+        ends[np.isinf(ends)] = np.nan  # which fmin and fmax pass over
+        self._seen = np.array([np.fmin(*ends), np.fmax(*ends)])
         self.spans: Array = np.fmax(self._seen[1] - self._seen[0], 0)
 
     def observe(self, values: Array) -> None:
@@ -88,12 +92,18 @@ class Bounds:
         margin = _MET * self.spans + _ROUNDING * np.abs(y).max(axis=0)
         return np.maximum(np.maximum(y - self.y_max, self.y_min - y) - margin, 0)
 
+    def violation(self, y: Array) -> float:
+        """The sum of the squares of the predictions' `excess`, each over its signal's span."""
+        excess = self.excess(y.reshape(-1, len(self.signals)))
+        return float(np.square(excess / np.where(self.spans > 0, self.spans, 1)).sum())
+
     def missed(self, y: Array, clipped: bool = False) -> str:
         """A line for each limit that these predictions break; empty if they break none."""
         if self.kept(y):
             return ""
         y = y.reshape(-1, len(self.signals))
-        broken, lines = self.excess(y) > 0, []
+        broken = self.excess(y) > 0
+        lines = []
         for side, ends, beyond in (
             ("min", self.y_min, y < self.y_min),
             ("max", self.y_max, y > self.y_max),
@@ -115,7 +125,11 @@ class Bounds:
         """A plan with a row per sample, each row clipped in turn."""
         if not self._limits_moves:
             return self.clip(plan, previous)
-        return np.array([previous := self.clip(wanted, previous) for wanted in plan])
+        rows = []
+        for wanted in plan:
+            previous = self.clip(wanted, previous)
+            rows.append(previous)
+        return np.array(rows)
 
     def anchor(self, previous: Array) -> Array:
         """The input from which moves are counted: `previous`, unless it is out of reach."""

@@ -35,13 +35,22 @@ class Guarded(ABC):
         """Let a sample pass in which only ``now.u`` can be trusted."""
 
     def reset(self, now: Observation) -> None:
-        """Forget any earlier run. Called once, with the first observation."""
-        self._last, self._started = now.u, self._is_finite(now)
+        """Forget any earlier run, and start from `now`, the first `Observation` of a new one.
+
+        `simulate` and `LiveLoop` call this for you, before the first `step`.
+        """
+        self._last = now.u
+        self._started = self._is_finite(now)
         if self._started:
             self._start(now)
 
     def step(self, now: Observation) -> Any:
-        """Return the input to hold until the next sample."""
+        """The input to hold until the next sample, given this sample's `Observation`, `now`.
+
+        It has one value for each input, in the plant's units: as an array, or as the ``u`` of a
+        `Move` that also reports a status. If a reading or a reference is not finite, the
+        previous input is held.
+        """
         if self._started is None:
             raise RuntimeError("call reset before the first step")
         if self._is_finite(now):
@@ -58,7 +67,7 @@ class Guarded(ABC):
 
     def _is_finite(self, now: Observation) -> bool:
         readings = [*now.y.tolist(), *now.u.tolist(), *self._also_read(now)]
-        return math.isfinite(sum(readings))
+        return math.isfinite(sum(readings))  # one NaN or infinity spoils the sum
 
     def _also_read(self, now: Observation) -> list[float]:
         """The further numbers that a step depends on."""

@@ -9,10 +9,13 @@ import numpy as np
 
 from loopbook.core.numerics import Array, FastFunction, all_finite, within
 
-SLACK_WEIGHT = 1e6  # the price of missing a limit, relative to that of moving the same signal
 SOFTENED = "The output limits could not be met, so they were softened"
+# The price of missing a limit, relative to that of moving the same signal: enough to put the
+# limits first, and yet leave the problem well conditioned.
+SLACK_WEIGHT = 1e6
 _ACCURACY = 1e-6  # that a solution must show, in the scaled problem
-_OUT_OF_REACH = 1e-7  # a sample's sensitivity, relative to the largest of the same signal
+_SOLVER_TOLERANCE = 1e-10  # well inside that, so that a sound solution passes
+_OUT_OF_REACH = 1e-7  # of a signal's largest sensitivity: a sample with less is as good as fixed
 
 
 class DenseQP:
@@ -25,9 +28,15 @@ class DenseQP:
         self._shape = constraints, variables
         self._solver: FastFunction | None = None
 
-    def solve(self, h: Array, g: Array, a: Array, low: Array, high: Array) -> Array | None:
-        """The minimiser, or None if the problem is infeasible or the solver fails."""
-        free = unconstrained(h, g)
+    def solve(
+        self, h: Array, g: Array, a: Array, low: Array, high: Array, free: Array | None = None
+    ) -> Array | None:
+        """The minimiser, or None if the problem is infeasible or the solver fails.
+
+        `free` is the minimiser without constraints, if the caller has it already.
+        """
+        if free is None:
+            free = unconstrained(h, g)
         if free is None or not all_finite(a):
             return None
         if within(low, a.dot(free), high):
@@ -44,27 +53,37 @@ class DenseQP:
         size = max(np.abs(g).max(), (low / lengths).max(), (-high / lengths).max())
         g, a = g / size, a / lengths[:, None]
         low, high = low / (size * lengths), high / (size * lengths)
-        z = self._solve_scaled(h, g, a, low, high)
-        return None if z is None else size * unit * z
 
-    def _solve_scaled(self, h: Array, g: Array, a: Array, low: Array, high: Array) -> Array | None:
         if self._solver is None:
-            rows, columns = self._shape
-            structure = {
-                "h": ca.Sparsity.dense(columns, columns),
-                "a": ca.Sparsity.dense(rows, columns),
-            }
-            options = {"error_on_fail": False, "daqp": {"primal_tol": 1e-10}}
-            self._solver = FastFunction(ca.conic("qp", "daqp", structure, options))
-        matrices = (h[:, 0], g, a[:, 0]) if len(g) == 1 else (h, g, a)
-        z, _, prices, _ = self._solver(*matrices, low, high, -np.inf, np.inf)
-        # The optimality conditions, which hold or fail whatever the solver reports.
-        reached, margin = a @ z, _ACCURACY * (1 + np.abs(z).max())
-        strong = _ACCURACY * (1 + np.abs(prices).max())
-        floor = np.where(prices > strong, high, low)
-        ceiling = np.where(prices < -strong, low, high)
-        placed = within(floor - margin, reached, ceiling + margin)
-        return z if placed and np.abs(h @ z + g + prices @ a).max() <= strong + margin else None
+            self._solver = _daqp(*self._shape)
+        matrices = (h[:, 0], g, a[:, 0]) if len(g) == 1 else (h, g, a)  # one column must be flat
+        z, _, multipliers, _ = self._solver(*matrices, low, high, -np.inf, np.inf)
+        return size * unit * z if _is_optimal(z, multipliers, h, g, a, low, high) else None
+
+
+def _daqp(constraints: int, variables: int) -> FastFunction:
+    shapes = {
+        "h": ca.Sparsity.dense(variables, variables),
+        "a": ca.Sparsity.dense(constraints, variables),
+    }
+    options = {"error_on_fail": False, "daqp": {"primal_tol": _SOLVER_TOLERANCE}}
+    return FastFunction(ca.conic("qp", "daqp", shapes, options))
+
+
+def _is_optimal(
+    z: Array, multipliers: Array, h: Array, g: Array, a: Array, low: Array, high: Array
+) -> bool:
+    """The Karush–Kuhn–Tucker conditions, which hold or fail whatever the solver reports."""
+    margin = _ACCURACY * (1 + np.abs(z).max())
+    negligible = _ACCURACY * (1 + np.abs(multipliers).max())
+    rows = a @ z
+    feasible = within(low - margin, rows, high + margin)
+    # A positive multiplier needs its row at the upper end, and a negative one at the lower.
+    off_high = (multipliers > negligible) & (rows < high - margin)
+    off_low = (multipliers < -negligible) & (rows > low + margin)
+    complementary = not np.count_nonzero(off_high | off_low)
+    stationary = np.abs(h @ z + g + multipliers @ a).max() <= negligible + margin
+    return feasible and complementary and stationary
 
 
 def unconstrained(h: Array, g: Array) -> Array | None:
@@ -96,9 +115,9 @@ class SoftenedQP:
         """The minimiser, or None. Check its predictions with `Bounds.missed`."""
         if not self._soft:
             return self._strict.solve(h, g, a, low, high)
-        z = unconstrained(h, g)
-        if z is None or within(low, a.dot(z), high):
-            return z
+        free = unconstrained(h, g)
+        if free is None or within(low, a.dot(free), high):
+            return free
 
         # A sample that the variables cannot move, inside a dead time say, must not spoil the rest.
         hard = len(a) - self._soft
@@ -106,15 +125,14 @@ class SoftenedQP:
         reach = lengths.max(axis=0)
         beyond = np.concatenate([np.zeros(hard, bool), (lengths <= _OUT_OF_REACH * reach).ravel()])
         low, high = np.where(beyond, -np.inf, low), np.where(beyond, np.inf, high)
-        if (z := self._strict.solve(h, g, a, low, high)) is not None:
+        if (z := self._strict.solve(h, g, a, low, high, free)) is not None:
             return z
+
+        # Give each soft row a slack variable of unit weight, scaled to make it dear.
         size = len(g)
-        extended = np.eye(size + self._soft)
-        extended[:size, :size] = h
-        slacks = (
-            np.eye(len(a), self._soft, -hard) * np.resize(reach, self._soft) / np.sqrt(SLACK_WEIGHT)
-        )
-        z = self._relaxed.solve(
-            extended, np.pad(g, (0, self._soft)), np.hstack([a, slacks]), low, high
-        )
+        relaxed_h = np.eye(size + self._soft)
+        relaxed_h[:size, :size] = h
+        slacks = np.eye(len(a), self._soft, -hard) * np.resize(reach, self._soft)
+        relaxed_a = np.hstack([a, slacks / np.sqrt(SLACK_WEIGHT)])
+        z = self._relaxed.solve(relaxed_h, np.pad(g, (0, self._soft)), relaxed_a, low, high)
         return None if z is None else z[:size]

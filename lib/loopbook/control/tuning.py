@@ -10,6 +10,7 @@ import numpy as np
 from loopbook.core.numerics import Array
 from loopbook.core.parameters import Parameters, parameter
 
+# Samples. A problem that needs more is better sampled more slowly.
 MAX_HORIZON = 200
 MAX_MOVES = 50
 
@@ -18,20 +19,32 @@ PerChannel = float | tuple[float, ...]
 
 @dataclass(frozen=True, kw_only=True)
 class Limits(Parameters):
-    """Constraints, in the plant's units: one number for all channels, or one each.
+    """What a controller must keep to, in the plant's units.
 
-    `x_min` and `x_max` limit states or derived variables by name, ``x_max={"heater": 80}``, for
-    `Nepsac` and `Nmpc`. They hold for the model's values, so let feedback correct those:
-    ``feedback="kalman"`` or ``"state"``.
+    Give one number for all inputs or outputs, or a tuple with one for each. The limits on the
+    inputs always hold. Those on outputs and states are softened, with a warning, when no input
+    can meet them.
+
+    Parameters
+    ----------
+    x_min, x_max : dict, default none
+        The lowest and highest values of states or derived variables, by name, as in
+        ``x_max={"heater": 80}``; for `Nepsac` and `Nmpc`. They hold for the model's values, so
+        let feedback correct those: ``feedback="kalman"`` or ``"state"``.
     """
 
-    u_min: PerChannel = parameter(-math.inf, "lowest input", infinite=True)
-    u_max: PerChannel = parameter(math.inf, "highest input", infinite=True)
+    u_min: PerChannel = parameter(-math.inf, "lowest input, in the input's unit", infinite=True)
+    u_max: PerChannel = parameter(math.inf, "highest input, in the input's unit", infinite=True)
     du_max: PerChannel = parameter(
-        math.inf, "largest move per sample", positive=True, infinite=True, aliases=["rate_limit"]
+        math.inf,
+        "Δu_max, the rate limit: the most that an input may change, up or down, from one sample "
+        "to the next, in the input's unit",
+        positive=True,
+        infinite=True,
+        aliases=["rate_limit"],
     )
-    y_min: PerChannel = parameter(-math.inf, "lowest output", infinite=True)
-    y_max: PerChannel = parameter(math.inf, "highest output", infinite=True)
+    y_min: PerChannel = parameter(-math.inf, "lowest output, in the output's unit", infinite=True)
+    y_max: PerChannel = parameter(math.inf, "highest output, in the output's unit", infinite=True)
     x_min: Mapping[str, float] = field(default_factory=dict, hash=False)
     x_max: Mapping[str, float] = field(default_factory=dict, hash=False)
 
@@ -57,34 +70,81 @@ class Limits(Parameters):
 class MpcTuning(Parameters):
     """Horizons and weights of the cost Σ q (r − y)² + Σ λ Δu², and how the model is corrected.
 
-    With ``feedback="output"`` the model runs beside the plant, and the gap between their outputs
-    is added to every prediction; the plant must be stable. With ``"state"`` predictions start
-    from the measured state, and the last one-step prediction error is added at every step.
-    With ``"kalman"`` an extended Kalman filter estimates the state and one integrating
-    disturbance per output, from the outputs alone. That also serves integrating and unstable
-    plants. Raise `noise_ratio` for a calmer, slower estimate.
+    The first sum is over the errors between the reference r and the predicted output y, N1 to N2
+    samples ahead. The second is over the next Nu moves Δu, the changes from one input to the next.
+    A weight is one number for all outputs or inputs, or a tuple with one for each.
 
-    Under output feedback the model starts from the plant's state if the observation holds it,
-    as in `simulate`. ``model_start="rest"`` starts it as on a device: at rest under the input.
+    With ``feedback="output"`` the model runs beside the plant, and the gap between their outputs,
+    the bias n, is added to every prediction; the plant must be stable. With ``"state"``
+    predictions start from the measured state, and the last one-step prediction error is added at
+    every step. With ``"kalman"`` an extended Kalman filter estimates the state and one integrating
+    disturbance per output, from the outputs alone. That also serves integrating and unstable
+    plants.
     """
 
-    n1: int = parameter(1, "first predicted sample in the cost", low=1, high=MAX_HORIZON)
-    n2: int = parameter(10, "prediction horizon", "samples", low=1, high=MAX_HORIZON)
-    nu: int = parameter(1, "control horizon", "samples", low=1, high=MAX_MOVES)
-    move_weight: PerChannel = parameter(
-        1.0, "λ, per input", low=0, high=1e30, aliases=["lambda", "lam", "λ"]
+    n1: int = parameter(
+        1,
+        "N1: how many samples ahead the cost begins. Raise it to pass over a dead time or an "
+        "inverse response",
+        low=1,
+        high=MAX_HORIZON,
     )
-    output_weight: PerChannel = parameter(1.0, "q, per output", low=0, high=1e30)
+    n2: int = parameter(
+        10,
+        "N2, the prediction horizon: how many samples ahead the cost looks. It should cover any "
+        "dead time and most of the plant's response to a step",
+        "samples",
+        low=1,
+        high=MAX_HORIZON,
+    )
+    nu: int = parameter(
+        1,
+        "Nu, the control horizon: how many inputs are planned, of which the last is held to the "
+        "end of the prediction. With more, a plan can push and then ease off. At most n2",
+        "samples",
+        low=1,
+        high=MAX_MOVES,
+    )
+    move_weight: PerChannel = parameter(
+        1.0,
+        "λ, the cost of a squared move, per (input's unit)². Raise it for a calmer, slower loop",
+        low=0,
+        high=1e30,
+        aliases=["lambda", "lam", "λ"],
+    )
+    output_weight: PerChannel = parameter(
+        1.0,
+        "q, the cost of a squared error, per (output's unit)². With 0 an output is not steered "
+        "to its reference, but its limits hold",
+        low=0,
+        high=1e30,
+    )
     feedback: str = parameter(
-        "output", "what corrects the model", choices=["output", "state", "kalman"]
+        "output",
+        "what corrects the model: the measured outputs, for a stable plant; the measured state; "
+        "or a Kalman filter on the outputs, for any plant. `MpcTuning` says how",
+        choices=["output", "state", "kalman"],
     )
     disturbance_filter: float = parameter(
-        0.0, "pole of the disturbance estimate; 0 is unfiltered", low=0, high=1
+        0.0,
+        "the share of the old disturbance estimate that is kept at each sample, under output or "
+        "state feedback. 0 is unfiltered; nearer 1 passes less noise, but meets an upset later",
+        low=0,
+        high=1,
     )
     noise_ratio: PerChannel = parameter(
-        1.0, "Kalman filter: sensor noise over a sample's disturbance", low=1e-4, high=1e6
+        1.0,
+        "for the Kalman filter: each sensor's noise over the disturbance's change in a sample, "
+        "as standard deviations at the output. Raise it for a calmer, slower estimate",
+        low=1e-4,
+        high=1e6,
     )
-    model_start: str = parameter("state", "where the model starts", choices=["state", "rest"])
+    model_start: str = parameter(
+        "state",
+        "where the model starts under output feedback: at the plant's state if that is observed, "
+        "as in `simulate`, or at rest under the first input, as on a device",
+        choices=["state", "rest"],
+    )
 
     def check(self) -> None:
         require_within_horizon("n1", self.n1, self.n2)
@@ -97,6 +157,37 @@ class MpcTuning(Parameters):
             )
         if self.feedback != "kalman" and np.any(np.not_equal(self.noise_ratio, 1)):
             raise ValueError("noise_ratio tunes the Kalman filter; set feedback='kalman' too")
+
+
+@dataclass(frozen=True, kw_only=True)
+class NepsacTuning(MpcTuning):
+    """The cost Σ q (r − y)² + Σ λ Δu² and the feedback of `MpcTuning`, and how NEPSAC iterates.
+
+    r is the reference, y the predicted output, and Δu a move: the change from one input to the
+    next. A weight is one number for all outputs or inputs, or a tuple with one for each.
+    """
+
+    penalty: str = parameter(
+        "move",
+        "what λ weighs: the moves Δu, as in most predictive controllers, or each iteration's "
+        "correction δU. Then it only damps the iteration, and drops out as that converges",
+        choices=["move", "correction"],
+    )
+    constraints: str = parameter(
+        "qp",
+        "how the limits are met: by a quadratic program, or by solving without them and clipping "
+        "the input (CNEPSAC), which cannot hold a limit on an output",
+        choices=["qp", "clip"],
+    )
+    tolerance: float = parameter(
+        0.0,
+        "ε, in the input's unit: the iteration stops when no entry of the correction δU exceeds "
+        "it. With 0 it is 1e-5 of each input's size, or 1e-4 if λ weighs the correction",
+        low=0,
+    )
+    max_iterations: int = parameter(
+        100, "the most corrections at one sample. 1 is plain EPSAC", low=1, high=1000
+    )
 
 
 def require_within_horizon(name: str, value: int, n2: int) -> None:

@@ -4,9 +4,9 @@ import casadi as ca
 import numpy as np
 
 from loopbook.control.mpc.horizon import Horizon
-from loopbook.control.mpc.linear import Linear, first_effects
-from loopbook.control.mpc.restarts import at_limits
-from loopbook.control.tuning import MpcTuning
+from loopbook.control.mpc.linear import POLE_MARGIN, Linear, first_effects
+from loopbook.control.mpc.restarts import saturated
+from loopbook.control.tuning import MpcTuning, NepsacTuning
 from loopbook.core.controller import Observation
 from loopbook.core.numerics import Array
 from loopbook.core.plant import Plant
@@ -25,7 +25,7 @@ UNSTABLE_TUNING = (
     "response; raise n2"
 )
 _GROWING = 1e3  # what is left of an impulse response that is unstable beyond doubt
-_APART = 0.05  # of an output's span
+_APART = 0.05  # of an output's span: a bias that we take to be more than noise
 
 
 def check_signals(model: Plant, tuning: MpcTuning, now: Observation) -> None:
@@ -45,13 +45,23 @@ def check_signals(model: Plant, tuning: MpcTuning, now: Observation) -> None:
         )
 
 
+def check_disturbances(model: Plant, now: Observation) -> list[str]:
+    """Warn of each measured disturbance that the model lacks."""
+    return [
+        f"The measured {name} is not used, since the model has no disturbance of that name"
+        for name in now.d
+        if name not in names(model.disturbances)
+    ]
+
+
 def check_dead_time(horizon: Horizon) -> list[str]:
     """Refuse a horizon within which no input reaches an output; warn of one idle input."""
     internal, n2 = horizon.internal, horizon.tuning.n2
-    model, functions = internal.sampled.plant, (internal.step, internal.read)
-    patterns = (ca.DM(f.jac_sparsity(0, i), 1).full() for f in functions for i in range(2))
+    model = internal.sampled.plant
+    a, b = (ca.DM(internal.step.jac_sparsity(0, i), 1).full() for i in range(2))
+    c, d = (ca.DM(internal.read.jac_sparsity(0, i), 1).full() for i in range(2))
     weighted = np.flatnonzero(horizon.q[-horizon.signals :])
-    first = first_effects(Linear(*patterns), internal.sampled.size + 1)[weighted]
+    first = first_effects(Linear(a, b, c, d), internal.sampled.size + 1)[weighted]
     for i, soonest in zip(weighted.tolist(), first.min(axis=1), strict=True):
         if n2 < soonest < np.inf:
             raise ValueError(
@@ -68,16 +78,21 @@ def check_dead_time(horizon: Horizon) -> list[str]:
     ]
 
 
-def check_tuning(horizon: Horizon, u: Array, move_weights: Array | None) -> list[str]:
+def check_tuning(horizon: Horizon, iterating: NepsacTuning, u: Array) -> list[str]:
     """Warn if the loop, with no limits and a perfect linear model, would run away from here."""
-    linear, tuning = horizon.internal.linear(horizon.internal.x, u), horizon.tuning
-    if move_weights is None or not linear.finite:
+    move_weights = horizon.move_weights
+    if iterating.penalty == "correction":
+        if iterating.max_iterations == 1:  # λ then weighs no moves, and the test below does not fit
+            return []
+        move_weights = np.zeros_like(move_weights)  # λ drops out as the iteration converges
+    linear = horizon.internal.linear(horizon.internal.x, u)
+    if not linear.finite:
         return []
-    q = horizon.q.reshape(tuning.n2, -1)[:, : horizon.outputs]
-    return [UNSTABLE_TUNING] if linear.closed_loop_growth(q, move_weights) > 1 + 1e-4 else []
+    q = horizon.q.reshape(horizon.tuning.n2, -1)[:, : horizon.outputs]
+    return [UNSTABLE_TUNING] if linear.closed_loop_growth(q, move_weights) > 1 + POLE_MARGIN else []
 
 
-class ParallelWatch:
+class ModelMonitor:
     """Notices when a model cannot run beside its plant, as output feedback has it do.
 
     It must settle by itself. A linearisation can be unstable in passing, so that takes two in a
@@ -85,37 +100,46 @@ class ParallelWatch:
     """
 
     def __init__(self, horizon: Horizon, u: Array) -> None:
-        self._horizon, self._steps, self._unstable = horizon, 0, False
+        self._horizon = horizon
+        self._steps = 0
+        self._unstable = False
+        self._stable_matrix: Array | None = None  # a linear model need be tested only once
         internal, model = horizon.internal, horizon.internal.sampled.plant
-        self._last: tuple[Linear, float] | None = None
-        x, nominal_u = vector(model.states, {}), vector(model.inputs, {})
-        self._before = self._persistence(
-            internal.sampled.at_rest(x, nominal_u, internal.d), nominal_u
-        )
-        self._before += self._persistence(internal.x, u) > _GROWING
+        nominal_u = vector(model.inputs, {})
+        nominal_x = internal.sampled.at_rest(vector(model.states, {}), nominal_u, internal.d)
+        at_nominal = self._persistence(nominal_x, nominal_u)
+        at_start = self._persistence(internal.x, u)
+        self._suspect = at_nominal > 0 or at_start > _GROWING
 
     def update(self, u: Array) -> str:
         """A warning, or nothing."""
         horizon, internal = self._horizon, self._horizon.internal
-        if not self._unstable and self._steps % max(horizon.tuning.n2, 10) == 0:
-            now, before = self._persistence(internal.x, u), self._before
-            if now and before:
-                rest = internal.rest_near(internal.x, u)
-                # Growth needs growth there too: the search may end far off, where all is flat.
-                least = _GROWING if now >= _GROWING else 0
-                self._unstable = not least if rest is None else self._persistence(rest, u) > least
-            self._before = now
+        if not self._unstable and self._steps % horizon.check_interval == 0:
+            persistence = self._persistence(internal.x, u)
+            if persistence > 0 and self._suspect:
+                self._unstable = self._confirmed_at_rest(u, growing=persistence >= _GROWING)
+            self._suspect = persistence > 0
         self._steps += 1
         if self._unstable:
             return NOT_STABLE
-        stopped = horizon.has_stops and at_limits(horizon, internal.x[None]).any()
+        if not (horizon.can_saturate and saturated(horizon, internal.x[None]).any()):
+            return ""
         spans = horizon.bounds.spans[: horizon.outputs]
-        return MODEL_STOPPED if stopped and (np.abs(internal.bias) > _APART * spans).any() else ""
+        return MODEL_STOPPED if (np.abs(internal.bias) > _APART * spans).any() else ""
+
+    def _confirmed_at_rest(self, u: Array, growing: bool) -> bool:
+        rest = self._horizon.internal.rest_near(self._horizon.internal.x, u)
+        if rest is None:
+            return not growing  # an integrator out of balance has no rest
+        # Growth needs growth there too: the search may end far off, where all is flat.
+        return self._persistence(rest, u) > (_GROWING if growing else 0)
 
     def _persistence(self, x: Array, u: Array) -> float:
         linear = self._horizon.internal.linear(x, u)
         if not linear.finite:
             return 0.0
-        if not (self._last and np.array_equal(linear.a, self._last[0].a) and not self._last[1]):
-            self._last = linear, linear.persistence()
-        return self._last[1]
+        if self._stable_matrix is not None and np.array_equal(linear.a, self._stable_matrix):
+            return 0.0
+        persistence = linear.persistence()
+        self._stable_matrix = None if persistence else linear.a
+        return persistence

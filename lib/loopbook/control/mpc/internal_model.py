@@ -13,7 +13,9 @@ from loopbook.core.numerics import Array, FastFunction, all_finite, clip
 from loopbook.core.plant import Plant
 from loopbook.core.variables import limits, names, vector
 
-_SETTLING_SAMPLES = 2000
+_SETTLING_SAMPLES = 2000  # ten of the longest horizons
+_ROUNDING = 1e-9  # states that differ by a smaller share are the same
+_REST_ROUNDS = 3  # the inputs' effect depends on the rest, and the rest on it, so we alternate
 
 
 class InternalModel:
@@ -33,10 +35,11 @@ class InternalModel:
 
     def __init__(self, model: Plant, tuning: MpcTuning, dt: float) -> None:
         self.dt, self.sampled = dt, model._sampled(dt)
-        self._model, self._tuning, self._states = model, tuning, len(model.states)
+        self._model, self._tuning = model, tuning
+        self._states = len(model.states)
         self.read: ca.Function = self.sampled.reader(model.outputs)
         self._measure, self._read_slopes = FastFunction(self.read), Slopes(self.read)
-        self._stops = limits(model.states)
+        self._state_limits = limits(model.states)
         # CVODES cannot be differentiated as an expression, so such a model gets our own steps.
         by_solver = self.sampled.scheme.method == "stiff"
         self.automatic = self.sampled.automatic or by_solver
@@ -59,15 +62,17 @@ class InternalModel:
         model, tuning = self._model, self._tuning
         self.use(self.first_scheme)
         self.d: Array = np.array([now.d.get(v.name, v.nominal) for v in model.disturbances])
-        known = set(names(model.states)) <= set(now.state_names)
-        if tuning.feedback == "state" and not known:
+        offered = set(names(model.states)) <= set(now.state_names)
+        if tuning.feedback == "state" and not offered:
             raise ValueError(
                 f"feedback='state' needs readings of {', '.join(names(model.states))}; "
                 "with outputs alone use feedback='kalman'"
             )
-        self._positions = [now.state_names.index(v.name) for v in model.states] if known else []
-        offered = tuning.feedback == "output" and tuning.model_start == "state"
-        if known and (offered or tuning.feedback == "state") and np.isfinite(now.x).all():
+        self._positions = [now.state_names.index(v.name) for v in model.states] if offered else []
+        wanted = tuning.feedback == "state" or (
+            tuning.feedback == "output" and tuning.model_start == "state"
+        )
+        if offered and wanted and all_finite(now.x):
             self.x: Array = self.sampled.at_rest(now.x[self._positions], now.u, self.d)
         else:
             self.x = self._resting_state(now)
@@ -75,24 +80,27 @@ class InternalModel:
         self.bias: Array = now.y - self._measure(self.x, now.u, self.d)[0]
         if tuning.feedback == "kalman":
             self._start_filter(now)
-        self._fresh = True
+        self._just_reset = True
 
     def update(self, now: Observation) -> None:
         """Advance by the input that was really applied, then compare with the measurement."""
         self.coast(now.u)
-        if self._fresh:
-            self._fresh = False
+        if self._just_reset:
+            self._just_reset = False
             return
         self.d = np.array([now.d.get(v.name, v.nominal) for v in self._model.disturbances])
         if all_finite(self.x):
-            (self._correct_by_filter if self._tuning.feedback == "kalman" else self._correct)(now)
+            if self._tuning.feedback == "kalman":
+                self._correct_by_filter(now)
+            else:
+                self._correct(now)
         if not (all_finite(self.x) and all_finite(self.bias)):  # it would never recover by itself
             self.reset(now)
-            self._fresh = False
+            self._just_reset = False
 
     def coast(self, u: Array) -> None:
         """Advance a sample with no measurement."""
-        if self._fresh:
+        if self._just_reset:
             return
         if self._tuning.feedback == "kalman":
             linear = self.linear(self.x, u)
@@ -110,8 +118,10 @@ class InternalModel:
         return {f"{state.name}_estimate": value for state, value in states}
 
     def _correct(self, now: Observation) -> None:
-        gain, measured = 1 - self._tuning.disturbance_filter, slice(self._states)
+        """Unfiltered, the bias is n = y − y_model, equation (1) of the page on NEPSAC."""
+        gain = 1 - self._tuning.disturbance_filter
         if self._tuning.feedback == "state":
+            measured = slice(self._states)
             readings = now.x[self._positions]
             self.drift[measured] += gain * (readings - self.x[measured])
             self.x[measured] = readings
@@ -119,14 +129,14 @@ class InternalModel:
         self.bias = self.bias + gain * (gap - self.bias)
 
     def _correct_by_filter(self, now: Observation) -> None:
-        surprise = now.y - self._measure(self.x, now.u, self.d)[0] - self.bias
+        innovation = now.y - self._measure(self.x, now.u, self.d)[0] - self.bias
         with np.errstate(all="ignore"):
-            change = self._filter.correct(self._read_slopes(self.x, now.u, self.d)[0]) @ surprise
+            change = self._filter.correct(self._read_slopes(self.x, now.u, self.d)[0]) @ innovation
         self._estimate(np.concatenate([self.x, self._p]) + change)
 
     def _estimate(self, both: Array) -> None:
         self.x, self._p = both[: len(self.x)], both[len(self.x) :]
-        self.x[: self._states] = clip(self.x[: self._states], *self._stops)
+        self.x[: self._states] = clip(self.x[: self._states], *self._state_limits)
         self.drift = self._filter.on_states @ self._p
         self.bias = self._filter.on_outputs @ self._p
 
@@ -135,7 +145,7 @@ class InternalModel:
         model = self._model
         readings = dict(zip(model.outputs, now.y.tolist(), strict=True))
         x = np.array([readings.get(v.name, v.nominal) for v in model.states], float)
-        return self.sampled.at_rest(clip(x, *self._stops), now.u, self.d)
+        return self.sampled.at_rest(clip(x, *self._state_limits), now.u, self.d)
 
     def rest_near(self, x: Array, u: Array) -> Array | None:
         """The state at which the model rests under `u`, searched from `x`."""
@@ -153,14 +163,14 @@ class InternalModel:
         rest = guess
         for _ in range(_SETTLING_SAMPLES):
             rest, before = self._advance(rest, now.u, self.d)[0], rest
-        return rest if np.allclose(rest, before, rtol=1e-9, atol=0) else guess
+        return rest if np.allclose(rest, before, rtol=_ROUNDING, atol=0) else guess
 
     def _start_filter(self, now: Observation) -> None:
         """At the state and disturbances under which the model rests and gives these readings."""
         self._filter = kalman = self._designed_filter(now)
         z, p = ca.SX.sym("z", len(self.x)), ca.SX.sym("p", kalman.on_states.shape[1])
         both = np.pad(self.x, (0, p.numel()))
-        for _ in range(3):  # the inputs' effect is known only once the rest is
+        for _ in range(_REST_ROUNDS):
             kalman.follow(self.linear(both[: len(self.x)], now.u))
             resting = self.step(z, now.u, self.d) + ca.DM(kalman.on_states) @ p - z
             reading = self.read(z, now.u, self.d) + ca.DM(kalman.on_outputs) @ p - now.y
@@ -171,7 +181,7 @@ class InternalModel:
 
     def _within_limits(self, x: Array) -> bool:
         own = x[: self._states]
-        return np.allclose(own, clip(own, *self._stops), rtol=1e-9, atol=0)
+        return np.allclose(own, clip(own, *self._state_limits), rtol=_ROUNDING, atol=0)
 
     def _designed_filter(self, now: Observation) -> DisturbanceFilter:
         """For the nominal point, and so the same from any start, unless that point is poor."""

@@ -6,8 +6,9 @@ from loopbook.control.mpc.linear import Linear
 from loopbook.core.equilibrium import rank
 from loopbook.core.numerics import Array
 
-_SETTLING_ROUNDS = 500
-_DRIFT = 10  # the factor by which an input's effect may differ from the design's
+_SETTLING_ROUNDS = 500  # bounds the set-up; a slower filter goes on settling during the run
+_SETTLED = 1e-9  # a relative change in the gain that is little more than rounding
+_GAIN_RANGE = 10  # an input's effect within this factor of the design's is of the same order
 
 
 class DisturbanceFilter:
@@ -38,27 +39,31 @@ class DisturbanceFilter:
         weighted = (np.sqrt(weights)[:, None] * effect).max(axis=0, initial=0)
         size = 1 / np.where(weighted > 0, weighted, effect.max(axis=0, initial=0))
         self.on_states, self.on_outputs = np.split(entries * size, [states])
-        self._size, self._reach = size, np.where(reach > 0, reach * size, np.inf)
+        self._size = size
+        self._reach = np.where(reach > 0, reach * size, np.inf)
         self._strength = np.abs(self.on_states / self._reach).max(axis=0)
         unit = (effect * size).max(axis=1, initial=0)
         self.noise: Array = np.square(noise_ratio * np.where(unit > 0, unit, 1))
-        self._wander = np.diag(np.repeat([0.0, 1.0], [states, len(size)]))
+        self._process_noise = np.diag(np.repeat([0.0, 1.0], [states, len(size)]))
 
         # Start as if the filter had always run, or the first upset would meet a gain of zero.
-        self._covariance, gain = self._wander, np.zeros((len(self._wander), len(unit)))
+        self._covariance = self._process_noise
+        gain = np.zeros((len(self._process_noise), len(unit)))
         for k in range(_SETTLING_ROUNDS if settle else 0):
             self.predict(linear.a)
             gain, last = self.correct(linear.c), gain
-            if k > states and (np.abs(gain - last) <= 1e-9 * np.abs(last)).all():
+            if k > states and (np.abs(gain - last) <= _SETTLED * np.abs(last)).all():
                 break
 
     def steady_gain(self, linear: Linear) -> Array:
         """The gain at which the filter settles on a linear model. It need not have `settle`d."""
         from scipy.linalg import solve_discrete_are  # late, since SciPy is slow to import
 
-        whole = self._transition(linear.a)
+        transition = self._transition(linear.a)
         read = np.hstack([linear.c, self.on_outputs]) / np.sqrt(self.noise)[:, None]
-        self._covariance = solve_discrete_are(whole.T, read.T, self._wander, np.eye(len(read)))
+        self._covariance = solve_discrete_are(
+            transition.T, read.T, self._process_noise, np.eye(len(read))
+        )
         return self.correct(linear.c)
 
     def follow(self, linear: Linear) -> None:
@@ -68,20 +73,22 @@ class DisturbanceFilter:
         disturbance to explain anything.
         """
         for i, place in enumerate(self.like_inputs):
-            column, designed = linear.b[:, place] * self._size[i], self._strength[i]
-            if designed / _DRIFT < np.abs(column / self._reach[:, i]).max() < designed * _DRIFT:
+            column = linear.b[:, place] * self._size[i]
+            strength, designed = np.abs(column / self._reach[:, i]).max(), self._strength[i]
+            if designed / _GAIN_RANGE < strength < designed * _GAIN_RANGE:
                 self.on_states[:, i] = column
 
     def predict(self, a: Array) -> None:
         """A sample passes, in which the state's sensitivity to itself was `a`."""
-        whole = self._transition(a)
-        self._covariance = whole @ self._covariance @ whole.T + self._wander
+        transition = self._transition(a)
+        self._covariance = transition @ self._covariance @ transition.T + self._process_noise
 
     def _transition(self, a: Array) -> Array:
         """Of the state and the disturbances together."""
-        whole, states = self._wander.copy(), len(a)  # its ones carry the disturbances on
-        whole[:states, :states], whole[:states, states:] = a, self.on_states
-        return whole
+        states = len(a)
+        transition = np.eye(len(self._process_noise))
+        transition[:states, :states], transition[:states, states:] = a, self.on_states
+        return transition
 
     def correct(self, c: Array) -> Array:
         """The gain from the error in the predicted readings to the state and the disturbances."""
@@ -109,7 +116,8 @@ def _entry_points(linear: Linear, horizon: int) -> tuple[Array, list[int]]:
     for place, column in enumerate(candidates.T[:, :, None]):
         if len(places) == outputs:
             break
-        felt = linear._replace(b=column[:states], d=column[states:]).reach(horizon)[1].any()
-        if felt and rank(np.hstack([steady, candidates[:, [*places, place]]])) > explained:
-            places, explained = [*places, place], explained + 1
+        observable = linear._replace(b=column[:states], d=column[states:]).reach(horizon)[1].any()
+        if observable and rank(np.hstack([steady, candidates[:, [*places, place]]])) > explained:
+            places.append(place)
+            explained += 1
     return candidates[:, places], places

@@ -8,7 +8,9 @@ import numpy as np
 from loopbook.core.numerics import Array, FastFunction, all_finite
 
 _DOUBLINGS = 22  # an impulse response that outlasts 2²² samples does not die out
-_DIED_OUT = 1e-6
+_DIED_OUT = 1e-6  # of its peak: more than rounding leaves after so many samples
+POLE_MARGIN = 1e-4  # we do not trust a computed pole this near 1 to be on its side of 1
+_RIDGE = 1e-12  # of the Hessian's diagonal: just enough for a move with no effect and no weight
 
 
 class Linear(NamedTuple):
@@ -36,7 +38,7 @@ class Linear(NamedTuple):
 
     def persistence(self) -> float:
         """What is left of the impulse responses at last, over their early peak: 0 if stable."""
-        if np.abs(np.linalg.eigvals(self.a)).max() < 1 - 1e-4:
+        if np.abs(np.linalg.eigvals(self.a)).max() < 1 - POLE_MARGIN:
             return 0.0
         power, response, peak = self.a, self.b, np.abs(self.c @ self.b)
         with np.errstate(all="ignore"):
@@ -59,16 +61,19 @@ class Linear(NamedTuple):
         states, inputs = self.b.shape
         # The state is z and the previous input, and the controller chooses moves.
         a = np.block([[self.a, self.b], [np.zeros((inputs, states)), np.eye(inputs)]])
-        b, row = a[:, states:], np.hstack([self.c, self.d])
-        free, steps, moves = [], [], len(move_weights) // inputs
+        b = a[:, states:]
+        row = np.hstack([self.c, self.d])
+        free, steps = [], []  # at each sample, the responses to the state and to a move
         for _ in q:
             steps.append(row @ b)
-            free.append(row := row @ a)
-        late = np.pad(steps, ((moves, 0), (0, 0), (0, 0)))
-        g = np.hstack([np.vstack(list(late[moves - j :][: len(q)])) for j in range(moves)])
+            row = row @ a
+            free.append(row)
+        moves = len(move_weights) // inputs
+        delayed = np.pad(steps, ((moves, 0), (0, 0), (0, 0)))
+        g = np.hstack([delayed[moves - j :][: len(q)].reshape(-1, inputs) for j in range(moves)])
         weighted = g.T * q.ravel()
         hessian = weighted @ g + np.diag(move_weights)
-        hessian += np.diag(1e-12 * hessian.diagonal() + (hessian.diagonal() == 0))
+        hessian += np.diag(np.where(hessian.diagonal() == 0, 1, _RIDGE * hessian.diagonal()))
         try:
             gain = np.linalg.solve(hessian, weighted @ np.vstack(free))[:inputs]
             return float(np.abs(np.linalg.eigvals(a - b @ gain)).max())

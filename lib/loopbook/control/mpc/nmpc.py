@@ -1,16 +1,15 @@
 """General nonlinear predictive control: the yardstick for the book's other methods."""
 
-from loopbook.control.mpc.gauss_newton import GaussNewton, Solution
-from loopbook.control.mpc.horizon import Horizon
+from loopbook.control.mpc.horizon import TIE, Horizon, Solution
+from loopbook.control.mpc.nepsac import NepsacIteration
 from loopbook.control.mpc.predictive import PredictiveController
 from loopbook.control.mpc.shooting import MultipleShooting
-from loopbook.control.tuning import Limits, MpcTuning
+from loopbook.control.tuning import Limits, MpcTuning, NepsacTuning
 from loopbook.core.controller import Observation
 from loopbook.core.numerics import Array
 from loopbook.core.plant import Plant
 
-_NO_BETTER = 1e-6  # of the cost
-_MOST_UNKNOWNS = 2000
+_MOST_UNKNOWNS = 2000  # predicted states; past this the solvers are too slow to be of use
 
 
 class Nmpc(PredictiveController):
@@ -23,10 +22,13 @@ class Nmpc(PredictiveController):
 
     Parameters
     ----------
-    model
+    model : Plant
         The controller's model, with the plant's inputs and outputs in the same order.
-    tuning, limits
-        Unconstrained by default.
+    tuning : MpcTuning, optional
+        The horizons, the weights and the feedback. By default, ``MpcTuning()``.
+    limits : Limits, optional
+        On the inputs, their moves, the outputs and the states. By default only the ranges of the
+        model's own inputs hold.
 
     Attributes
     ----------
@@ -34,6 +36,15 @@ class Nmpc(PredictiveController):
         The inputs last planned, shape (nu, inputs).
     prediction
         The outputs expected from that plan 1 to N2 samples ahead, shape (n2, outputs).
+
+    See Also
+    --------
+    MpcTuning, Limits, Nepsac
+
+    References
+    ----------
+    Rawlings, J. B., Mayne, D. Q. and Diehl, M. M. (2017). *Model Predictive Control: Theory,
+    Computation, and Design*, 2nd edition. Nob Hill Publishing.
 
     Examples
     --------
@@ -57,9 +68,9 @@ class Nmpc(PredictiveController):
     ) -> None:
         super().__init__(model, tuning or MpcTuning(), limits)
 
-    def _build(self, horizon: Horizon) -> GaussNewton:
+    def _build(self, horizon: Horizon) -> NepsacIteration:
         self._shooting = MultipleShooting(horizon)
-        return GaussNewton(horizon)
+        return NepsacIteration(horizon, NepsacTuning())
 
     def _start(self, now: Observation) -> None:
         super()._start(now)
@@ -69,16 +80,16 @@ class Nmpc(PredictiveController):
         horizon, spent = self._horizon, 0
         if len(horizon.internal.x) * self._tuning.n2 > _MOST_UNKNOWNS:
             return self._iteration.solve(start)
-        if horizon.bounds.limits_outputs and horizon.worth(start).violation:
+        if horizon.bounds.limits_outputs and horizon.merit(start).violation:
             # The solvers are slow to learn that the limits cannot be met, so find out first.
             nearest = self._iteration.solve(start)
-            if nearest.plan is None or horizon.worth(nearest.plan, nearest.y).violation:
+            if nearest.plan is None or horizon.merit(nearest.plan).violation:
                 return nearest
             start, spent = nearest.plan, nearest.iterations
         plan, iterations = self._shooting.solve(start)
         checked = self._iteration.solve(start if plan is None else plan)
         if plan is not None and checked.plan is not None:
-            y = horizon.rollout(plan)[0]
-            if not horizon.worth(checked.plan, checked.y).beats(horizon.worth(plan, y), _NO_BETTER):
-                return Solution(plan, y, True, spent + iterations)
+            improved = horizon.merit(checked.plan).beats(horizon.merit(plan), TIE)
+            if not improved:
+                return Solution(plan, True, spent + iterations)
         return checked._replace(iterations=spent + iterations + checked.iterations)

@@ -12,32 +12,30 @@ _HELD = "The quadratic program had no single finite solution, so the previous in
 
 
 class LinearPlanner(Guarded):
-    """Minimise Σ q (r − y)² + Σ price z², where y = free + `effects` z, within `bounds`.
+    """Minimise Σ q (r − y)² + Σ `weights` z², where y = free + `g` z, within `bounds`.
 
     z starts with the `nu` moves, one sample after another. Any further entries are unlimited.
     Subclasses find the free response at each sample, and hand it to `_plan`.
     """
 
-    def __init__(self, effects: Array, q: Array, prices: Array, nu: int, bounds: Bounds) -> None:
-        inputs, outputs = len(bounds.u_min), len(q)
-        self._bounds, self._effects, self._nu = bounds, effects, nu
-        self._n2 = n2 = len(effects) // outputs
-        self._weighted = effects.T * np.tile(q, n2)
-        self._hessian = self._weighted @ effects + np.diag(prices)
+    def __init__(self, g: Array, q: Array, weights: Array, nu: int, bounds: Bounds) -> None:
+        self._g, self._nu, self._bounds = g, nu, bounds
+        self._n2 = n2 = len(g) // len(q)
+        self._weighted = g.T * np.tile(q, n2)
+        self._hessian = self._weighted @ g + np.diag(weights)
 
+        # The constraints' rows: the moves, the inputs that they add up to, the limited outputs.
+        inputs = len(bounds.u_min)
         limited = np.isfinite([bounds.y_min, bounds.y_max]).any(axis=0)
-        self._watched = np.flatnonzero(np.tile(limited, n2))
-        moves = np.eye(nu * inputs, len(prices))
+        self._limited = np.flatnonzero(np.tile(limited, n2))
+        moves = np.eye(nu * inputs, len(weights))
         self._sums = np.kron(np.tri(nu), np.eye(inputs)) @ moves
-        self._rows = np.vstack([moves, self._sums, effects[self._watched]])
-        self._low, self._high = (
-            np.concatenate([np.tile(rate, nu), np.tile(u, nu), np.tile(y[limited], n2)])
-            for rate, u, y in (
-                (-bounds.du_max, bounds.u_min, bounds.y_min),
-                (bounds.du_max, bounds.u_max, bounds.y_max),
-            )
-        )
-        self._qp = SoftenedQP(len(prices), len(self._rows), len(self._watched), int(limited.sum()))
+        self._rows = np.vstack([moves, self._sums, g[self._limited]])
+        move_ends = np.tile([-bounds.du_max, bounds.du_max], nu)
+        input_ends = np.tile([bounds.u_min, bounds.u_max], nu)
+        output_ends = np.tile([bounds.y_min, bounds.y_max], n2)[:, self._limited]
+        self._low, self._high = np.hstack([move_ends, input_ends, output_ends])
+        self._qp = SoftenedQP(len(weights), len(self._rows), len(self._limited), int(limited.sum()))
         self._forget()
 
     def _forget(self) -> None:
@@ -53,16 +51,16 @@ class LinearPlanner(Guarded):
         bounds = self._bounds
         previous = bounds.anchor(now.u)
         if (previous != now.u).any():  # an input out of reach jumps to its range first
-            free = free + self._effects[:, : len(previous)] @ (previous - now.u)
+            free = free + self._g[:, : len(previous)] @ (previous - now.u)
         held = np.concatenate([previous] * self._nu)
-        used = np.concatenate([0 * held, held, free[self._watched]])
+        base = np.concatenate([np.zeros(len(held)), held, free[self._limited]])
         gradient = self._weighted @ (free - now.future_reference(self._n2).ravel())
-        z = self._qp.solve(self._hessian, gradient, self._rows, self._low - used, self._high - used)
+        z = self._qp.solve(self._hessian, gradient, self._rows, self._low - base, self._high - base)
         if z is None:
             return Move(bounds.clip(now.u, now.u), "held", 1, _HELD)
         self.plan = (held + self._sums @ z).reshape(self._nu, -1)
-        self.prediction = (free + self._effects @ z).reshape(self._n2, -1)
+        self.prediction = (free + self._g @ z).reshape(self._n2, -1)
         if bounds.limits_outputs:
             bounds.observe(np.vstack([now.y, self.prediction]))
-        trouble = bounds.missed(self.prediction)
-        return Move(bounds.clip(self.plan[0], now.u), "softened" if trouble else "ok", 1, trouble)
+        missed = bounds.missed(self.prediction)
+        return Move(bounds.clip(self.plan[0], now.u), "softened" if missed else "ok", 1, missed)
