@@ -17,9 +17,9 @@ from loopbook.control.data_driven.historian import Historian
 from loopbook.control.data_driven.offset_free import OffsetFree, OffsetFreeTuning
 from loopbook.control.mpc.internal_model import InternalModel
 from loopbook.control.mpc.linear import Linear
-from loopbook.control.mpc.nepsac import Nepsac, NepsacTuning
+from loopbook.control.mpc.nepsac_controller import Nepsac
 from loopbook.control.pid import Pid, PidTuning
-from loopbook.control.tuning import MpcTuning
+from loopbook.control.tuning import MpcTuning, NepsacTuning
 from loopbook.control.volterra.iteration import VolterraMpc, VolterraTuning
 from loopbook.core.controller import Controller, Observation
 from loopbook.core.numerics import Array

@@ -8,10 +8,10 @@ from typing import Any
 
 from loopbook.comparison import learning
 from loopbook.control.data_driven.offset_free import OffsetFree, OffsetFreeTuning
-from loopbook.control.mpc.nepsac import Nepsac, NepsacTuning
+from loopbook.control.mpc.nepsac_controller import Nepsac
 from loopbook.control.mpc.nmpc import Nmpc
 from loopbook.control.pid import Pid, PidTuning
-from loopbook.control.tuning import MpcTuning
+from loopbook.control.tuning import MpcTuning, NepsacTuning
 from loopbook.control.volterra.iteration import VolterraMpc, VolterraTuning
 from loopbook.core.controller import Controller
 from loopbook.core.plant import Plant

@@ -7,8 +7,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from loopbook.control.mpc.nepsac import Nepsac, NepsacTuning
-from loopbook.control.tuning import Limits
+from loopbook.control.mpc.nepsac_controller import Nepsac
+from loopbook.control.tuning import Limits, NepsacTuning
 from loopbook.core.numerics import Array
 from loopbook.core.parameters import Parameters, parameter
 from loopbook.core.plant import Plant

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from loopbook.control.mpc.nepsac import NepsacTuning
 from loopbook.control.pid import PidTuning
+from loopbook.control.tuning import NepsacTuning
 from loopbook.core.plant import Plant
 from loopbook.core.sampling import require_period
 from loopbook.core.variables import names, require_known

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from loopbook.control.mpc.nepsac import NepsacTuning
-from loopbook.control.tuning import MAX_HORIZON
+from loopbook.control.tuning import MAX_HORIZON, NepsacTuning
 from loopbook.core.numerics import Array
 from loopbook.core.plant import Plant
 from loopbook.core.variables import Variable

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from loopbook.control.mpc.nepsac import Nepsac
+from loopbook.control.mpc.nepsac_controller import Nepsac
 from loopbook.control.pid import Pid
 from loopbook.control.tuning import Limits
 from loopbook.core.controller import Controller, Move, Observation, usable
