@@ -1,7 +1,7 @@
 """NEPSAC and the NMPC yardstick beside do-mpc, on the same problems in the same loop."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -28,7 +28,7 @@ class Problem(NamedTuple):
     tuning: NepsacTuning
     limits: Limits
     scenario: Scenario
-    targets: Mapping[str, str]
+    ours: Sequence[str] = ("NEPSAC",)
     collocation: int = 0  # where do-mpc is quicker with its own discretisation
 
     def run(self, kind: Callable[..., Controller], *options: Any) -> Run:
@@ -45,7 +45,7 @@ PROBLEMS = [
         NepsacTuning(n2=5, nu=5, move_weight=0.1),
         LIMITS,
         scenario(),
-        {"NEPSAC": "30×", "NMPC yardstick": "2×"},
+        ours=list(OURS),
     ),
     Problem(
         "Klatt–Engell reactor",
@@ -58,7 +58,6 @@ PROBLEMS = [
         Scenario(
             dt=18, steps=200, reference={"cb": {0: 0.9, 20 * MINUTE: 0.7, 40 * MINUTE: 1}, "t": 135}
         ),
-        {"NEPSAC": "15×"},
         collocation=3,
     ),
     Problem(
@@ -73,12 +72,11 @@ PROBLEMS = [
             reference={"top": {0: 0, 5 * MINUTE: 1}, "bottom": {0: 0, 70 * MINUTE: 0.5}},
             disturbances={"feed": {0: 0, 140 * MINUTE: 0.5}},
         ),
-        {"NEPSAC": "15×"},
     ),
 ]
 
 
-def _gap(ours: Run, theirs: Run) -> float:
+def input_gap(ours: Run, theirs: Run) -> float:
     """The largest difference in an input, over its range. Raises unless the runs are equal."""
     gap = max(np.abs(ours[u] - theirs[u]).max() / np.ptp(theirs[u]) for u in ours.inputs)
     if ours.notes or not gap <= EQUAL:
@@ -87,19 +85,19 @@ def _gap(ours: Run, theirs: Run) -> float:
 
 
 def _rows(problem: Problem, repeats: int) -> Iterator[Row]:
-    tasks = {name: partial(problem.run, OURS[name]) for name in problem.targets}
+    tasks = {name: partial(problem.run, OURS[name]) for name in problem.ours}
     tasks["warm"] = partial(problem.run, DoMpc, WARM_START, problem.collocation)
     tasks["default"] = partial(problem.run, DoMpc, {}, problem.collocation)
     runs = {name: task() for name, task in tasks.items()}
     seconds = dict(zip(tasks, alternate(*tasks.values(), repeats=repeats), strict=True))
-    for name, target in problem.targets.items():
-        gap = max(_gap(runs[name], runs[rival]) for rival in ("warm", "default"))
+    for name in problem.ours:
+        gap = max(input_gap(runs[name], runs[rival]) for rival in ("warm", "default"))
         remark = (
             f"equal inputs, within {gap:.0e} of their range; "
             f"{seconds['default'] / seconds[name]:.1f}× with IPOPT's default start"
         )
         work = f"{name}, {problem.name}, {problem.scenario.steps} steps"
-        yield Row(work, "do-mpc, warm start", seconds[name], seconds["warm"], target, remark)
+        yield Row(work, "do-mpc, warm start", seconds[name], seconds["warm"], remark)
 
 
 def measure(repeats: int = 3) -> Iterator[Row]:

@@ -42,7 +42,7 @@ def volterra() -> Iterator[Row]:
     rounds = [[loop_seconds(c) for c in (linear, iteration, sqp)] for _ in range(8)][1:]
     plain, ours, theirs = np.median(rounds, axis=0)
     remark = f"{ours / plain:.1f}× linear MPC's time; the paper has 3.6×"
-    yield Row("Volterra iteration, 150 steps", "SQP", ours, theirs, "paper: 56×", remark)
+    yield Row("Volterra iteration, 150 steps", "SQP", ours, theirs, remark)
 
 
 class _FullScan:
@@ -74,8 +74,8 @@ def offset_free() -> Iterator[Row]:
         ours, theirs = np.median([[r.loop_seconds / scenario.steps for r in p] for p in rounds], 0)
         gap = np.abs(rounds[0][0]["qa"] - rounds[0][1]["qa"]).max()
         remark = f"{len(log):,} rows; inputs within {gap:.0e} m³/h"
-        work, target = f"Offset-free step, {size:,} trajectories", "10×" if size == 1000 else ""
-        yield Row(work, "full scan and sort", ours, theirs, target, remark)
+        work = f"Offset-free step, {size:,} trajectories"
+        yield Row(work, "full scan and sort", ours, theirs, remark)
 
 
 _SOLVERS: dict[str, dict[str, Any]] = {
@@ -167,7 +167,7 @@ def blending(sample: int = 10) -> Iterator[Row]:
             f"{name} {1e3 * seconds[name]:.3g} ms" for name in others
         )
         ours = float(np.mean([problem.seconds for problem in problems]))
-        yield Row(f"Data-driven MPC, {work}", best, ours, seconds[best], "1×", remark)
+        yield Row(f"Data-driven MPC, {work}", best, ours, seconds[best], remark)
 
 
 def cstr() -> Iterator[Row]:
@@ -181,4 +181,4 @@ def cstr() -> Iterator[Row]:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ControlWarning)
         ours, theirs = alternate(partial(whole, True), partial(whole, False), repeats=1)
-    yield Row("CSTR campaign, 3200 runs", "one run at a time", ours, theirs, "20×", "timed once")
+    yield Row("CSTR campaign, 3200 runs", "one run at a time", ours, theirs, "timed once")

@@ -14,7 +14,6 @@ class Row(NamedTuple):
     beside: str
     ours: float  # s
     theirs: float  # s
-    target: str
     remark: str = ""
 
 

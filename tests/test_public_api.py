@@ -4,9 +4,12 @@ import argparse
 import inspect
 import pkgutil
 import re
+import subprocess
+import sys
 from importlib import import_module
 from pathlib import Path
 
+import pytest
 import yaml
 
 import loopbook
@@ -69,8 +72,32 @@ def test_the_public_surface_is_the_promised_one():
     assert set(surface()) == set(PROMISED.read_text(encoding="utf-8").splitlines())
 
 
-def test_the_reference_documents_every_public_module():
-    page = (BOOK / "reference" / "api.md").read_text(encoding="utf-8")
+def documented_on(page):
+    text = page.read_text(encoding="utf-8")
+    yield from re.findall(r"auto(?:class|function):: (\S+)", text)
+    for module, left_out in re.findall(r"automodule:: (\S+)(?:\s+:exclude-members: \+(.*))?", text):
+        shown = set(import_module(module).__all__) - set(left_out.split(", "))
+        yield from (f"{module}.{name}" for name in shown)
+
+
+def test_the_reference_documents_every_public_name_once():
+    pages = (BOOK / "reference" / "api").glob("*.md")
     # Handed-out assignments import from `coursework`, and document it themselves.
-    expected = {m.__name__ for m in public_modules() if "coursework" not in m.__name__}
-    assert set(re.findall(r"automodule:: (\S+)", page)) == expected
+    modules = [module for module in public_modules() if "coursework" not in module.__name__]
+    expected = [f"{module.__name__}.{name}" for module in modules for name in module.__all__]
+    assert sorted(name for page in pages for name in documented_on(page)) == sorted(expected)
+
+
+@pytest.mark.slow
+def test_a_type_checker_sees_every_public_name(tmp_path):
+    lines = [f"import {module.__name__}" for module in public_modules()]
+    names = [f"{m.__name__}.{name}" for m in public_modules() for name in m.__all__]
+    lines += [f"reveal_type({name})" for name in names]
+    options = ["--cache-dir", tmp_path, "--no-implicit-reexport", "--follow-imports=silent"]
+    command = [sys.executable, "-m", "mypy", *options, "-c", "\n".join(lines)]
+    (tmp_path / "mypy.ini").write_text(f"[mypy]\nmypy_path = {BOOK.parent / 'lib'}")
+    checked = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert checked.returncode == 0, checked.stdout
+    types = re.findall(r'Revealed type is "(.*)"', checked.stdout)
+    assert len(types) == len(names)
+    assert "Any" not in types

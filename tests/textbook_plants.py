@@ -6,7 +6,8 @@
 import casadi as ca
 import numpy as np
 
-from loopbook import Plant, Variable
+from loopbook import Plant, Scenario, Variable, simulate
+from loopbook.control import Limits, NepsacTuning
 
 MINUTE, HOUR = 60.0, 3600.0
 # Wood and Berry (1973): gain, time constant and dead time, in minutes.
@@ -146,3 +147,39 @@ def in_units(rates, x_units=(1, 1, 1), u_units=(1, 1), **options):
 
     states, inputs = [Variable(f"x{i}") for i in range(3)], [Variable("u0"), Variable("u1")]
     return Plant(states=states, inputs=inputs, outputs=["x0", "x1"], equations=equations, **options)
+
+
+def fractionator_upset(controller, steps):
+    """Both disturbances arrive, and press the unweighted bottom temperature against its limit."""
+    plant = shell_fractionator()
+    tuning = NepsacTuning(n2=30, nu=3, output_weight=(1, 1, 0), feedback="kalman")
+    limits = Limits(du_max=0.2, y_min=(-0.5, -np.inf, -0.5))
+    upsets = {name: {0: 0, 20 * MINUTE: 0.5} for name in ("d1", "d2")}
+    scenario = Scenario(dt=4 * MINUTE, steps=steps, disturbances=upsets)
+    return simulate(plant, controller(plant, tuning, limits), scenario)
+
+
+def shell_fractionator():
+    """Prett and Morari's (1987) heavy-oil fractionator: a lag and a dead time on each path."""
+    sources, outputs = ["u1", "u2", "u3", "d1", "d2"], ["top", "side", "bottom"]
+    gain = [4.05, 1.77, 5.88, 1.2, 1.44, 5.39, 5.72, 6.9, 1.52, 1.83, 4.38, 4.42, 7.2, 1.14, 1.26]
+    lag = [50, 60, 50, 45, 40, 50, 60, 40, 25, 20, 33, 44, 19, 27, 32]
+    delay = [27, 28, 27, 27, 27, 18, 14, 15, 15, 15, 20, 22, 0, 0, 0]
+    paths = [(u, f"{y}_{u}") for y in outputs for u in sources]
+
+    def equations(v):
+        rates = {
+            x: (k * getattr(v, u) - getattr(v, x)) / (tau * MINUTE)
+            for (u, x), k, tau in zip(paths, gain, lag, strict=True)
+        }
+        return rates | {y: sum(getattr(v, f"{y}_{u}") for u in sources) for y in outputs}
+
+    return Plant(
+        states=[Variable(x) for _, x in paths],
+        inputs=[Variable(name, "", 0, -0.5, 0.5) for name in sources[:3]],
+        disturbances=[Variable(name) for name in sources[3:]],
+        derived=[Variable(name) for name in outputs],
+        outputs=outputs,
+        equations=equations,
+        dead_time={path: minutes * MINUTE for path, minutes in zip(paths, delay, strict=True)},
+    )

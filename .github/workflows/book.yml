@@ -35,6 +35,15 @@ jobs:
           name: html
           path: _build/html
 
+  oldest:
+    runs-on: ubuntu-latest
+    steps:
+      - uses: actions/checkout@v7
+      - uses: actions/setup-python@v7
+        with:
+          python-version: "3.11"
+      - run: bash .ci/oldest
+
   # Pages serves a branch, because Colab can only open notebooks that are in one.
   publish:
     if: github.event_name == 'push'

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from loopbook import Scenario, simulate
+from loopbook import LiveLoop, Scenario, simulate
 from loopbook.control import Limits, Pid, PidTuning
 from toy_plants import lag, random_plant
 
@@ -40,3 +40,11 @@ def test_the_setpoint_weight_scales_the_kick_and_leaves_no_offset():
     run = simulate(lag(), Pid(tuning), Scenario(dt=1, steps=200, reference={"y": 3}))
     assert run["u"][0] == pytest.approx(2 * 3 * (0.25 + 1 / 4))
     assert run["y"][-1] == pytest.approx(3)
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_input_ramps_at_du_max_and_the_integral_waits_for_it(sign):
+    # The proportional term alone asks for 2, so the integral may not grow until the ramp is there.
+    loop = LiveLoop(Pid(PidTuning(gain=2, integral_time=8), Limits(du_max=0.5)), dt=1, u=0)
+    inputs = [sign * loop.step(y=0, reference=sign) for _ in range(6)]
+    assert inputs == pytest.approx([0.5, 1, 1.5, 2, 2.25, 2.5])

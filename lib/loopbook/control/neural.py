@@ -22,18 +22,24 @@ class Network:
 
     Here e stacks the scaled errors, error_scale · (y − r), of this sample and of any earlier ones.
 
-    Attributes
+    Parameters
     ----------
     v
-        Shape (outputs × samples seen, neurons).
+        The hidden layer's weights, shape (outputs × samples seen, neurons).
     w
-        Shape (neurons, inputs).
+        The last layer's weights, shape (neurons, inputs).
     centre, width
         Of each neuron's sigmoid, shape (neurons,).
     error_scale
-        Shape (outputs,), in the reciprocal of each output's unit.
+        What each error is multiplied by, shape (outputs,), in the reciprocal of its unit.
     input_scale, input_offset
-        Shape (inputs,), in the inputs' units.
+        From the last layer to the inputs, shape (inputs,), in the inputs' units.
+    carry
+        The share of the previous input that is kept. With 1 the network gives moves.
+
+    See Also
+    --------
+    NeuralController
 
     Examples
     --------
@@ -57,10 +63,8 @@ class Network:
     def __post_init__(self) -> None:
         dimensions = {"v": 2, "w": 2, "carry": 0}
         for entry in fields(self):
-            value, wanted = (
-                np.array(getattr(self, entry.name), float),
-                dimensions.get(entry.name, 1),
-            )
+            value = np.array(getattr(self, entry.name), float)
+            wanted = dimensions.get(entry.name, 1)
             if value.ndim != wanted or not value.size or not np.isfinite(value).all():
                 raise ValueError(f"{entry.name} must be finite and have {wanted} dimensions")
             value.flags.writeable = False
@@ -95,7 +99,7 @@ class Network:
         return ca.mtimes(ca.reshape(w, *self.w.T.shape), ca.tanh((sums - centre) * (0.5 / width)))
 
     def save(self, path: str | Path) -> None:
-        """Write versioned JSON. A failure leaves any earlier file as it was."""
+        """Write versioned JSON to `path`. A failure leaves any earlier file as it was."""
         arrays = {f.name: np.asarray(getattr(self, f.name)).tolist() for f in fields(self)}
         entries = {"format": FORMAT, "version": VERSION, **arrays}
         lines = ",\n".join(f' "{name}": {json.dumps(value)}' for name, value in entries.items())
@@ -104,7 +108,7 @@ class Network:
 
     @classmethod
     def load(cls, path: str | Path) -> "Network":
-        """Read what `save` wrote."""
+        """Read what `save` wrote to `path`."""
         if not Path(path).is_file() or Path(path).stat().st_size > _MAX_BYTES:
             raise ValueError(f"cannot load {path}: it must be an existing file of at most 1 MB")
         try:
@@ -119,7 +123,16 @@ class Network:
 
 
 class NeuralController(Law):
-    """Close a loop with a `Network`. Errors from before the run count as zero.
+    """Close a loop with a trained `network`. Errors from before the run count as zero.
+
+    See Also
+    --------
+    Network
+
+    References
+    ----------
+    Mendiburu Díaz, H. A. (2005). *Diseño de un neurocontrolador dinámico (DBP) aplicado a un
+    reactor químico continuo (CSTR)*. Thesis, Pontificia Universidad Católica del Perú.
 
     Examples
     --------

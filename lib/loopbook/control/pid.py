@@ -20,15 +20,21 @@ _PAST_LIMIT = "An output passed its y_min or y_max, which a PID cannot hold; use
 class PidTuning(Parameters):
     """u = K (e + ∫e dt / Ti − Td dy/dt), with one value for all loops or one per input.
 
-    With a set-point weight b, the proportional term sees only that share of the reference's
-    distance from the first reading. It softens reference steps and leaves regulation as it is.
+    A set-point weight below 1 softens reference steps, and leaves regulation as it is. The
+    reference counts from the first reading.
     """
 
-    gain: PerChannel = parameter(1.0, "K; negative for a plant with negative gain")
-    integral_time: PerChannel = parameter(math.inf, "Ti", "s", positive=True, infinite=True)
-    derivative_time: PerChannel = parameter(0.0, "Td", "s", low=0)
-    derivative_filter: float = parameter(10.0, "N: the filter's time is Td/N", positive=True)
-    setpoint_weight: PerChannel = parameter(1.0, "b: the proportional term's share of r", low=0)
+    gain: PerChannel = parameter(1.0, "K; negative where the plant's gain is", "input/output")
+    integral_time: PerChannel = parameter(
+        math.inf, "Ti; inf gives no integral action", "s", positive=True, infinite=True
+    )
+    derivative_time: PerChannel = parameter(0.0, "Td; 0 gives no derivative action", "s", low=0)
+    derivative_filter: float = parameter(
+        10.0, "N: the derivative is smoothed by a lag of Td/N", positive=True
+    )
+    setpoint_weight: PerChannel = parameter(
+        1.0, "b: the share of a reference step that the proportional term sees", low=0
+    )
 
 
 class Pid(Guarded):
@@ -39,10 +45,20 @@ class Pid(Guarded):
 
     Parameters
     ----------
-    tuning, limits
-        A PID cannot hold an output limit, so it warns when a reading passes one.
+    tuning
+        The gain and times, as a `PidTuning`.
+    limits
+        None by default. A PID cannot hold an output limit, so it warns when a reading passes one.
     pairing
         For each input, the index of the output that it controls. By default, its own.
+
+    See Also
+    --------
+    PidTuning, Limits, tune, Nepsac
+
+    References
+    ----------
+    Åström, K. J. and Murray, R. M. (2021). *Feedback Systems*, 2nd ed. Princeton University Press.
 
     Examples
     --------
@@ -61,7 +77,8 @@ class Pid(Guarded):
     def __init__(
         self, tuning: PidTuning, limits: Limits | None = None, pairing: Sequence[int] | None = None
     ) -> None:
-        self._tuning, self._limits, self._pairing = tuning, limits or Limits(), pairing
+        self._tuning, self._pairing = tuning, pairing
+        self._limits = limits or Limits()
         refuse_state_limits(self._limits)
 
     def _start(self, now: Observation) -> None:
@@ -86,11 +103,12 @@ class Pid(Guarded):
         ends = [per_channel(n, getattr(self._limits, n), len(now.y)) for n in ("y_min", "y_max")]
         self._y_limits = ends if np.isfinite(ends).any() else None
         self._elapsed = now.dt  # since the last good reading
-        self._integral, self._wanted, self._y = now.u.copy(), now.u.copy(), now.y[self._paired]
+        self._integral, self._wanted = now.u.copy(), now.u.copy()
+        self._y = now.y[self._paired]
         self._derivative, self._growth = np.zeros(loops), np.zeros(loops)
 
     def _act(self, now: Observation) -> Array:
-        # Take back as much of the last growth as the actuator did not deliver.
+        # Anti-windup: take back as much of the last growth as the actuator did not deliver.
         undelivered = self._wanted - now.u
         self._integral -= clip(
             undelivered, np.minimum(self._growth, 0), np.maximum(self._growth, 0)
