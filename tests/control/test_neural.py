@@ -141,3 +141,21 @@ def test_a_damaged_file_is_refused(tmp_path, changes, message):
     path.write_text(json.dumps(json.loads(path.read_text()) | changes))
     with pytest.raises(ValueError, match=message):
         Network.load(path)
+
+
+@pytest.mark.parametrize(
+    "wrong",
+    [
+        {"v": [1]},
+        {"centre": []},
+        {"w": [[np.nan]]},
+        {"input_scale": [1, 1]},
+        {"error_scale": [1, 1]},
+    ],
+)
+def test_one_wrong_array_is_enough_to_refuse_a_network(wrong):
+    vectors = dict.fromkeys(["centre", "width", "error_scale", "input_scale", "input_offset"], (1,))
+    arrays = {"v": [[1]], "w": [[1]], **vectors}
+    Network(**arrays)
+    with pytest.raises(ValueError, match=r"must be finite and have|disagree"):
+        Network(**arrays | wrong)

@@ -48,3 +48,23 @@ def test_the_input_ramps_at_du_max_and_the_integral_waits_for_it(sign):
     loop = LiveLoop(Pid(PidTuning(gain=2, integral_time=8), Limits(du_max=0.5)), dt=1, u=0)
     inputs = [sign * loop.step(y=0, reference=sign) for _ in range(6)]
     assert inputs == pytest.approx([0.5, 1, 1.5, 2, 2.25, 2.5])
+
+
+def test_the_setpoint_weight_counts_from_the_first_reading():
+    loop = LiveLoop(Pid(PidTuning(gain=2, setpoint_weight=0.25)), dt=1, u=40)
+    assert loop.step(y=70, reference=70) == 40
+    assert loop.step(y=70, reference=74) == 40 + 2 * 0.25 * 4
+
+
+@pytest.mark.filterwarnings("ignore::loopbook.ControlWarning")
+def test_a_missing_reading_does_not_double_the_derivative():
+    tuning = PidTuning(gain=1, derivative_time=3, derivative_filter=1e9)
+    loop = LiveLoop(Pid(tuning), dt=1, u=0)
+    ramp = [loop.step(y, reference=0) for y in (0, 1, np.nan, 3)]
+    assert ramp == pytest.approx([0, -1 - 3, -1 - 3, -3 - 3])
+
+
+@pytest.mark.parametrize("pairing", [[0], [0, 2], [0, 1, 1]])
+def test_a_pairing_must_give_each_input_an_output(pairing):
+    with pytest.raises(ValueError, match="pairing"):
+        simulate(random_plant(0)[0], Pid(PI, pairing=pairing), Scenario(dt=1, steps=1))
