@@ -73,7 +73,8 @@ def test_the_column_goes_to_python_control_path_by_path():
     system, s = wood_berry().to_control({}), 0.5j / MINUTE
     for (u, y), (gain, tau, late) in WOOD_BERRY.items():
         expected = gain * np.exp(-late * MINUTE * s) / (tau * MINUTE * s + 1)
-        assert system[y, u](s) == pytest.approx(expected, rel=1e-4)
+        path = system.find_output(y), system.find_input(u)
+        assert system(s)[path] == pytest.approx(expected, rel=1e-4)
 
 
 def test_pade_is_as_good_as_documented():
