@@ -37,7 +37,7 @@ sphinx:
         features, following, frozen, heating, index, is_menu, matrix, normalise, output,
         page_values, rate_constant, resting_concentration, resting_heating, routing,
         present_features, present_state, total, with_weights
-      inherited-members: Warning, Protocol, Generic
+      inherited-members: Warning, Protocol, Generic, Parameters, Guarded
     autodoc_member_order: bysource
     autodoc_typehints: none
     napoleon_attr_annotations: false

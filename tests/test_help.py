@@ -2,11 +2,12 @@
 
 import inspect
 import re
+from dataclasses import dataclass
 
 import pytest
 from numpydoc.docscrape import NumpyDocString
 
-from loopbook.core.parameters import Parameters
+from loopbook.core.parameters import Parameters, parameter
 from test_public_api import public_things
 
 THINGS = {name: thing for name, thing in public_things() if callable(thing)}
@@ -77,3 +78,28 @@ def test_a_main_name_points_to_other_public_names(name):
 @pytest.mark.parametrize("name", FROM_THE_LITERATURE)
 def test_a_method_cites_its_source(name):
     assert re.search(r"\(\d{4}\)", " ".join(sections(THINGS[f"loopbook.{name}"])["References"]))
+
+
+def test_a_parameter_sets_help_comes_from_its_declarations():
+    @dataclass(frozen=True)
+    class Valve(Parameters):
+        stroke: float = parameter(2.5, "time to open", "s", "Table 1")
+
+    @dataclass(frozen=True)
+    class TaggedValve(Valve):
+        """A valve.
+
+        Parameters
+        ----------
+        tag
+            Its name.
+        """
+
+        kind: str = parameter("ball", "its body", choices=["ball", "gate"])
+        tag: str = ""
+
+    assert [tuple(entry) for entry in sections(TaggedValve)["Parameters"]] == [
+        ("stroke", "float, in s, default 2.5", ["Time to open (Table 1)."]),
+        ("kind", "{'ball', 'gate'}, default 'ball'", ["Its body."]),
+        ("tag", "", ["Its name."]),
+    ]

@@ -75,9 +75,8 @@ def test_the_public_surface_is_the_promised_one():
 def documented_on(page):
     text = page.read_text(encoding="utf-8")
     yield from re.findall(r"auto(?:class|function):: (\S+)", text)
-    for module, left_out in re.findall(r"automodule:: (\S+)(?:\s+:exclude-members: \+(.*))?", text):
-        shown = set(import_module(module).__all__) - set(left_out.split(", "))
-        yield from (f"{module}.{name}" for name in shown)
+    for module in re.findall(r"automodule:: (\S+)", text):
+        yield from (f"{module}.{name}" for name in import_module(module).__all__)
 
 
 def test_the_reference_documents_every_public_name_once():

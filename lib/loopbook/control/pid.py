@@ -24,7 +24,9 @@ class PidTuning(Parameters):
     reference counts from the first reading.
     """
 
-    gain: PerChannel = parameter(1.0, "K; negative where the plant's gain is", "input/output")
+    gain: PerChannel = parameter(
+        1.0, "K, the input's change per unit of error; its sign is the plant's"
+    )
     integral_time: PerChannel = parameter(
         math.inf, "Ti; inf gives no integral action", "s", positive=True, infinite=True
     )

@@ -180,7 +180,8 @@ def _entry(name: str, annotation: Any, default: Any, spec: _Specification) -> st
     else:
         kind = "float or tuple" if "tuple" in str(annotation) else annotation.__name__
     shown = f"{default:.10g}" if isinstance(default, float) else repr(default)
-    heading = f"{name} : {kind}, default {shown} {spec.unit}".rstrip()
+    unit = f", in {spec.unit}" if spec.unit else ""
+    heading = f"{name} : {kind}{unit}, default {shown}"
     first, *others = spec.meaning.split(" ")
     is_word = first.isascii() and first.islower() and len(first.rstrip(":,")) > 1  # or a symbol
     text = " ".join([first.capitalize() if is_word else first, *others])
