@@ -129,6 +129,49 @@ def test_true_values_stay(signal):
     assert not find_codes(signal)[0].any()
 
 
+def ramp(low, high):
+    return np.linspace(low, high, 100)
+
+
+def step(before, after):
+    return np.repeat([before, after], 50).astype(float)
+
+
+ONE, FIVE, SIX = [70], range(70, 75), range(70, 76)
+NINE, TEN = range(5, 95, 10), range(5, 100, 10)
+# The column, then a signal, rows and a code just past a threshold, and the same just short of it.
+THRESHOLDS = {
+    "3 steps": ("y", (step(6001, 7000), ONE, 9999), (step(6000, 7000), ONE, 9999)),
+    "a tenth of the code": ("y", (step(8998, 8999), ONE, 9999), (step(8999, 9000), ONE, 9999)),
+    "a brief negative": ("y", (step(0, 3000), ONE, -99), (step(-1, 3000), ONE, -99)),
+    "5 rows": ("y", (ramp(0, 1000), FIVE, 9999), (ramp(0, 1000), SIX, 9999)),
+    "the others vary": ("y", (step(20, 21), ONE, 9999), (step(20, 20), ONE, 9999)),
+    "outside the range": ("y", (ramp(0, 998), [5], 999), (ramp(0, 1000), [5], 999)),
+    "10 ranges": ("y", (ramp(0, 908), SIX, 9999), (ramp(0, 910), SIX, 9999)),
+    "2 ranges": ("y", (ramp(0, 499), SIX, -999), (ramp(0, 500), SIX, -999)),
+    "20 times": ("u", (ramp(0, 499), SIX, 9999), (ramp(0, 500), SIX, 9999)),
+    "3 times": ("u", (ramp(0, 3332), ONE, 9999), (ramp(0, 3334), ONE, 9999)),
+    "a tenth of the rows": ("u", (ramp(0, 1000), NINE, 9999), (ramp(0, 1000), TEN, 9999)),
+    "-999 or below": ("u", (ramp(0, 100), SIX, -999), (ramp(0, 100), SIX, -655.35)),
+    "1e15": ("y", (ramp(1, 2), ONE, 1e15), (ramp(1, 2), ONE, 0.99e15)),
+    "1e9 times": ("y", (step(0.99e6, 2e6), ONE, 1e15), (step(1.01e6, 2e6), ONE, 1e15)),
+}
+
+
+@pytest.mark.parametrize("threshold", THRESHOLDS)
+@pytest.mark.parametrize("discarded", [True, False])
+def test_a_reading_is_discarded_only_past_each_stated_threshold(tmp_path, threshold, discarded):
+    column, past, short = THRESHOLDS[threshold]
+    signal, rows, code = past if discarded else short
+    log = pd.DataFrame({"u": ramp(0, 1), "y": ramp(0, 1), column: signal})
+    log.loc[rows, column] = code
+    log.to_csv(tmp_path / "log.csv", index=False)
+    with warnings.catch_warnings(record=True, action="always") as notes:
+        read = read_log(tmp_path / "log.csv", ["u", "y"], missing="mend", inputs=["u"])
+    assert (read[column] == code).sum() == (0 if discarded else len(rows))
+    assert any("taken as a code" in str(note.message) for note in notes) == discarded
+
+
 def test_a_negative_code_is_found_among_large_positive_steps():
     speed = np.where(T == 20, -999, np.repeat([0.0, 1500, 700, 3000], 50))
     assert np.flatnonzero(find_codes(speed)[0]).tolist() == [10]

@@ -9,10 +9,13 @@ from loopbook.core.numerics import Array
 from loopbook.workbench.logs.column import Column
 from loopbook.workbench.logs.grids import MAX_ROWS, too_many_rows
 from loopbook.workbench.logs.mending import Table
-from loopbook.workbench.logs.sampling import GAP, JITTER, check_sampling, usual_step
+from loopbook.workbench.logs.sampling import GAP, MOST_JITTER, check_sampling, usual_step
 
 _FEWEST_REGULAR = 10  # samples; fewer may be evenly spaced by chance
-_ENOUGH_ROWS = 1000
+_ON_TIME = 0.9  # of the steps; a regular tag may still miss a sample now and then
+_SHORT_STEP = 0.1  # the quantile that sets a grid's period: one hasty sample should not
+_ENOUGH_ROWS = 1000  # for a fit; a grid with fewer is refined
+_DEAD_BAND = 1.5  # times the smallest change: between a move of one dead band and a move of two
 
 
 class Series(NamedTuple):
@@ -30,7 +33,8 @@ def on_one_clock(
     tags = {name: _oldest_first(clock, series) for name, series in tags.items()}
     names = list(tags)
     leader = max(names, key=lambda name: (name not in inputs, len(tags[name].seconds)))
-    seconds, _, origin = lead = tags[leader]
+    lead = tags[leader]
+    seconds, origin = lead.seconds, lead.origin
     note = f"{clock.source} has one row for each tag and time; the tags were put side by side"
     if all(np.array_equal(series.seconds, seconds) for series in tags.values()):
         notes.append(f"{note}.")
@@ -42,7 +46,9 @@ def on_one_clock(
             f"{clock.where}: the tags were not logged over the same time; export them together, "
             "with dates and with each one's value at the start"
         )
-    if period := (beat := _beat(lead)):
+    period = _regular_period(lead)
+    on_change = period == 0
+    if not on_change:
         notes.append(f"{note} at the instants of {leader!r}, the others held between samples.")
     else:
         steps = np.diff(np.unique(seconds))
@@ -65,8 +71,8 @@ def on_one_clock(
         latest = _latest(series, seconds, period)
         stale = seconds - series.seconds[latest] > _longest_hold(series, period)
         values = series.values[latest]
-        if not beat and name not in inputs:
-            values = _joined(series, seconds, values)
+        if on_change and name not in inputs:
+            values = _interpolated(series, seconds, values)
         table.values[:, i] = np.where(stale, np.nan, values)
         if stale.any():
             where = table.places(np.flatnonzero(stale))
@@ -88,21 +94,22 @@ def _oldest_first(clock: Column, series: Series) -> Series:
     return series
 
 
-def _beat(series: Series) -> float:
+def _regular_period(series: Series) -> float:
     """The period of a tag that is logged regularly, and 0 for any other."""
     steps = np.diff(np.unique(series.seconds))
     if not len(steps):
         return 0.0
     usual = usual_step(steps)
-    return usual if np.mean(np.abs(steps / usual - 1) <= 2 * JITTER) >= 0.9 else 0.0
+    on_time = np.abs(steps / usual - 1) <= MOST_JITTER
+    return usual if on_time.mean() >= _ON_TIME else 0.0
 
 
 def _grid_period(steps: Array, tags: Iterable[Series]) -> float:
     """A short one of the output's `steps`; finer if rows are few, so that moves keep their time."""
     instants = np.unique(np.concatenate([series.seconds for series in tags]))
-    tick = np.gcd.reduce(np.round(np.diff(instants) * 1e6).astype(np.int64)) / 1e6
+    tick = np.gcd.reduce(np.round(np.diff(instants) * 1e6).astype(np.int64)) / 1e6  # via µs
     finest = max(tick, np.ptp(instants) / _ENOUGH_ROWS)
-    return float(f"{min(np.quantile(steps, 0.1, method='lower'), finest):.3g}")
+    return float(f"{min(np.quantile(steps, _SHORT_STEP, method='lower'), finest):.3g}")
 
 
 def _latest(series: Series, seconds: Array, period: float) -> np.ndarray:
@@ -110,17 +117,17 @@ def _latest(series: Series, seconds: Array, period: float) -> np.ndarray:
     return np.maximum(np.searchsorted(series.seconds, seconds + period / 2) - 1, 0)
 
 
-def _joined(series: Series, seconds: Array, held: Array) -> Array:
+def _interpolated(series: Series, seconds: Array, held: Array) -> Array:
     """A compressed output, with straight lines between its samples: held, it would lag.
 
     A rest before a move stays flat, as no line lasts longer than the next one. So does the wait
     for a change as small as the logger's dead band.
     """
-    times, values, spans = series.seconds, series.values, np.diff(series.seconds)
-    changes = np.abs(np.diff(values))
-    small = changes < 1.5 * changes[changes > 0].min(initial=np.inf)
-    leaves = times[1:] - np.minimum(spans, np.append(spans[1:], np.inf))
-    corners = np.append(np.column_stack([times[:-1], leaves]), times[-1])
+    times, values = series.seconds, series.values
+    spans, changes = np.diff(times), np.abs(np.diff(values))
+    small = changes < _DEAD_BAND * changes[changes > 0].min(initial=np.inf)
+    departures = times[1:] - np.minimum(spans, np.append(spans[1:], np.inf))
+    corners = np.append(np.column_stack([times[:-1], departures]), times[-1])
     joined = np.interp(seconds, corners, np.repeat(values, 2)[:-1])
     flat = np.append(small, True)[np.searchsorted(times, seconds, "right") - 1]
     return np.where(flat | np.isnan(joined), held, joined)
@@ -128,6 +135,9 @@ def _joined(series: Series, seconds: Array, held: Array) -> Array:
 
 def _longest_hold(series: Series, period: float) -> float:
     """Silence means no change in a tag that is logged on change, but an outage in a regular one."""
-    beat = _beat(series) if len(series.seconds) >= _FEWEST_REGULAR else 0
-    regular = beat and (beat <= 2 * period or (np.diff(series.values) == 0).any())
-    return GAP * beat if regular else np.inf
+    own_period = _regular_period(series)
+    if own_period == 0 or len(series.seconds) < _FEWEST_REGULAR:
+        return np.inf
+    # A slow tag that never repeats a value may be an input that was stepped at even intervals.
+    slow, repeats = own_period > 2 * period, (np.diff(series.values) == 0).any()
+    return np.inf if slow and not repeats else GAP * own_period

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from itertools import islice
 
 from loopbook.core.progress import track
-from loopbook.workbench.logs.column import Cell, Column, is_blank, quote
+from loopbook.workbench.logs.column import Cell, Column, is_blank, quote, used_width
 from loopbook.workbench.logs.grids import MAX_ROWS, SEARCHED_ROWS, SHEET, SPACES, Row, too_many_rows
 from loopbook.workbench.logs.header import Header, join_date_and_time
 from loopbook.workbench.logs.names import is_value, plain
@@ -27,7 +27,7 @@ def collect(
         raise too_many_rows(grid.source)
     kept: list[list[Cell]] = [[] for _ in positions]
     appends = [(cells.append, position) for cells, position in zip(kept, positions, strict=True)]
-    named = max(i for i, name in enumerate(header.names) if name) + 1
+    named = max(i for i, name in enumerate(header.names, 1) if name)
     shortest = _shortest_row(header, named)
     last: Sequence[Cell] = ()
     short: Row | None = None
@@ -54,12 +54,12 @@ def collect(
         notes.append(f"{grid.source}, row {short[0]}: the last row is incomplete, so left out.")
     if not rows:
         raise ValueError(f"{grid.source} has too few rows: there is no sample below the names")
-    for cell in [cell for cell in last if not is_blank(cell)][:1]:
-        if isinstance(cell, str) and _SUMMARY.fullmatch(plain(cell)):
-            raise ValueError(
-                f"{grid.source}, row {rows[-1]}: {quote(cell)} marks a summary, not a sample; "
-                "delete that row"
-            )
+    label = next((cell for cell in last if not is_blank(cell)), "")
+    if isinstance(label, str) and _SUMMARY.fullmatch(plain(label)):
+        raise ValueError(
+            f"{grid.source}, row {rows[-1]}: {quote(label)} marks a summary, not a sample; "
+            "delete that row"
+        )
     return [
         Column(grid.source, header.names[position], header.units[position], cells, rows)
         for position, cells in zip(positions, kept, strict=True)
@@ -77,12 +77,9 @@ def _shortest_row(header: Header, named: int) -> int:
         return 0
     if header.grid.separator.endswith(SPACES):
         return named
-    below = (cells for row, cells in header.grid.rows(False) if row > header.last_row and cells)
-    lengths = Counter(
-        max((i + 1 for i, cell in enumerate(cells) if not is_blank(cell)), default=0)
-        for cells in islice(below, SEARCHED_ROWS)
-    )
-    del lengths[0]
+    rows = filter(None, header.body())
+    lengths = Counter(used_width(cells) for cells in islice(rows, SEARCHED_ROWS))
+    del lengths[0]  # blank rows
     return min(named, max(lengths, key=lengths.__getitem__, default=0))
 
 

@@ -7,14 +7,29 @@ import numpy as np
 from loopbook.core.numerics import Array
 from loopbook.workbench.logs.column import Column, is_blank
 from loopbook.workbench.logs.decimals import require_numbers
+from loopbook.workbench.logs.spikes import find_extreme, find_spikes
 
 _NINES = [10.0**digits - last for digits in range(3, 11) for last in (1, 0.1, 0.01, 0.001)]
 _INTEGER_LIMITS = [2.0**bits - less for bits in (15, 16, 31, 32) for less in (0, 1)]
 _SCALED_LIMITS = [limit / scale for limit in (32767, 32768, 65535) for scale in (10, 100)]
 _EITHER_SIGN = np.round([*_NINES, *_INTEGER_LIMITS, *_SCALED_LIMITS, 999.25, 8888], 3)
 _CODES = np.array([*_EITHER_SIGN, *-_EITHER_SIGN, -99, -99.9, -99.99, -127, -6999, -7999])
-_BRIEF = 5  # rows
-_LIKE_A_NUMBER = re.compile(r"\s*[-+−–<>]?\s*[.,]?\d(?!\.#)")
+
+# A code is left out of a mended log, so these thresholds discard readings. `read_log` states them.
+_HUGE = 1e15  # beyond readings in ordinary units, and below codes such as 1e30
+_HUGE_RATIO, _LOW_QUANTILE = 1e9, 0.1  # times a low reading: a signal that is huge throughout stays
+_BRIEF = 5  # rows; a value that lasts longer may be a true level
+_JUMP = 3  # times the signal's largest step: a signal that climbs to 9999 keeps that value
+_LEAST_JUMP = 0.1  # of the code: one noisy reading of a steady 9900 may truly be 9999
+_CLEARANCE = 10  # signal ranges, for a lasting code: a signal may well step to 999 and stay there
+_NEGATIVE_CLEARANCE = 2  # less for a negative code, since a positive signal is unlikely to go there
+_INPUT_RATIO = 20  # times an input's largest size: inputs jump by nature, so a jump proves little
+_UNLIKELY_INPUT_RATIO = 3  # less for a code that is brief and rare, or is a large negative
+_RARE = 0.1  # of the rows; an input that is pulsed more often is probably meant to be
+_LARGE_NEGATIVE = -999  # −99 and −127 are plausible settings of an input, and −999 hardly is
+_MOSTLY = 0.5  # of the cells: where more are empty, the column was not written at every sample
+_LISTED_CODES = 4  # keeps a warning short
+_LIKE_A_NUMBER = re.compile(r"\s*[-+−–<>]?\s*[.,]?\d(?!\.#)")  # 21.5 V or <0.1, but not 1.#QNAN
 
 
 def screen(column: Column, values: Array, missing: str, held: bool, notes: list[str]) -> Array:
@@ -46,25 +61,25 @@ def screen(column: Column, values: Array, missing: str, held: bool, notes: list[
 
 
 def _held_over_blanks(column: Column, values: Array, notes: list[str]) -> Array:
-    """An input whose cells are mostly empty is written only now and then."""
-    if np.isnan(values).mean() <= 0.5:
+    """An input whose cells are mostly empty was written only now and then, so hold each value."""
+    if np.isnan(values).mean() <= _MOSTLY:  # the common case, quickly
         return values
     blank = np.array([is_blank(cell) for cell in column.cells])
     starts, ends = runs(~blank)
-    if blank.all() or blank.mean() <= 0.5 or (ends - starts).max() > _BRIEF:  # or it broke off
-        return values
+    if blank.all() or blank.mean() <= _MOSTLY or (ends - starts).max() > _BRIEF:
+        return values  # a long run of values suggests a logger that broke off
     notes.append(f"{column.where} is mostly empty, so each value was held until the next.")
     return values[np.maximum.accumulate(np.where(blank, 0, np.arange(len(values))))]
 
 
 def _listed(values: Array) -> str:
-    return " or ".join(f"{value:.12g}" for value in np.unique(values)[:4])
+    return " or ".join(f"{value:.12g}" for value in np.unique(values)[:_LISTED_CODES])
 
 
 def _refuse_lost_numbers(column: Column, values: Array) -> None:
     """A cell such as ``21.5 V`` holds a reading, and a column of words is the wrong column."""
     unread = np.flatnonzero(np.isnan(values))
-    if len(unread) > len(values) / 2 + 1:
+    if len(unread) > _MOSTLY * len(values) + 1:
         if all(is_blank(column.cells[i]) for i in unread.tolist()):
             raise ValueError(
                 f"{column.where}: {len(unread)} of its {len(values)} values are missing; export "
@@ -77,68 +92,53 @@ def _refuse_lost_numbers(column: Column, values: Array) -> None:
 
 
 def find_codes(values: Array, held: bool = False) -> tuple[np.ndarray, np.ndarray]:
-    """Which values are codes, and which only might be.
-
-    A code is a customary one that lies outside the signal's range, and is reached by a jump
-    much larger than any that the signal makes, or is a brief negative in a positive signal.
-    An input jumps by nature, so if the signal is `held` a code must also dwarf its other values.
-    """
+    """Which values are codes, by the rule in `read_log`'s notes, and which only might be."""
     size = np.abs(values)
-    codes, doubtful = size >= 1e15, np.zeros(len(values), dtype=bool)
-    if codes.any():  # 1e30 and the like, unless the signal is of that size
-        codes &= size / 1e9 > np.quantile(size[size > 0], 0.1)
+    codes, doubtful = size >= _HUGE, np.zeros(len(values), dtype=bool)
+    if codes.any():
+        codes &= size / _HUGE_RATIO > np.quantile(size[size > 0], _LOW_QUANTILE)
     suspects = np.isin(values, _CODES) & ~codes
-    rest = np.where(codes | suspects, np.nan, values)
-    if np.isnan(rest).all():
+    signal = np.where(codes | suspects, np.nan, values)
+    known = np.flatnonzero(~np.isnan(signal))
+    if not len(known):
         return codes, doubtful
-    low, high = np.nanmin(rest), np.nanmax(rest)
-    largest_step = np.nanmax(np.abs(np.diff(rest)), initial=0) or high - low
-    known = np.flatnonzero(~np.isnan(rest))
+    low, high = np.nanmin(signal), np.nanmax(signal)
+    largest_step = np.nanmax(np.abs(np.diff(signal)), initial=0)
+    if largest_step == 0:  # it moves only across gaps
+        largest_step = high - low
     for value in np.unique(values[suspects]):
         here = values == value
         starts, ends = runs(here)
-        beside = np.clip(np.searchsorted(known, starts) + np.array([[-1], [0]]), 0, len(known) - 1)
-        jump = np.median(np.abs(rest[known[beside]] - value).min(axis=0))
-        stays, wrong_sign = (ends - starts).max() > _BRIEF, value < 0 <= low
-        if jump <= max(3 * largest_step, 0.1 * abs(value)) and (stays or not wrong_sign):
-            continue
-        # An input may well step to 999 and stay there, so a long stay must be further out.
-        clearance = (2 if wrong_sign else 10) * (high - low) * stays
-        apart = high > low and max(low - value, value - high) > clearance
-        if apart and held:
-            unlikely = (not stays and here.mean() < 0.1) or (wrong_sign and value <= -999)
-            apart = abs(value) > (3 if unlikely else 20) * max(-low, high)
-        if apart:
-            codes |= here
-        else:
-            doubtful |= here
+        after = np.searchsorted(known, starts)
+        neighbours = signal[known.take([after - 1, after], mode="clip")]
+        jump = np.median(np.abs(neighbours - value).min(axis=0))
+        brief = (ends - starts).max() <= _BRIEF
+        sudden = jump > max(_JUMP * largest_step, _LEAST_JUMP * abs(value))
+        if sudden or (brief and value < 0 <= low):
+            if _out_of_range(value, low, high, brief, here.mean() < _RARE, held):
+                codes |= here
+            else:
+                doubtful |= here
     if not held:
-        doubtful[known] |= _blips(rest[known])
-    return codes, doubtful | _spikes(rest, low, high)
+        doubtful[known] |= find_spikes(signal[known])
+    doubtful[known] |= find_extreme(signal[known])
+    return codes, doubtful
 
 
-def _blips(values: Array) -> np.ndarray:
-    """One or two samples that leave the signal by far more than it ever moves, and come back."""
-    from scipy.ndimage import median_filter
-
-    smooth = median_filter(values, 5, mode="mirror")
-    if len(values) < 20 or not np.ptp(smooth):
-        return np.zeros(len(values), dtype=bool)
-    off, largest_step = np.abs(values - smooth), np.abs(np.diff(smooth)).max()
-    if off[0] > 10 * np.ptp(smooth[5:]):
-        off[:2] = 0  # a fast answer to a single step, at the start of the log
-    return np.asarray(off > max(5 * largest_step, np.ptp(smooth) / 4, 10 * np.quantile(off, 0.9)))
-
-
-def _spikes(values: Array, low: float, high: float) -> np.ndarray:
-    """An extreme that is no customary code, but dwarfs the rest of the signal."""
-    for extreme in (low, high):
-        here = values == extreme
-        others = values[~here & ~np.isnan(values)]
-        rare = len(others) > 10 * here.sum()
-        if rare and 0 < np.ptp(others) < (high - low) / 20:
-            return np.asarray(here)
-    return np.zeros(len(values), dtype=bool)
+def _out_of_range(
+    value: float, low: float, high: float, brief: bool, rare: bool, held: bool
+) -> bool:
+    """Whether a suspect lies too far from the signal's `low` and `high` to be a reading."""
+    wrong_sign = value < 0 <= low
+    clearance = _NEGATIVE_CLEARANCE if wrong_sign else _CLEARANCE
+    margin = 0 if brief else clearance * (high - low)
+    if high == low or max(low - value, value - high) <= margin:
+        return False
+    if not held:
+        return True
+    unlikely = (brief and rare) or (wrong_sign and value <= _LARGE_NEGATIVE)
+    ratio = _UNLIKELY_INPUT_RATIO if unlikely else _INPUT_RATIO
+    return abs(value) > ratio * max(-low, high)
 
 
 def runs(marked: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -9,6 +9,13 @@ from loopbook.workbench.logs.names import is_value
 
 Cell = str | float  # a workbook holds numbers as numbers
 
+# These keep a message to a few lines.
+LISTED_NAMES = 40
+_LISTED_ROWS = 6
+_QUOTED_CHARACTERS = 40
+
+_SAMPLED_CELLS = 200  # enough to tell words from numbers, and quick in a long log
+
 
 @dataclass(frozen=True, eq=False)
 class Column:
@@ -38,9 +45,9 @@ class Column:
 
     def name_rows(self, indices: np.ndarray) -> str:
         """The first few of the rows at these indices, as in ``rows 4, 9 and 12``."""
-        *others, last = (str(self.rows[i]) for i in indices[:6])
-        if len(indices) > 6:
-            last = f"{len(indices) - 5} more"
+        *others, last = (str(self.rows[i]) for i in indices[:_LISTED_ROWS])
+        if len(indices) > _LISTED_ROWS:
+            last = f"{len(indices) - len(others)} more"
         return f"rows {', '.join(others)} and {last}" if others else f"row {last}"
 
     def places(self, chosen: np.ndarray) -> str:
@@ -51,17 +58,22 @@ class Column:
 
 def quote(cell: Cell) -> str:
     text = cell.strip() if isinstance(cell, str) else f"{cell:.15g}"
-    return repr(text if len(text) <= 40 else text[:40] + "...")
+    return repr(text if len(text) <= _QUOTED_CHARACTERS else text[:_QUOTED_CHARACTERS] + "...")
 
 
 def is_blank(cell: Cell) -> bool:
     return isinstance(cell, str) and not cell.strip()
 
 
+def used_width(cells: Sequence[Cell]) -> int:
+    """The length of a row without the blank cells at its end."""
+    return max((i for i, cell in enumerate(cells, 1) if not is_blank(cell)), default=0)
+
+
 def holds_words(column: Column) -> bool:
-    spread = column.cells[:: max(1, len(column.cells) // 200)]
+    spread = column.cells[:: max(1, len(column.cells) // _SAMPLED_CELLS)]
     filled = [cell for cell in spread if not is_blank(cell)]
-    return 2 * sum(map(is_value, filled)) < len(filled)
+    return sum(map(is_value, filled)) < len(filled) / 2
 
 
 def option(name: str, value: str) -> str:

@@ -12,14 +12,19 @@ from loopbook.workbench.logs.column import Column, is_blank, option
 MARKS = {"point": ".", "comma": ","}
 
 _TIDY = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
-_NUMBER = {
+_NUMBER = {  # for each decimal mark
     mark: re.compile(
-        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other} ']\d{{3}})+)(?:[{mark}]\d*)?|[{mark}]\d+)"
-        r"(?:[eE][-+]?\d+)?",
-        re.ASCII,
+        rf"""[-+]?
+        (?: (?: \d+ | [1-9]\d{{0,2}} (?:[{other} ']\d{{3}})+ )  # digits, or groups of three
+            (?: [{mark}]\d* )?                                # and perhaps a fraction
+          | [{mark}]\d+ )                                     # or a fraction alone
+        (?: [eE][-+]?\d+ )?""",
+        re.ASCII | re.VERBOSE,
     )
-    for mark, other in (".,", ",.")
+    for mark, other in [(".", ","), (",", ".")]
 }
+_AMBIGUOUS = re.compile(r"\s*[-+−–]?\d+[.,]\d{3}\s*")  # 1.234 may be a thousand and more
+_USUAL_MARK = {",": ".", ";": ","}  # for each separator
 _TO_PYTHON = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
 
 
@@ -28,7 +33,7 @@ def _with_marks(column: Column) -> Iterator[tuple[int, str]]:
     return ((i, c) for i, c in cells if isinstance(c, str) and ("." in c or "," in c))
 
 
-def proof(column: Column) -> tuple[str, int] | None:
+def _proved_mark(column: Column) -> tuple[str, int] | None:
     """The decimal mark that a cell can only be read with, and the first such cell."""
     for i, cell in _with_marks(column):
         text = cell.translate(_TIDY).strip()
@@ -40,22 +45,23 @@ def proof(column: Column) -> tuple[str, int] | None:
 
 def decimal_mark(column: Column, others: Sequence[Column], separator: str, notes: list[str]) -> str:
     """The column's own cells decide; then the other columns; then the separator's custom."""
-    if proved := proof(column):
+    if proved := _proved_mark(column):
         _refuse_stray_mark(column, *proved)
         return proved[0]
-    marked = (i for i, c in _with_marks(column) if re.fullmatch(r"\s*[-+−–]?\d+[.,]\d{3}\s*", c))
-    if (first := next(marked, None)) is None:
+    ambiguous = (i for i, cell in _with_marks(column) if _AMBIGUOUS.fullmatch(cell))
+    if (first := next(ambiguous, None)) is None:
         return "."
     mark = "." if "." in str(column.cells[first]) else ","
-    elsewhere = {found[0] for other in others if other is not column and (found := proof(other))}
-    if elsewhere == {mark} or (not elsewhere and mark + separator in (".,", ",;")):
+    proofs = [_proved_mark(other) for other in others if other is not column]
+    elsewhere = {proof[0] for proof in proofs if proof}
+    if elsewhere == {mark} or (not elsewhere and mark == _USUAL_MARK.get(separator)):
         return mark
     doubt = (
         f"in {column.quote(first)} the {mark!r} may mark decimals or thousands; state the decimal "
         f"mark with {option('decimal', 'point')} or --decimal comma"
     )
     # Exactly three digits after the mark in every cell is how fixed decimals look.
-    if elsewhere or separator == "," or 1 + sum(1 for _ in marked) < len(column.cells):
+    if elsewhere or separator == "," or 1 + sum(1 for _ in ambiguous) < len(column.cells):
         raise column.error(first, doubt)
     notes.append(f"{column.error(first, doubt)}. It was read as a decimal mark.")
     return mark

@@ -16,12 +16,16 @@ from typing import Any
 
 from loopbook.workbench.logs.column import Cell, option
 
+# A log is read whole, so these limits keep it within a laptop's memory.
 MAX_BYTES = 500_000_000
 MAX_ROWS = 5_000_000  # below the header
-SEARCHED_ROWS = 300  # for the header
+SEARCHED_ROWS = 300  # for the header: room for a long preamble, and some samples below it
+_HEAD, _TAIL = 2000, 200  # characters: a few lines from either end show how a text is written
+_UTF16_ZEROS = 1 / 3  # of the bytes: Latin text has half in UTF-16, and none in other encodings
 
 Row = tuple[int, Sequence[Cell]]
 SPACES, WIDE_SPACES, SHEET = "spaces", "wide spaces", "sheet"
+_DELIMITERS = "\t;,|"
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -37,6 +41,7 @@ _OTHER_FORMATS = {
 }
 _MONITOR_STAMP = re.compile(r"^(\d\d:\d\d:\d\d\.\d{3}) -> ", re.MULTILINE)
 _SHORTEN = "keep the period and the columns that you need, or divide it into several files"
+_DAMAGED = "is damaged or is not an Excel workbook; save the table as .xlsx or CSV"
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +58,7 @@ class Grid:
 
 
 def open_grids(path: Path, data: bytes, encoding: str | None, sheet: str | None) -> list[Grid]:
-    if data.startswith(b"PK\x03\x04"):
+    if data.startswith(b"PK\x03\x04"):  # a zip archive, as a workbook is
         return _sheets(str(path), data, sheet)
     for signature, kind in _OTHER_FORMATS.items():
         if data.startswith(signature):
@@ -63,19 +68,19 @@ def open_grids(path: Path, data: bytes, encoding: str | None, sheet: str | None)
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if text.count("\n") > MAX_ROWS + SEARCHED_ROWS:
         raise too_many_rows(str(path))
-    lines = _part_monitor_stamps(text).split("\n")
-    readers = {s: partial(_delimited, str(path), lines, s) for s in "\t;,|"}
-    readers[SPACES] = partial(_spaced, lines, r'"[^"]*"|\S+')
-    readers[WIDE_SPACES] = partial(_spaced, lines, r"\S+(?: \S+)*")
+    lines = _split_monitor_stamps(text).split("\n")
+    readers = {s: partial(_delimited, str(path), lines, s) for s in _DELIMITERS}
+    readers[SPACES] = partial(_spaced, lines, r'"[^"]*"|\S+')  # quoted text, or a word
+    readers[WIDE_SPACES] = partial(_spaced, lines, r"\S+(?: \S+)*")  # words one space apart
     count = len(lines) - next(i for i, line in enumerate(reversed(lines)) if line)
     return [Grid(str(path), separator, rows, count) for separator, rows in readers.items()]
 
 
-def _part_monitor_stamps(text: str) -> str:
+def _split_monitor_stamps(text: str) -> str:
     """The Arduino IDE starts each line with ``08:00:00.123 -> ``. That time becomes a cell."""
-    if not _MONITOR_STAMP.search(text[:2000]):
+    if not _MONITOR_STAMP.search(text[:_HEAD]):
         return text
-    separator = next((mark for mark in "\t;,|" if mark in text[-200:]), " ")
+    separator = next((mark for mark in _DELIMITERS if mark in text[-_TAIL:]), " ")
     return _MONITOR_STAMP.sub(rf"\1{separator}", text)
 
 
@@ -102,8 +107,8 @@ def read_bytes(path: Path) -> bytes:
 
 def _decode(source: str, data: bytes, encoding: str | None) -> str:
     marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
-    head = data[:2000]
-    if not (marked or encoding) and head.count(0) > len(head) / 3:
+    head = data[:_HEAD]
+    if not (marked or encoding) and head.count(0) > _UTF16_ZEROS * len(head):
         marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     stated = marked or encoding
     try:
@@ -117,7 +122,7 @@ def _decode(source: str, data: bytes, encoding: str | None) -> str:
             ) from None
         # Digits are the same in every code page, so a wrong guess can only spoil a name.
         text = data.decode("cp1252", errors="replace")
-    text = text.replace("\ufeff", "").rstrip("\x1a")
+    text = text.replace("\ufeff", "").rstrip("\x1a")  # byte-order marks, and DOS's end of file
     if (position := text.find("\0")) >= 0:
         row = text.count("\n", 0, position) + 1
         raise ValueError(
@@ -146,7 +151,8 @@ def _delimited(source: str, lines: list[str], separator: str, strict: bool) -> I
 def _check_quotes(lines: list[str], separator: str) -> None:
     """A cell may hold a line break, but a stray quotation mark must not swallow samples."""
     next(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True))
-    if any(re.match(rf"[-+.:/ \d]+{re.escape(separator)}\s*[-+]?\d", line) for line in lines[1:]):
+    time_then_number = rf"[-+.:/ \d]+{re.escape(separator)}\s*[-+]?\d"
+    if any(re.match(time_then_number, line) for line in lines[1:]):
         raise csv.Error
 
 
@@ -157,27 +163,25 @@ def _spaced(lines: list[str], cell: str, strict: bool) -> Iterator[Row]:
 
 
 @contextmanager
-def _workbook_errors(source: str) -> Iterator[None]:
+def parser_errors(message: str) -> Iterator[None]:
+    """openpyxl and SciPy let through whatever their parsers raise, so give `message` instead."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which we do not read
+        with warnings.catch_warnings(action="ignore"):  # about parts that we do not read
             yield
     except MemoryError:
         raise
-    except Exception:  # openpyxl lets through whatever its zip and XML parsers raise
-        raise ValueError(
-            f"{source} is damaged or is not an Excel workbook; save the table as .xlsx or CSV"
-        ) from None
+    except Exception:
+        raise ValueError(message) from None
 
 
 def _sheets(source: str, data: bytes, wanted: str | None) -> list[Grid]:
     from openpyxl import load_workbook
 
-    with _workbook_errors(source):
+    with parser_errors(f"{source} {_DAMAGED}"):
         unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist())
     if unpacked > MAX_BYTES:
         raise too_large(f"{source}, once unpacked,")
-    with _workbook_errors(source):
+    with parser_errors(f"{source} {_DAMAGED}"):
         sheets = load_workbook(io.BytesIO(data), read_only=True, data_only=True).worksheets
     if wanted is None:
         chosen = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
@@ -195,7 +199,7 @@ def _cells(source: str, sheet: Any, strict: bool) -> Iterator[Row]:
     sheet.reset_dimensions()  # some programs store a wrong size, which would cut the log short
     rows = enumerate(sheet.iter_rows(values_only=True), 1)
     while True:
-        with _workbook_errors(source):
+        with parser_errors(f"{source} {_DAMAGED}"):
             row, values = next(rows, (0, ()))
         if not row:
             return

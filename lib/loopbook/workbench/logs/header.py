@@ -2,16 +2,22 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice, takewhile
+from statistics import mode
 
 from loopbook.workbench.logs import descriptions
-from loopbook.workbench.logs.column import Cell, is_blank, option, quote
+from loopbook.workbench.logs.column import LISTED_NAMES, Cell, is_blank, option, quote, used_width
 from loopbook.workbench.logs.grids import SEARCHED_ROWS, SHEET, SPACES, Grid, Row
 from loopbook.workbench.logs.names import is_value, matches, split_unit
 
-_DATE = re.compile(r"\d+[-/.]\w+[-/.]\d+|\d+[-/]\w+")
+_DATE = re.compile(r"\d+[-/.]\w+[-/.]\d+|\d+[-/]\w+")  # 20/03/2024 or 20-Mar
+_COMMENTED = re.compile(r"[#%]\s*\w|[#%]$")  # a header as NumPy or MATLAB comments it
+_CUT_AT_DECIMALS = re.compile(r"\d+\s+-?\d+")  # the middle cell of "0,5 2,25" split at its commas
+_GARBLED = re.compile("[\ufffdÃÂ¢£¤¡‚—–‡Ž’œ]")  # accented letters, read in the wrong code page
+_FEWEST_CELLS = 1.5  # in the mean row: between one column, as a wrong separator gives, and two
+_LISTED_TWINS = 3  # keeps a message short
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +33,10 @@ class Header:
     def has(self, wanted: str) -> bool:
         return bool(self._find(wanted))
 
+    def body(self) -> Iterator[Sequence[Cell]]:
+        """The rows below the header, unchecked."""
+        return (cells for row, cells in self.grid.rows(False) if row > self.last_row)
+
     def _find(self, wanted: str) -> list[int]:
         """By name or, failing that, by position from 1."""
         numbered = [i for i, name in enumerate(self.names) if name and str(i + 1) == wanted]
@@ -38,10 +48,10 @@ class Header:
             return found[0]
         source = self.grid.source
         if found:
-            twins = " and ".join(f"{i + 1} ({self.names[i]!r})" for i in found[:3])
+            twins = " and ".join(f"{i + 1} ({self.names[i]!r})" for i in found[:_LISTED_TWINS])
             raise ValueError(f"{source}: {wanted!r} could be columns {twins}; rename one")
-        listed = ", ".join(map(quote, islice(filter(None, self.names), 40)))
-        if "\ufffd" in listed or re.search("[ÃÂ¢£¤¡‚—–‡Ž’œ]", listed):
+        listed = ", ".join(map(quote, islice(filter(None, self.names), LISTED_NAMES)))
+        if _GARBLED.search(listed):
             listed += f". If these look garbled, name the code page: {option('encoding', 'cp850')}"
         raise ValueError(f"{source} has no column {wanted!r}; choose from: {listed}")
 
@@ -102,14 +112,14 @@ def join_date_and_time(cells: Sequence[Cell]) -> list[Cell]:
 
 def _names(grid: Grid, cells: Sequence[Cell]) -> list[str]:
     names = [" ".join(cell.split()) if isinstance(cell, str) else f"{cell:g}" for cell in cells]
-    if names and re.match(r"[#%]\s*\w|[#%]$", names[0]):  # a header written as a comment
+    if names and _COMMENTED.match(names[0]):
         if names[0][1:]:
             names[0] = names[0][1:].strip()
         elif grid.separator.endswith(SPACES):
             del names[0]
     if grid.separator != SPACES:
         return names
-    joined: list[str] = []
+    joined: list[str] = []  # spaces also part a name from its bracketed unit
     for name in names:
         if joined and name.startswith(("(", "[")) and not joined[0].startswith(("(", "[")):
             joined[-1] += f" {name}"
@@ -119,6 +129,7 @@ def _names(grid: Grid, cells: Sequence[Cell]) -> list[str]:
 
 
 def _by_names(grid: Grid, rows: list[Row], wanted: Sequence[str]) -> Header | None:
+    """The last row above the samples that holds all the `wanted` names."""
     found = None
     for i, (_, cells) in enumerate(rows):
         if found is not None and is_value(cells[0]) and sum(map(is_value, cells)) >= len(wanted):
@@ -127,7 +138,7 @@ def _by_names(grid: Grid, rows: list[Row], wanted: Sequence[str]) -> Header | No
         if all(matches(names, name) for name in wanted) and not all(map(is_value, cells)):
             if all(map(is_value, wanted)) and any(_alike(cells, c) for _, c in rows[i + 1 :]):
                 continue  # a sample that happens to hold the positions asked for
-            found = i  # a title may mention the names too, so the last such row counts
+            found = i  # a title may mention the names too, so read on
     return None if found is None else _header(grid, rows, found)
 
 
@@ -147,29 +158,28 @@ def _by_position(heads: dict[Grid, list[Row]]) -> list[Header]:
 def _value_share(grid: Grid, rows: list[Row]) -> float:
     rows = rows[len(rows) // 2 :]  # clear of any titles
     cells = [cell for _, row in rows for cell in row if not is_blank(cell)]
-    # Commas may be decimal marks, with spaces between the cells.
-    cut = grid.separator == "," and any(re.fullmatch(r"\d+\s+-?\d+", str(c)) for c in cells)
-    if cut or len(cells) <= 1.5 * len(rows):
+    cut = grid.separator == "," and any(_CUT_AT_DECIMALS.fullmatch(str(cell)) for cell in cells)
+    if cut or len(cells) <= _FEWEST_CELLS * len(rows):
         return 0.0
     return sum(map(is_value, cells)) / len(cells)
 
 
 def _numbered(grid: Grid, rows: list[Row]) -> Header:
+    """A header that ends before the first sample: the file's own, or else one of numbers."""
     table = [join_date_and_time(c) if grid.separator == SPACES else c for _, c in rows]
-    widths = [max(i for i, c in enumerate(cells, 1) if not is_blank(c)) for cells in table]
+    widths = [used_width(cells) for cells in table]
     counts = [sum(map(is_value, cells)) for cells in table]
-    half = len(rows) // 2
-    width, usual = (Counter(found[half:]).most_common(1)[0][0] for found in (widths, counts))
-    first = next(i for i, count in enumerate(counts) if count >= usual)
-    while (
-        first and counts[first - 1] and widths[first - 1] == width and is_value(table[first - 1][0])
-    ):
+    half = len(rows) // 2  # clear of any titles
+    width, usual_count = mode(widths[half:]), mode(counts[half:])
+    first = next(i for i, count in enumerate(counts) if count >= usual_count)
+    while first > 0 and widths[first - 1] == width and is_value(table[first - 1][0]):
         first -= 1  # a sample with a failed reading
     if (named := _by_shape(grid, rows)) and named.last_row < rows[first][0]:
         return named
     names = [str(i + 1) for i in range(width)]
+    # A row that counts the columns, as pandas writes, is no sample. With two, it may well be one.
     if width > 2 and _names(grid, table[first]) in (names, ["0", *names[:-1]]):
-        first = min(first + 1, len(rows) - 1)  # it only numbers the columns, as pandas does
+        first = min(first + 1, len(rows) - 1)
     note = (
         f"{grid.source} has no row of names, so its {width} columns were numbered from 1, and "
         f"read from row {rows[first][0]}."
@@ -178,9 +188,11 @@ def _numbered(grid: Grid, rows: list[Row]) -> Header:
 
 
 def _by_shape(grid: Grid, rows: list[Row]) -> Header | None:
+    """The last row of words above the samples that is as wide as they are."""
     widths = Counter(_filled(cells) for _, cells in rows if any(map(is_value, cells)))
     width = max(widths, key=lambda w: (widths[w], w), default=0)
-    if width < 2 and (grid.separator != SHEET or not width):
+    narrowest = 1 if grid.separator == SHEET else 2  # any wrong separator gives one column
+    if width < narrowest:
         return None
     found = None
     for i, (_, cells) in enumerate(rows):
@@ -189,8 +201,10 @@ def _by_shape(grid: Grid, rows: list[Row]) -> Header | None:
             if found is not None and _filled(cells) >= width:
                 break
         elif _spans(grid, names, width):
-            units = all(map(descriptions.UNIT.fullmatch, names))
-            if found is None or not (units or _filled(cells) < _filled(rows[found][1]) == width):
+            are_units = all(map(descriptions.UNIT.fullmatch, names))
+            below_full_row = found is not None and _filled(rows[found][1]) == width
+            sparser = below_full_row and _filled(cells) < width
+            if found is None or not (are_units or sparser):
                 found = i
     return None if found is None else _header(grid, rows, found)
 
@@ -220,8 +234,8 @@ def _header(grid: Grid, rows: list[Row], index: int) -> Header:
     if (chosen := descriptions.units_row([below[row] for row in aligned])) is not None:
         worded.remove(aligned[chosen])
         for i, text in enumerate(below[aligned[chosen]][: len(names)]):
-            if not descriptions.LABEL.fullmatch(text):
-                units[i] = units[i] or text.strip("()[] ")
-    listed = f"row{'s' * (len(worded) > 1)} {', '.join(map(str, worded))}"
+            if not units[i] and not descriptions.LABEL.fullmatch(text):
+                units[i] = text.strip("()[] ")
+    listed = ("rows " if len(worded) > 1 else "row ") + ", ".join(map(str, worded))
     note = f"{grid.source}: the descriptions below the names were skipped ({listed})."
     return Header(grid, names, units, max([last_row, *skipped]), (note,) if worded else ())

@@ -21,8 +21,10 @@ if TYPE_CHECKING:
 
 Source = Union[str, os.PathLike[str], "pd.DataFrame"]
 
-FEWEST_IN_A_LOG, FEWEST_IN_ALL = 20, 60
-_SAME_PERIOD = 0.01
+FEWEST_IN_A_LOG = 20  # rows; fewer do little more than set a model's initial state
+FEWEST_IN_ALL = 60  # rows; fewer leave too little to fit once some are held out
+_SAME_PERIOD = 0.01  # relative; a smaller difference does less harm than resampling would
+_ROUND_OFF = 1e-6  # of the period, so that a sample on the grid does not count as just after it
 _LARGEST = 1e60  # squares of squares must not overflow
 
 
@@ -49,7 +51,7 @@ class Record(NamedTuple):
         notes.append(f"{self.source} was resampled to a period of {dt:g} s.")
         time = self.time - self.time[0]
         grid = np.arange(math.floor(time[-1] / dt) + 1) * dt
-        latest = np.searchsorted(time, grid + 1e-6 * dt, side="right") - 1
+        latest = np.searchsorted(time, grid + _ROUND_OFF * dt, side="right") - 1
         return self.u[latest], np.column_stack([np.interp(grid, time, y) for y in self.y.T])
 
 
@@ -78,7 +80,8 @@ def load_records(
     label, values = frame.attrs["source"], frame.to_numpy()
     _refuse_extremes(label, names, values)
     units = tuple(frame.attrs["units"].get(name, "") for name in names)
-    period, even = frame.attrs.get("dt", dt or 1.0), frame.attrs.get("even", True)
+    period = frame.attrs.get("dt", dt if dt else 1.0)
+    even = frame.attrs.get("even", True)
     records = []
     for part, rows in _long_enough(label, values, notes).items():
         u, y = np.hsplit(values[rows].copy(), [len(inputs)])
@@ -112,7 +115,7 @@ def _mended(
         raise _too_short(f"{label} has too few rows: {len(frame)}")
     rows, signals = range(len(frame)), {}
     for name in names:
-        if frame[name].dtype.kind in "mMc":
+        if frame[name].dtype.kind in "mMc":  # durations, dates or complex numbers
             raise ValueError(f"{label}, column {name!r}: give real numbers")
         values = pd.to_numeric(frame[name], errors="coerce").to_numpy(float, na_value=np.nan)
         pairs = zip(frame[name].tolist(), frame[name].notna().tolist(), strict=True)
@@ -132,11 +135,11 @@ def _mended(
 
 
 def _seconds(column: "pd.Series", label: str, unit: str | None) -> Array:
-    if column.dtype.kind in "mM":
+    if column.dtype.kind in "mM":  # durations or dates
         column, unit = (column - column.iloc[0]).dt.total_seconds(), "s"
     if column.dtype.kind not in "iuf" or not np.isfinite(column.astype(float)).all():
         raise ValueError(f"{label}, column {column.name!r}: give seconds or datetimes in every row")
-    return column.to_numpy(dtype=float) * seconds_in(unit or "s")
+    return column.to_numpy(dtype=float) * (seconds_in(unit) if unit else 1.0)
 
 
 def _refuse_extremes(label: str, names: Sequence[str], values: Array) -> None:

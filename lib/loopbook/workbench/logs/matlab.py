@@ -2,7 +2,6 @@
 
 import io
 import math
-import warnings
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -11,18 +10,12 @@ from typing import Any
 import numpy as np
 
 from loopbook.core.numerics import Array
-from loopbook.workbench.logs.grids import (
-    MAX_BYTES,
-    MAX_ROWS,
-    SHEET,
-    Grid,
-    Row,
-    too_large,
-    too_many_rows,
-)
+from loopbook.workbench.logs import grids
+from loopbook.workbench.logs.column import LISTED_NAMES
 from loopbook.workbench.logs.header import Header
 from loopbook.workbench.logs.names import matches
 
+_FIRST_VARIABLE = 200  # bytes; enough to hold the header of a version 4 file's first variable
 _REMEDY = (
     "in MATLAB, put the signals in plain vectors or a matrix, and save them with "
     "save('log.mat', '-v7'), or write a CSV with writetable"
@@ -31,13 +24,15 @@ _REMEDY = (
 
 def is_matlab(path: Path, data: bytes) -> bool:
     """Version 4 has no signature, but a run of zero bytes tells it from text."""
-    version_4 = path.suffix.lower() == ".mat" and bytes(4) in data[:200]
+    version_4 = path.suffix.lower() == ".mat" and bytes(4) in data[:_FIRST_VARIABLE]
     return version_4 or data.startswith((b"MATLAB 5.0", b"MATLAB 7.3"))
 
 
 def matlab_header(source: str, data: bytes, wanted: Sequence[str]) -> Header:
     """The signals that are as long as the `wanted` ones."""
-    signals = {n: v for key, value in _load(source, data).items() for n, v in _signals(key, value)}
+    signals: dict[str, Array] = {}
+    for name, variable in _load(source, data).items():
+        signals.update(_signals(name, variable))
     if not signals:
         raise ValueError(
             f"{source} holds no vectors of real numbers that SciPy can read (it cannot read "
@@ -53,23 +48,24 @@ def matlab_header(source: str, data: bytes, wanted: Sequence[str]) -> Header:
     lengths = {names[i]: len(signals[names[i]]) for asked in wanted for i in matches(names, asked)}
     for asked in wanted:
         if not (matches(names, asked) or asked.isdecimal()):
+            listed = ", ".join(map(repr, names[:LISTED_NAMES]))
             raise ValueError(
-                f"{source} has no signal {asked!r}; choose from: {', '.join(map(repr, names[:40]))}"
-                f". If it is in a table or another object, then {_REMEDY}"
+                f"{source} has no signal {asked!r}; choose from: {listed}. "
+                f"If it is in a table or another object, then {_REMEDY}"
             )
     if len(set(lengths.values())) > 1:
         sizes = ", ".join(f"{name!r} has {length}" for name, length in lengths.items())
         raise ValueError(f"{source}: the signals differ in length ({sizes}); save them alike")
     length = max(lengths.values(), default=max(map(len, signals.values())))
-    if length > MAX_ROWS:
-        raise too_many_rows(source)
+    if length > grids.MAX_ROWS:
+        raise grids.too_many_rows(source)
     names = [name for name in names if len(signals[name]) == length]
     table = np.column_stack([signals[name] for name in names]).astype(float)
 
-    def rows(strict: bool) -> Iterator[Row]:
+    def rows(strict: bool) -> Iterator[grids.Row]:
         return enumerate((row.tolist() for row in table), 1)
 
-    return Header(Grid(source, SHEET, rows), names, [""] * len(names), 0)
+    return Header(grids.Grid(source, grids.SHEET, rows), names, [""] * len(names), 0)
 
 
 def _load(source: str, data: bytes) -> dict[str, Any]:
@@ -77,17 +73,11 @@ def _load(source: str, data: bytes) -> dict[str, Any]:
 
     if data.startswith(b"MATLAB 7.3"):
         raise ValueError(f"{source} is a MATLAB 7.3 file, which SciPy cannot read; {_REMEDY}")
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about variables that it skips
-            if 8 * _count_numbers(data) <= MAX_BYTES:
-                found = loadmat(io.BytesIO(data), simplify_cells=True)
-                return {name: value for name, value in found.items() if not name.startswith("__")}
-    except MemoryError:
-        raise
-    except Exception:  # SciPy lets through whatever its parsers raise
-        raise ValueError(f"{source} is a MATLAB file that SciPy cannot read; {_REMEDY}") from None
-    raise too_large(f"{source}, once unpacked,")
+    with grids.parser_errors(f"{source} is a MATLAB file that SciPy cannot read; {_REMEDY}"):
+        if 8 * _count_numbers(data) <= grids.MAX_BYTES:  # 8 bytes to a number
+            found = loadmat(io.BytesIO(data), simplify_cells=True)
+            return {name: value for name, value in found.items() if not name.startswith("__")}
+    raise grids.too_large(f"{source}, once unpacked,")
 
 
 def _count_numbers(data: bytes) -> int:

@@ -11,10 +11,13 @@ from loopbook.workbench.logs.column import Column
 from loopbook.workbench.logs.grids import MAX_ROWS
 from loopbook.workbench.logs.sampling import Sampling, check_sampling, find_gaps, usual_step
 
-ALWAYS_FILLED, MOST_FILLED = 3, 30  # samples in a row
-QUIET_INPUT, QUIET_OUTPUT = 0.05, 0.2  # the change across a longer gap, as a share of the range
+_ALWAYS_FILLED = 3  # missed samples in a row: too few to hide much of a response
+_MOST_FILLED = 30  # if the signal was quiet; a longer gap could hide a whole move and its return
+_QUIET_INPUT = 0.05  # of the range, across the gap: an input that changed more was stepped in it
+_QUIET_OUTPUT = 0.2  # more for an output, since a straight line follows a slow change well
 _MOST_REPEATS = 0.1  # beyond this share, the clock is too coarse for the samples
-_SAME_INSTANT = 0.02  # of the period
+_FEW_REPEATS = 2  # are allowed however short the log is
+_SAME_INSTANT = 0.02  # of the period: a row this soon after another is that sample, written again
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +59,10 @@ def mend(table: Table, inputs: Collection[str], notes: list[str]) -> tuple[Table
     """
     held = np.isin(table.names, list(inputs))
     steps = np.diff(table.seconds)
-    if (steps < 0).any() or not steps.any():
-        table.sampling(steps < 0 if steps.any() else steps == 0)  # refuses, and says where
+    if not steps.any():
+        table.sampling(steps == 0)  # refuses, and says where
+    if (steps < 0).any():
+        table.sampling(steps < 0)  # likewise
     table = _merge_repeats(table, held, notes)
     table, broken = _add_missed_rows(table, notes)
     sampling = table.sampling(~(broken[1:] | broken[:-1]))
@@ -84,7 +89,7 @@ def _merge_repeats(table: Table, held: np.ndarray, notes: list[str]) -> Table:
     if not repeats.any():
         return table
     differs = (np.abs(np.diff(table.values[:, ~held], axis=0)) > 0).any(axis=1)
-    if (repeats & differs).any() and repeats.sum() > max(2, _MOST_REPEATS * len(steps)):
+    if (repeats & differs).any() and repeats.sum() > max(_FEW_REPEATS, _MOST_REPEATS * len(steps)):
         table.sampling(np.ones(len(steps), dtype=bool))  # refuses, and says where
     notes.append(
         f"{table.places(np.flatnonzero(repeats) + 1)}: the instant of the row before is logged "
@@ -110,7 +115,7 @@ def _add_missed_rows(table: Table, notes: list[str]) -> tuple[Table, np.ndarray]
     if not gaps.any():
         return table, np.zeros(len(table.seconds), dtype=bool)
     missed = np.where(gaps, np.round(steps / period) - 1, 0)
-    long = missed > MOST_FILLED
+    long = missed > _MOST_FILLED
     added = np.where(long, 1, missed).astype(int)
     if added.sum() > min(len(steps), MAX_ROWS):
         raise table.clock.error(
@@ -142,11 +147,12 @@ def _filled(table: Table, index: int, held: bool, broken: np.ndarray, notes: lis
     starts, ends = starts[inside], ends[inside]
     if not len(starts):
         return values
-    change = np.abs(values[ends] - values[starts - 1]) / (np.ptp(values[~np.isnan(values)]) or 1)
-    quiet = change <= (QUIET_INPUT if held else QUIET_OUTPUT)
+    change, span = np.abs(values[ends] - values[starts - 1]), np.nanmax(values) - np.nanmin(values)
+    share = change / span if span > 0 else change
+    quiet = share <= (_QUIET_INPUT if held else _QUIET_OUTPUT)
     breaks = np.cumsum(broken)
-    fits = ends - starts <= np.where(quiet, MOST_FILLED, ALWAYS_FILLED)
-    fits &= breaks[ends] == breaks[starts - 1]
+    fits = ends - starts <= np.where(quiet, _MOST_FILLED, _ALWAYS_FILLED)
+    fits &= breaks[ends] == breaks[starts - 1]  # no long gap lies within
     for start, end in zip(starts[fits], ends[fits], strict=True):
         sides = [start - 1] if held else [start - 1, end]
         values[start:end] = np.interp(table.seconds[start:end], table.seconds[sides], values[sides])

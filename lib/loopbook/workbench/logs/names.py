@@ -4,17 +4,23 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
+# No true value or name is this many characters long, and the patterns are slow on long text.
+LONGEST_VALUE, _LONGEST_NAME = 80, 200
+
 _VALUE = re.compile(
-    r"[-+−]?[.,]?\d[-+\d.,:/'’\seE]*"
-    r"|(\d+[-/.\s][^\d\s]*[-/.\s\w]*?[\sT,]+)?\d+:\d\d[\d:.,]*\s*[-+\w.:\s]{0,8}"
+    r"[-+−]?[.,]?\d[-+\d.,:/'’\seE]*"  # a number, or a date or time in digits
+    r"|(\d+[-/.\s][^\d\s]*[-/.\s\w]*?[\sT,]+)?"  # or perhaps a date, as in 20-Mar-2024,
+    r"\d+:\d\d[\d:.,]*\s*[-+\w.:\s]{0,8}"  # and then a time, with any PM or time zone
 )
-_BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]", re.DOTALL)
+_NAME_AND_UNIT = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]", re.DOTALL)  # t (min) or t [min]
 _SPACING = str.maketrans("", "", " \t\n_-")
 
 
 def is_value(cell: str | float) -> bool:
     """Whether a cell looks like a number or a time, as opposed to a word."""
-    return not isinstance(cell, str) or (len(cell) < 80 and bool(_VALUE.fullmatch(cell.strip())))
+    if not isinstance(cell, str):
+        return True
+    return len(cell) < LONGEST_VALUE and bool(_VALUE.fullmatch(cell.strip()))
 
 
 def plain(name: str) -> str:
@@ -22,7 +28,8 @@ def plain(name: str) -> str:
     letters = unicodedata.normalize("NFKD", name.casefold()).translate(_SPACING)
     if letters.isascii():  # the common case, quickly
         return letters
-    return "".join(c for c in letters if unicodedata.category(c) not in ("Mn", "Cf"))
+    dropped = ("Mn", "Cf")  # Unicode's accents, and its invisible formatting marks
+    return "".join(c for c in letters if unicodedata.category(c) not in dropped)
 
 
 def matches(names: Sequence[str], wanted: str) -> list[int]:
@@ -35,5 +42,5 @@ def matches(names: Sequence[str], wanted: str) -> list[int]:
 
 
 def split_unit(name: str) -> tuple[str, str]:
-    parts = _BRACKETED.fullmatch(name) if len(name) < 200 else None
+    parts = _NAME_AND_UNIT.fullmatch(name) if len(name) < _LONGEST_NAME else None
     return (parts[1], parts[2].strip()) if parts else (name, "")

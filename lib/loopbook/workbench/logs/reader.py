@@ -60,18 +60,26 @@ def read_log(
         name. In a file with one row for each tag and time, these are the tags.
     time
         The column of seconds, clock times or dates. Numbers take the unit in the header, as in
-        ``t (min)``. Time must rise, with no gaps unless they are mended.
+        ``t (min)``. Time must rise, with no gaps unless they are mended. By default the rows
+        are numbered from 0.
     trajectory
         A column whose value changes where one run ends and the next begins; time may jump there.
     missing
-        ``"keep"`` turns each cell of `columns` that is not a number into NaN. ``"mend"``
-        also leaves out codes such as −9999, merges instants logged twice and fills short gaps,
-        with a `LogWarning` for each. Rows of NaN then mark the gaps too long to fill.
-    decimal, date_order, encoding, sheet
-        For files that are ambiguous: ``"point"`` or ``"comma"``; ``"dmy"``, ``"mdy"`` or
-        ``"ymd"``; a code page; a sheet's name.
+        ``"refuse"`` stops at a cell of `columns` that is not a number, and ``"keep"`` makes it
+        NaN. ``"mend"`` leaves out such cells and codes such as −9999 (see Notes), keeps the last
+        row of an instant logged twice and fills short gaps, with a `LogWarning` for each. Rows of
+        NaN then mark the gaps too long to fill.
+    decimal
+        ``"point"`` or ``"comma"``, for a file in which ``1.234`` could mean either.
+    date_order
+        ``"dmy"``, ``"mdy"`` or ``"ymd"``, for a file in which ``01/02/2024`` is ambiguous.
+    encoding
+        A code page, such as ``"cp850"``. By default UTF-8, UTF-16 or else Windows-1252.
+    sheet
+        A sheet's name. By default the one visible sheet that has the columns.
     time_unit
         What a `time` column of numbers counts: ``"ms"``, ``"s"``, ``"min"``, ``"h"`` or ``"d"``.
+        By default the header's unit, or else seconds.
     inputs
         Those of `columns` that move in steps. Mending holds them, and interpolates the rest.
 
@@ -87,6 +95,25 @@ def read_log(
     ------
     ValueError
         For a damaged or ambiguous file, naming the row or column and the remedy.
+
+    See Also
+    --------
+    example_log, loopbook.identification.identify
+
+    Notes
+    -----
+    Mending discards a number that it takes for a logger's code for a failed reading. A customary
+    code (−999, 9999, −32768 and the like) is discarded only if all of these hold:
+
+    - The signal jumps to it by over 3 times its largest other step, and by over a tenth of the
+      code; or it is a brief negative in a positive signal. Brief is at most 5 rows at a time.
+    - The other values vary, and it lies outside their range. Unless it is brief, it lies over 10
+      ranges outside (2, for a negative in a positive signal).
+    - In one of the `inputs`, it is over 20 times the size of any other value. 3 times is enough
+      if it is brief and in under a tenth of the rows, or is −999 or below in a positive signal.
+
+    A number of size 1e15 or more is discarded too, if it is over 1e9 times the first decile of the
+    column's non-zero sizes. These thresholds are our own judgement. Other outliers are kept.
 
     Examples
     --------
@@ -108,7 +135,8 @@ def read_log(
         raise ValueError("a time unit needs a time column; a sampling period is always in seconds")
     names = [] if columns is None else list(map(str, columns))
     require_known(map(str, inputs), names, "input column")
-    time, inputs = None if time is None else str(time), list(map(str, inputs))
+    time = None if time is None else str(time)
+    inputs = list(map(str, inputs))
     asked = [*names, *(name for name in (time, trajectory) if name is not None)]
     header = _open(Path(path), asked, columns is not None, encoding, sheet)
     parser = Parser(header.grid.separator, missing, decimal, date_order, time_unit, [*header.notes])
@@ -145,7 +173,8 @@ def _read_columns(
 ) -> "pd.DataFrame":
     import pandas as pd
 
-    others, data = list(raw.values()), dict[str, Any]()
+    others = list(raw.values())
+    data: dict[str, Any] = {}
     for name, column in raw.items():
         if name == trajectory:
             data[name] = _labels(column)

@@ -7,8 +7,16 @@ import numpy as np
 from loopbook.core.numerics import Array
 from loopbook.workbench.logs.column import Column
 
-JITTER = 0.15  # of the period
-GAP, UNEVEN_GAP = 1.75, 5.0  # in periods, for an even log and an uneven one
+_JITTER = 0.15  # of the period: a step further than this from a whole number of periods is off time
+MOST_JITTER = 2 * _JITTER  # a few steps may be this far off in a log that still counts as even
+GAP = 1.75  # periods: beyond any jitter, but short of the 2 that one missed sample gives
+_UNEVEN_GAP = 5.0  # periods, for a logger that drifts and so is often a few late
+_CROWDED = 1.95  # times the usual rate: just under 2, so that a doubled rate is noticed
+_STRAY_SHARE, _FEWEST_STRAYS = 0.02, 5  # of the steps, and in number: fewer odd ones are accidents
+_STANDARD_ERRORS = 3  # of the mean period: rounding within these loses nothing that was measured
+_MOST_ROUNDING = 0.005  # of the period, and so of every time constant that is fitted
+_ROUND_OFF = 1e-9  # of the period: steps without jitter still differ in their last digits
+_MOST_DIGITS = 11  # enough to come within that round-off
 
 
 class Sampling(NamedTuple):
@@ -27,9 +35,9 @@ def find_gaps(steps: Array) -> tuple[float, bool, np.ndarray]:
     usual = usual_step(steps)
     ratios = steps / usual
     # A logger that keeps time loses whole samples; one that drifts is late by any amount.
-    off_beat = np.abs(ratios - np.maximum(np.round(ratios), 1)) > JITTER
-    drifts = bool(off_beat.sum() >= max(5, 0.02 * len(steps)))
-    return usual, drifts, ratios > (UNEVEN_GAP if drifts else GAP)
+    off_time = np.abs(ratios - np.maximum(np.round(ratios), 1)) > _JITTER
+    drifts = bool(off_time.sum() >= max(_FEWEST_STRAYS, _STRAY_SHARE * len(steps)))
+    return usual, drifts, ratios > (_UNEVEN_GAP if drifts else GAP)
 
 
 def check_sampling(
@@ -61,7 +69,6 @@ def check_sampling(
             "there",
         )
     usual, drifts, gaps = find_gaps(steps)
-    ratios = steps / usual
     if gaps.any():
         first = int(np.argmax(gaps))
         count = f" (the first of {gaps.sum()})" if gaps.sum() > 1 else ""
@@ -71,7 +78,8 @@ def check_sampling(
             f"samples are {usual:.6g} s apart; pass missing='mend', or split the log into "
             "two files there; if no row is missing, give the sampling period with --dt instead",
         )
-    if (crowded := ratios < 1 / (UNEVEN_GAP if drifts else GAP + 0.2)).sum() > 0.02 * len(steps):
+    crowded = steps / usual < 1 / (_UNEVEN_GAP if drifts else _CROWDED)
+    if crowded.sum() > _STRAY_SHARE * len(steps):
         first = int(np.argmax(crowded))
         raise column.error(
             int(ends[first]),
@@ -79,13 +87,14 @@ def check_sampling(
             "export the log at one period",
         )
     period = float(steps.mean())
-    lateness = np.cumsum(steps - period) / period
-    slight = not drifts and np.abs(steps / period - 1).max() <= JITTER * 2
+    lateness = np.cumsum(steps - period) / period  # in periods, against an even clock
+    slight = not drifts and np.abs(steps / period - 1).max() <= MOST_JITTER
     return Sampling(_round(period, steps), bool(slight or np.ptp(lateness) < 1))
 
 
 def _round(period: float, steps: Array) -> float:
     """The shortest number that the jitter cannot tell from the mean period."""
-    doubt = min(3 * float(steps.std()) / np.sqrt(len(steps)), 0.005 * period) + 1e-9 * period
-    candidates = (float(f"{period:.{digits}g}") for digits in range(1, 12))
-    return next(value for value in candidates if abs(value - period) <= doubt)
+    uncertainty = _STANDARD_ERRORS * float(steps.std()) / np.sqrt(len(steps))
+    tolerance = min(uncertainty, _MOST_ROUNDING * period) + _ROUND_OFF * period
+    candidates = (float(f"{period:.{digits}g}") for digits in range(1, _MOST_DIGITS + 1))
+    return next(value for value in candidates if abs(value - period) <= tolerance)

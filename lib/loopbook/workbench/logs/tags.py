@@ -10,7 +10,7 @@ import numpy as np
 
 from loopbook.workbench.logs.alignment import Series, on_one_clock
 from loopbook.workbench.logs.body import collect
-from loopbook.workbench.logs.column import Column, holds_words, is_blank, quote
+from loopbook.workbench.logs.column import LISTED_NAMES, Column, holds_words, is_blank, quote
 from loopbook.workbench.logs.header import Header
 from loopbook.workbench.logs.mending import Table
 from loopbook.workbench.logs.names import is_value, matches, plain, split_unit
@@ -22,7 +22,9 @@ _QUALITY = re.compile(
     r".*(quality|validity|status|questionable|calidad|estado).*|q|qual|valid|good|flags?"
 )
 _UNIT = re.compile(r".*units?|unidad(es)?|uom|eu")
-_GOOD, _BAD = re.compile(r"good.*|ok|buen.*|valid|19[2-9]|2[01]\d"), re.compile(r"bad.*|mal.*")
+_GOOD = re.compile(r"good.*|ok|buen.*|valid|19[2-9]|2[01]\d")  # OPC's good codes are 192 to 219
+_BAD = re.compile(r"bad.*|mal.*")
+_FIRST_ROWS = 5  # every row of such a file names its tag, so a few rows show whether it is one
 
 
 def read_tags(
@@ -44,21 +46,25 @@ def read_tags(
             f"--time, from: {', '.join(map(quote, filter(None, header.names)))}"
         )
     clock = columns.pop(header.position(time))
-    others, used = list(columns.values()), np.sort(np.concatenate(list(cells.values())))
-    readings, seconds = _value_column(others, clock.source), np.zeros(len(clock.rows))
+    others = list(columns.values())
+    readings = _value_column(others, clock.source)
+    used = np.sort(np.concatenate(list(cells.values())))
+    seconds = np.zeros(len(clock.rows))
     seconds[used] = parser.seconds(clock.take(used), others)
     tags, units = {}, {}
     for name, own in cells.items():
-        column, good = replace(readings, name=name), ~_poor_quality(others, own, parser.notes)
+        good = ~_poor_quality(others, own, parser.notes)
+        column = replace(readings, name=name).take(own[good])
         values = np.full(len(own), np.nan)
-        values[good] = parser.readings(column.take(own[good]), [readings], name in inputs)
-        tags[name], units[name] = Series(seconds[own], values, own), _unit_of(others, own)
+        values[good] = parser.readings(column, [readings], name in inputs)
+        tags[name] = Series(seconds[own], values, own)
+        units[name] = _unit_of(others, own)
     return on_one_clock(clock, tags, inputs, parser.notes), units
 
 
 def _has_words(header: Header) -> bool:
-    below = (cells for row, cells in header.grid.rows(False) if row > header.last_row)
-    return not all(is_value(c) or is_blank(c) for cells in islice(below, 5) for c in cells)
+    rows = islice(header.body(), _FIRST_ROWS)
+    return not all(is_value(cell) or is_blank(cell) for cells in rows for cell in cells)
 
 
 def _find_tags(
@@ -86,7 +92,7 @@ def _find_tags(
             return {name: np.flatnonzero(np.isin(which, hits)) for name, hits in found.items()}
         if any(found.values()) or re.search("tag|name", plain(column.name)):
             absent = next(name for name, hits in found.items() if not hits)
-            listed = ", ".join(map(quote, names[:40]))
+            listed = ", ".join(map(quote, names[:LISTED_NAMES]))
             lacking = f"{column.where} has no tag {absent!r}; choose from: {listed}"
     if lacking:
         raise ValueError(lacking)
@@ -128,7 +134,8 @@ def _poor_quality(columns: Sequence[Column], cells: np.ndarray, notes: list[str]
         counts = Counter(column.cells)
         texts = {cell: plain(quote(cell)[1:-1]) for cell in counts}
         good = {cell for cell, text in texts.items() if _GOOD.fullmatch(text)}
-        good = good or {c for c, _ in counts.most_common(1) if not _BAD.fullmatch(texts[c])}
+        if not good:
+            good = {c for c, _ in counts.most_common(1) if not _BAD.fullmatch(texts[c])}
         marked = np.array([column.cells[i] not in good for i in cells])
         if marked.all():
             raise column.error(

@@ -8,10 +8,20 @@ import numpy as np
 
 from loopbook.core.numerics import Array
 from loopbook.workbench.logs.column import Column, is_blank, option
-from loopbook.workbench.logs.names import plain
+from loopbook.workbench.logs.names import LONGEST_VALUE, plain
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 DAY = 86400.0
+_NOON, _MIDNIGHT = 12, 24  # o'clock
+_DATE_PARTS, _YEAR_DIGITS = 3, 4
+_FIRST_CELLS = 25  # enough for a few damaged ones to be outvoted
+_TURNOVER = 0.7  # of a clock's cycle; a smaller fall is likelier a reset, or rows out of order
+
+# Counts that could be mistaken for seconds, over the years in which a log may have been made.
+_MATLAB_DAYS = 7e5, 7.7e5  # 1916 to 2108
+_SPREADSHEET_DAYS = 30_000, 60_000  # 1982 to 2064
+_UNIX_MILLISECONDS = 1e12, 3e12  # 2001 to 2065
+_STEP_IN_DAYS = 0.05  # 72 minutes: a log in days usually steps by less, and one in seconds by more
 
 _UNITS = {
     spelling: seconds
@@ -29,28 +39,34 @@ _UNITS = {
 _MONTH_NAMES = "jan/ene feb mar apr/abr may jun jul aug/ago sep/set oct nov dec/dic"
 _MONTHS = {name: i for i, both in enumerate(_MONTH_NAMES.split(), 1) for name in both.split("/")}
 _STAMP = re.compile(
-    r"(?:(?P<date>.*?\d|\d+[-/. ]\w+\.?)(?:T|,?\s+))??"
-    r"(?P<first>\d+):(?P<second>[0-5]\d)(?::(?P<third>[0-5]\d))?(?P<fraction>[.,]\d+)?"
-    r"\s*(?:(?P<half>[ap])\.?\s?m\.?)?"
-    r"\s*(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<zone>\d\d):?(?P<zone_minutes>\d\d)?)?",
+    r"(?:(?P<date>.*?\d|\d+[-/. ]\w+\.?)(?:T|,?\s+))??"  # a date ends in a digit or a month's name
+    r"(?P<hours>\d+):(?P<minutes>[0-5]\d)(?::(?P<seconds>[0-5]\d))?(?P<fraction>[.,]\d+)?"
+    r"\s*(?:(?P<am_pm>[ap])\.?\s?m\.?)?"
+    r"\s*(?:Z|UTC|GMT)?(?:(?P<sign>[-+])(?P<zone_hours>\d\d):?(?P<zone_minutes>\d\d)?)?",
     re.IGNORECASE,
 )
 _COMPACT = re.compile(r"((?:19|20)\d\d)([01]\d)([0-3]\d)[T_ ]?([0-2]\d)([0-5]\d)([0-5]\d)")
 _RESPELT = {  # other ways to write a stamp, and how _STAMP wants each
-    _COMPACT: r"\1-\2-\3 \4:\5:\6",
+    _COMPACT: r"\1-\2-\3 \4:\5:\6",  # 20240320T080000
     re.compile(r"(\D+ \d+) ([\d:]{8}) (\d{4})"): r"\1 \3 \2",  # Wed Mar 20 08:00:00 2024
     re.compile(r"([\d:]{7,8}) (\d+[-/.]\d+[-/.]\d+)"): r"\2 \1",  # the time first
     re.compile(r"(\d{4}-\d\d-\d\d)[-_](\d\d:.+)"): r"\1 \2",  # a PLC's DATE_AND_TIME
     re.compile(r"(.*\d:\d\d:\d\d):(\d{3})"): r"\1.\2",  # a colon before the milliseconds
 }
 _GROUPED = re.compile(r"\d{1,3}([ .,']\d{3})+([.,]\d+)?")  # 1.002,5 is a number
+_MINUTES_FORMAT = re.compile(r"m+(in)?:s+.*")  # the unit mm:ss or min:s
+_MINUTES_STAMP = re.compile(r"\d+:\d\d[.,]\d+")  # 12:30.5, as only seconds have a fraction
+_WORD_BREAK = re.compile(r"[\s_/]+|(?<=[a-z])(?=[A-Z])")  # in time_ms, t/min or timeMs
+_DIGITS_OR_LETTERS = re.compile(r"\d+|[^\W\d]+")
 _FORMS = "write seconds, a clock time such as 14:30:05, or a date such as 2024-03-31 14:30:05"
 
 
 def holds_clock_or_date(column: Column) -> bool:
-    sample = [cell.strip() if isinstance(cell, str) else "" for cell in column.cells[:25]]
-    stamps = [":" in t or _COMPACT.fullmatch(t) or _day(t, "dmy") or _day(t, "mdy") for t in sample]
-    return 2 * sum(map(bool, stamps)) > len(sample)
+    texts = [cell.strip() if isinstance(cell, str) else "" for cell in column.cells[:_FIRST_CELLS]]
+    stamps = [
+        t for t in texts if ":" in t or _COMPACT.fullmatch(t) or _day(t, "dmy") or _day(t, "mdy")
+    ]
+    return len(stamps) > len(texts) / 2
 
 
 def seconds_in(unit: str) -> float:
@@ -71,7 +87,7 @@ def stated_scale(column: Column) -> float | None:
     """The seconds in the unit that the header gives, as in ``t (min)`` or ``time_ms``."""
     unit = plain(column.unit).rstrip(".")
     if unit in ("", "1"):
-        unit = plain(re.split(r"[\s_/]+|(?<=[a-z])(?=[A-Z])", column.name)[-1])
+        unit = plain(_WORD_BREAK.split(column.name)[-1])
     return _UNITS.get(unit)
 
 
@@ -91,12 +107,12 @@ def scale_to_seconds(column: Column, values: Array, unit: str | None, notes: lis
         )
     step = float(np.median(np.diff(values))) if len(values) > 1 else 1.0
     matlab = column.source.lower().endswith(".mat")
-    for suspect, meaning, unit in (
-        (matlab and 7e5 < values[0] < 7.7e5 and step < 0.05, "MATLAB's count of days", "d"),
-        (30_000 < values[0] < 60_000 and step < 0.05, "a spreadsheet's count of days", "d"),
-        (1e12 < values[0] < 3e12, "milliseconds since 1970", "ms"),
+    for possible, (low, high), meaning, unit in (
+        (matlab and step < _STEP_IN_DAYS, _MATLAB_DAYS, "MATLAB's count of days", "d"),
+        (step < _STEP_IN_DAYS, _SPREADSHEET_DAYS, "a spreadsheet's count of days", "d"),
+        (True, _UNIX_MILLISECONDS, "milliseconds since 1970", "ms"),
     ):
-        if suspect:
+        if possible and low < values[0] < high:
             raise column.error(
                 0,
                 f"{column.quote(0)} may be seconds or {meaning}; add the unit to the column's "
@@ -108,11 +124,13 @@ def scale_to_seconds(column: Column, values: Array, unit: str | None, notes: lis
 
 def elapsed_seconds(column: Column, date_order: str | None, notes: list[str]) -> Array:
     """Clock times or dates, as seconds from the first row."""
-    clock, which = np.zeros(len(column.cells)), np.zeros(len(column.cells), dtype=np.intp)
-    dates: dict[str, int] = {}
-    by_minutes = bool(re.fullmatch(r"m+(in)?:s+.*", plain(column.unit)))
-    short, zoned = [], 0
-    form = next((f for f in _RESPELT if f.fullmatch(str(column.cells[0]).strip()[:80])), None)
+    clock = np.zeros(len(column.cells))
+    dates: dict[str, int] = {}  # each distinct one, numbered, so that it is parsed once
+    which = np.zeros(len(column.cells), dtype=np.intp)  # each row's date
+    by_minutes = bool(_MINUTES_FORMAT.fullmatch(plain(column.unit)))
+    ambiguous = zoned = 0  # how many stamps may be hh:mm or mm:ss, and how many have a time zone
+    first = str(column.cells[0]).strip()
+    form = next((form for form in _RESPELT if form.fullmatch(first[:LONGEST_VALUE])), None)
     for i, cell in enumerate(column.cells):
         if is_blank(cell):
             raise column.error(i, "the time is missing; fill it in, or split the log there")
@@ -120,21 +138,24 @@ def elapsed_seconds(column: Column, date_order: str | None, notes: list[str]) ->
         if form and (other := form.fullmatch(text)):
             text = other.expand(_RESPELT[form])
         date = text  # a spreadsheet leaves out the time at midnight
-        if len(text) < 80 and (stamp := _STAMP.fullmatch(text)):
-            date, clock[i] = stamp["date"] or "", _clock(column, i, stamp, by_minutes)
-            zoned += bool(stamp["sign"]) or text[-1] in "ZzCcTt"
-            if not (date or stamp["third"] or stamp["fraction"] or stamp["half"] or column.unit):
-                short.append(i)
+        if len(text) < LONGEST_VALUE and (stamp := _STAMP.fullmatch(text)):
+            date = stamp["date"] if stamp["date"] else ""
+            clock[i] = _clock(column, i, stamp, by_minutes)
+            if stamp["sign"] or text[-1] in "ZzCcTt":  # the end of Z, UTC or GMT
+                zoned += 1
+            if not (date or stamp["seconds"] or stamp["fraction"] or stamp["am_pm"] or column.unit):
+                ambiguous += 1
         which[i] = dates.setdefault(date, len(dates))
     if 0 < zoned < len(clock):
         raise ValueError(f"{column.where}: only some times have a time zone; give all or none")
-    if len(short) == len(clock):
+    if ambiguous == len(clock):
         remedy = f"name the column '{column.name} (mm:ss)' or '{column.name} (hh:mm)'"
         if clock.max() > DAY:
             raise column.error(0, f"{column.quote(0)} may count hours or minutes; {remedy}")
         notes.append(f"{column.where} was read as hours and minutes; to be sure, {remedy}.")
     if list(dates) == [""]:
-        return _across_midnight(clock, 3600.0 if _counts_minutes(column, by_minutes) else DAY)
+        hourly = by_minutes or _MINUTES_STAMP.fullmatch(first)
+        return _unwrap(clock, 3600.0 if hourly else DAY)
     days = _days(column, list(dates), which, date_order)
     if _lacks_year(next(iter(dates))):
         notes.append(
@@ -144,27 +165,26 @@ def elapsed_seconds(column: Column, date_order: str | None, notes: list[str]) ->
     return (days - days[0]) * DAY + (clock - clock[0])
 
 
-def _counts_minutes(column: Column, declared: bool) -> bool:
-    return declared or bool(re.fullmatch(r"\d+:\d\d[.,]\d+", str(column.cells[0]).strip()))
-
-
 def _clock(column: Column, index: int, stamp: re.Match[str], by_minutes: bool) -> float:
-    date, first, second, third, fraction, half, sign, zone, zone_minutes = stamp.groups()
+    """The seconds since midnight, in UTC if the stamp has a time zone."""
+    date, hours, minutes, seconds, fraction, am_pm, sign, zone_hours, zone_minutes = stamp.groups()
     part = float("." + fraction[1:]) if fraction else 0.0
-    if third is None and not date and (by_minutes or fraction):
-        return int(first) * 60 + int(second) + part
-    hours = int(first)
-    if hours > (12 if half else 24 if date else np.inf):
+    if seconds is None and not date and (by_minutes or fraction):
+        return int(hours) * 60 + int(minutes) + part  # the two fields are really mm:ss
+    hour = int(hours)
+    if (am_pm and hour > _NOON) or (date and hour > _MIDNIGHT):  # a stopwatch may run past 24
         raise column.error(index, f"{column.quote(index)} is not a time of day; {_FORMS}")
-    if half:
-        hours = hours % 12 + (12 if half in "pP" else 0)
-    offset = int(sign + "1") * (int(zone) * 3600 + int(zone_minutes or 0) * 60) if sign else 0
-    return hours * 3600 + int(second) * 60 + int(third or 0) + part - offset
+    if am_pm:
+        hour = hour % _NOON + (_NOON if am_pm in "pP" else 0)
+    offset = int(zone_hours) * 3600 + int(zone_minutes or 0) * 60 if sign else 0
+    if sign == "-":
+        offset = -offset
+    return hour * 3600 + int(minutes) * 60 + int(seconds or 0) + part - offset
 
 
-def _across_midnight(clock: Array, cycle: float) -> Array:
+def _unwrap(clock: Array, cycle: float) -> Array:
     """A fall of most of a cycle is the clock turning over. A smaller one stays, to be reported."""
-    turns = np.cumsum(np.diff(clock, prepend=clock[0]) < -0.7 * cycle)
+    turns = np.cumsum(np.diff(clock, prepend=clock[0]) < -_TURNOVER * cycle)
     return clock - clock[0] + turns * cycle
 
 
@@ -193,39 +213,40 @@ def _days(column: Column, dates: list[str], which: np.ndarray, order: str | None
 
 
 def _day_numbers(dates: list[str], order: str) -> list[int]:
+    """A date without a year takes the one that puts it nearest to the date before."""
     if not _lacks_year(dates[0]):
         return [_day(date, order) for date in dates]
+    order = order.replace("ymd", "mdy")  # we write the year last
     readings = []
     for year in (2021, 2024, 2023):  # no leap day is near; one this year; one next year
         days: list[int] = []
         for date in dates:
-            near = [_day(f"{date} {year + k}", order.replace("ymd", "mdy")) for k in (0, 1, -1)]
-            if days and days[-1] and all(near):
-                shift = min((0, 1, -1), key=lambda k: abs(near[k] - days[-1]))
-                year, near = year + shift, [near[shift]]
-            days.append(near[0])
+            near = {y: _day(f"{date} {y}", order) for y in (year, year + 1, year - 1)}
+            if days and days[-1] and all(near.values()):
+                year = min(near, key=lambda y: abs(near[y] - days[-1]))
+            days.append(near[year])
         readings.append(days)
     return next((days for days in readings if all(days)), readings[0])
 
 
 def _lacks_year(date: str) -> bool:
-    return len(_parts(date)) == 2
+    return len(_parts(date)) == _DATE_PARTS - 1
 
 
 def _parts(date: str) -> list[str]:
-    parts = [part for part in re.findall(r"\d+|[^\W\d]+", date.lower()) if part != "de"]
+    parts = [part for part in _DIGITS_OR_LETTERS.findall(date.lower()) if part != "de"]
     words = sum(part.isalpha() for part in parts)
-    if (len(parts) == 4 or words == 2) and parts[0].isalpha():
-        del parts[0]  # the day of the week
+    if (len(parts) == _DATE_PARTS + 1 or words == 2) and parts[0].isalpha():
+        del parts[0]  # the day of the week: a part too many, or a word besides the month
     return parts
 
 
 def _day(date: str, order: str) -> int:
     """The day's number in the calendar, or 0 if the text is no date in this order."""
     parts = _parts(date)
-    if len(parts) != 3 or _GROUPED.fullmatch(date):
+    if len(parts) != _DATE_PARTS or _GROUPED.fullmatch(date):
         return 0
-    if len(parts[0]) == 4 and parts[0].isdigit():
+    if len(parts[0]) == _YEAR_DIGITS and parts[0].isdigit():
         order = "ymd"
     elif parts[0].isalpha():
         order = "mdy"
@@ -234,7 +255,7 @@ def _day(date: str, order: str) -> int:
     fields = dict(zip(order, parts, strict=True))
     try:
         year = int(fields["y"]) + (2000 if len(fields["y"]) == 2 else 0)
-        month = _MONTHS.get(fields["m"][:3]) or int(fields["m"])
+        month = int(_MONTHS.get(fields["m"][:3], fields["m"]))
         return datetime.date(year, month, int(fields["d"])).toordinal()
     except (ValueError, OverflowError):
         return 0
