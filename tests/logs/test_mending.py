@@ -155,6 +155,7 @@ THRESHOLDS = {
     "-999 or below": ("u", (ramp(0, 100), SIX, -999), (ramp(0, 100), SIX, -655.35)),
     "1e15": ("y", (ramp(1, 2), ONE, 1e15), (ramp(1, 2), ONE, 0.99e15)),
     "1e9 times": ("y", (step(0.99e6, 2e6), ONE, 1e15), (step(1.01e6, 2e6), ONE, 1e15)),
+    "the first decile": ("y", (ramp(0.88e6, 2e6), ONE, 1e15), (ramp(0.89e6, 2e6), ONE, 1e15)),
 }
 
 

@@ -13,6 +13,7 @@ from loopbook.workbench.logs.sampling import GAP, MOST_JITTER, check_sampling, u
 
 _FEWEST_REGULAR = 10  # samples; fewer may be evenly spaced by chance
 _ON_TIME = 0.9  # of the steps; a regular tag may still miss a sample now and then
+_SLOW = 2  # times the rows' period; a tag up to this is taken as scanned along with the output
 _SHORT_STEP = 0.1  # the quantile that sets a grid's period: one hasty sample should not
 _ENOUGH_ROWS = 1000  # for a fit; a grid with fewer is refined
 _DEAD_BAND = 1.5  # times the smallest change: between a move of one dead band and a move of two
@@ -139,5 +140,6 @@ def _longest_hold(series: Series, period: float) -> float:
     if own_period == 0 or len(series.seconds) < _FEWEST_REGULAR:
         return np.inf
     # A slow tag that never repeats a value may be an input that was stepped at even intervals.
-    slow, repeats = own_period > 2 * period, (np.diff(series.values) == 0).any()
+    slow = own_period > _SLOW * period
+    repeats = (np.diff(series.values) == 0).any()
     return np.inf if slow and not repeats else GAP * own_period

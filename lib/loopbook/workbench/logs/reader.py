@@ -115,6 +115,8 @@ def read_log(
     A number of size 1e15 or more is discarded too, if it is over 1e9 times the first decile of the
     column's non-zero sizes. These thresholds are our own judgement. Other outliers are kept.
 
+    In a file with one row for each tag and time, a reading marked as poor counts as missing.
+
     Examples
     --------
     The book's log has a title, a row of units, clock times and decimal commas.
