@@ -159,7 +159,8 @@ def _describe_allowed(spec: _Specification, annotation: Any) -> str:
 
 def _with_parameters_section(cls: type[Parameters]) -> str:
     """The docstring of a class that is still being made, with an entry for each field."""
-    entries = {entry.name: (entry, entry.type) for entry in fields(cls)}  # so far, the inherited
+    inherited = fields(cls)  # its own are collected only after this
+    entries: dict[str, tuple[Any, Any]] = {entry.name: (entry, entry.type) for entry in inherited}
     for name, annotation in inspect.get_annotations(cls).items():
         entries[name] = vars(cls).get(name), annotation
     section = "Parameters\n----------\n"
