@@ -3,16 +3,12 @@
 import math
 from collections.abc import Mapping
 from numbers import Real
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import casadi as ca
 
+from loopbook.core.equations import TracedPlant
 from loopbook.core.variables import names, require_known
-
-if TYPE_CHECKING:
-    from loopbook.core.plant import Plant
-
-DeadTimes = Mapping[str | tuple[str, str], float]
 
 
 class Channel(NamedTuple):
@@ -22,15 +18,15 @@ class Channel(NamedTuple):
     seconds: float
 
 
-def check_dead_times(plant: "Plant") -> None:
-    sources = names([*plant.inputs, *plant.disturbances])
+def check_dead_times(plant: TracedPlant) -> None:
+    sources = plant.sources
     if not isinstance(plant.dead_time, Mapping):
         raise ValueError(f"dead_time must map names to seconds, as in {{{sources[0]!r}: 20}}")
     for key, seconds in plant.dead_time.items():
         if isinstance(key, tuple) and len(key) == 2:
             require_known(key[:1], sources, "input or disturbance in dead_time:")
             require_known(key[1:], names([*plant.states, *plant.derived]), "equation in dead_time:")
-            if not ca.depends_on(plant._equations[key[1]], plant._symbols[key[0]]):
+            if not ca.depends_on(plant.expressions[key[1]], plant.symbols[key[0]]):
                 raise ValueError(f"dead_time of {key}: the equation for {key[1]} has no {key[0]}")
         else:
             require_known([key], [*sources, *plant.outputs], "input or output in dead_time:")
@@ -50,11 +46,11 @@ def split(seconds: float, dt: float) -> tuple[int, float]:
     return whole, round(fraction, 12) if fraction > 1e-9 else 0.0
 
 
-def delayed_equations(plant: "Plant") -> tuple[list[Channel], ca.SX, dict[str, ca.SX]]:
+def delayed_equations(plant: TracedPlant) -> tuple[list[Channel], ca.SX, dict[str, ca.SX]]:
     """The channels, a symbol for them, and each equation in terms of the states and that symbol."""
-    sources = names([*plant.inputs, *plant.disturbances])
+    sources = plant.sources
     channels = [Channel(i, plant.dead_time.get(name, 0.0)) for i, name in enumerate(sources)]
-    symbols, equations = [plant._symbols[name] for name in sources], dict(plant._equations)
+    symbols, equations = [plant.symbols[name] for name in sources], dict(plant.expressions)
     for key, seconds in plant.dead_time.items():
         if isinstance(key, tuple):
             source, target = sources.index(key[0]), key[1]

@@ -92,47 +92,26 @@ def _newton_steps(system: System, guess: Array) -> Array:
 
 
 def _searches(system: System, guess: Array) -> Iterator[Array]:
-    """Where each method ends: SciPy's two, and between them ours."""
+    """Where each method ends: Powell's hybrid, damped Newton, then Levenberg-Marquardt."""
     from scipy.optimize import root
 
-    for method in ("hybr", "newton", "lm"):
-        with np.errstate(all="ignore"):
-            if method == "newton":
-                end = _newton_steps(system, guess)
-            else:
-                end = root(system, guess, jac=True, method=method, tol=1e-13).x
-        yield end
+    yield root(system, guess, jac=True, method="hybr", tol=1e-13).x
+    yield _newton_steps(system, guess)
+    yield root(system, guess, jac=True, method="lm", tol=1e-13).x
 
 
 @np.errstate(all="ignore")
-def find_rest(system: System, guess: Array, allowed: Callable[[Array], bool]) -> Array | None:
+def find_root(system: System, guess: Array, allowed: Callable[[Array], bool]) -> Array | None:
     """An allowed root of a square system, or None."""
     roots = (balanced(system, end, guess) for end in _searches(system, guess))
     return next((root for root in roots if root is not None and allowed(root)), None)
 
 
-def _past_a_barrier(system: System, root: Array, guess: Array, states: int) -> bool:
-    """Whether some state has changed its sign, although its own rate stops it at zero."""
-    own_slopes = system(root)[1].diagonal()
-    for i in np.flatnonzero((root * guess < -_BALANCE * guess**2)[:states]):
-        rate_at_zero = system(np.where(np.arange(len(root)) == i, 0.0, root))[0][i]
-        if own_slopes[i] != 0 and not rate_at_zero * guess[i] < 0:
-            return True
-    return False
-
-
-def find_reachable_rest(
-    system: System, guess: Array, allowed: Callable[[Array], bool], states: int
+@np.errstate(all="ignore")
+def find_root_of_same_signs(
+    system: System, guess: Array, allowed: Callable[[Array], bool]
 ) -> Array | None:
-    """As `find_rest`, but a root that a state would have to jump zero to reach comes last.
-
-    Balances often have a second root with negative concentrations, which a search in the
-    logarithms avoids. A temperature in °C passes zero freely, so its root stands. The first
-    `states` unknowns are states, and the first equations are their rates.
-    """
-    found = find_rest(system, guess, allowed)
-    if found is not None and not _past_a_barrier(system, found, guess, states):
-        return found
+    """As `find_root`, but in the unknowns' logarithms, so that each keeps the sign of its guess."""
 
     def point_at(z: Array) -> Array:
         return np.where(guess == 0, z, guess * np.exp(z))
@@ -141,9 +120,6 @@ def find_reachable_rest(
         value, jacobian = system(point := point_at(z))
         return value, jacobian * np.where(guess == 0, 1, point)
 
-    for end in _searches(in_logarithms, np.zeros(len(guess))):
-        with np.errstate(all="ignore"):
-            alike = balanced(system, point_at(end), guess)
-        if alike is not None and allowed(alike):
-            return alike
-    return found
+    ends = _searches(in_logarithms, np.zeros(len(guess)))
+    roots = (balanced(system, point_at(end), guess) for end in ends)
+    return next((root for root in roots if root is not None and allowed(root)), None)

@@ -1,23 +1,26 @@
 """Systems of the python-control library as plants, and the reverse."""
 
+import math
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import casadi as ca
 import numpy as np
 
 import control
-from loopbook.core.dead_time import DeadTimes, delayed_equations
+from loopbook.core.dead_time import check_dead_times, delayed_equations
+from loopbook.core.equations import DeadTimes, TracedPlant
 from loopbook.core.numerics import Array, Expression
-from loopbook.core.plant import Plant
 from loopbook.core.sampling import SampledPlant
 from loopbook.core.variables import Variable, names, require_known
 
 PADE_ORDER = 6
 
 
-def plant_from(system: Any, dead_time: DeadTimes) -> Plant:
+def plant_arguments(system: Any, dead_time: DeadTimes) -> dict[str, Any]:
+    """The keyword arguments that make a `Plant` of `system`."""
     if not isinstance(system, control.TransferFunction | control.NonlinearIOSystem):
         raise ValueError(
             f"a {type(system).__name__} is not a python-control transfer function, state-space "
@@ -40,15 +43,15 @@ def plant_from(system: Any, dead_time: DeadTimes) -> Plant:
                 raise ValueError(f"output {name!r} has a state's name but another value; rename it")
         return dict(zip(outputs, values, strict=True)) | dict(zip(states, rates, strict=True))
 
-    return Plant(
-        states=[Variable(name) for name in states],
-        inputs=[Variable(name) for name in inputs],
-        derived=[Variable(name) for name in outputs if name not in states],
-        outputs=outputs,
-        equations=equations,
-        sample_time=system.dt or None,
-        dead_time=dead_time,
-    )
+    return {
+        "states": [Variable(name) for name in states],
+        "inputs": [Variable(name) for name in inputs],
+        "derived": [Variable(name) for name in outputs if name not in states],
+        "outputs": outputs,
+        "equations": equations,
+        "sample_time": system.dt or None,
+        "dead_time": dead_time,
+    }
 
 
 def _identifiers(labels: Sequence[str]) -> list[str]:
@@ -127,8 +130,8 @@ def _refuse_hidden_growth(a: Array, b: Array, c: Array, discrete: bool) -> None:
                     )
 
 
-def system_from(plant: Plant, point: Mapping[str, float], dt: float | None) -> Any:
-    x, u, d = plant._point(point)
+def system_from(plant: TracedPlant, point: Mapping[str, float], dt: float | None) -> Any:
+    x, u, d = plant.point(point)
     labels = {"inputs": names(plant.inputs), "outputs": list(plant.outputs)}
     if dt := dt or plant.sample_time:
         linear = plant if plant.sample_time else _linear_plant(plant, x, u, d)
@@ -144,9 +147,9 @@ def system_from(plant: Plant, point: Mapping[str, float], dt: float | None) -> A
         return control.ss(a, b, c, direct, dt, states=sampled.state_names(), **labels)
 
     channels, w, equations = delayed_equations(plant)
-    values = plant._symbols | {name: equations[name] for name in names(plant.derived)}
+    values = plant.symbols | {name: equations[name] for name in names(plant.derived)}
     columns = [equations[name] for name in names(plant.states)], [values[y] for y in plant.outputs]
-    arguments, held = [plant._vectors[0], w], np.append(u, d)[[c.source for c in channels]]
+    arguments, held = [plant.vectors[0], w], np.append(u, d)[[c.source for c in channels]]
     functions = tuple(ca.Function("f", arguments, [ca.vertcat(*column)]) for column in columns)
     a, b, c, direct = (m.full() for f in functions for m in _slopes(f)(x, held))
     used = [i for i, channel in enumerate(channels) if channel.source < len(u)]
@@ -168,25 +171,16 @@ def _slopes(function: ca.Function) -> ca.Function:
     )
 
 
-def _linear_plant(plant: Plant, *point: Array) -> Plant:
+def _linear_plant(plant: TracedPlant, *point: Array) -> TracedPlant:
     """With each equation replaced by its tangent, so that the modes are those at the point."""
-    variables, at = ca.vertcat(*plant._vectors), np.concatenate(point)
-    tangents = ca.linearize(ca.vertcat(*plant._equations.values()), variables, ca.SX(at))
-    function = ca.Function("tangents", [variables], [tangents])
-
-    def equations(v: Any) -> dict[str, Expression]:
-        column = function(ca.vertcat(*(getattr(v, name) for name in plant._symbols)))
-        return dict(zip(plant._equations, ca.vertsplit(column), strict=True))
-
-    return Plant(
-        states=[Variable(state.name, state.unit) for state in plant.states],
-        inputs=plant.inputs,
-        disturbances=plant.disturbances,
-        derived=plant.derived,
-        outputs=plant.outputs,
-        equations=equations,
-        dead_time=plant.dead_time,
+    column, at = ca.vertcat(*plant.expressions.values()), ca.SX(np.concatenate(point))
+    tangents = plant.equations_from(ca.linearize(column, ca.vertcat(*plant.vectors), at))
+    unlimited = [Variable(state.name, state.unit) for state in plant.states]
+    linear = replace(
+        plant, states=unlimited, equations=tangents, integrator="rk4", max_step=math.inf
     )
+    check_dead_times(linear)
+    return linear
 
 
 def _delays(seconds: Sequence[float]) -> Any:

@@ -3,18 +3,15 @@
 import math
 from collections.abc import Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import casadi as ca
 import numpy as np
 
 from loopbook.core.dead_time import delayed_equations, split
+from loopbook.core.equations import TracedPlant
 from loopbook.core.integration import Scheme, clamp, one_step, suited_scheme
 from loopbook.core.numerics import Array, Expression
 from loopbook.core.variables import names, vector
-
-if TYPE_CHECKING:
-    from loopbook.core.plant import Plant
 
 MAX_SUBSTEPS = 1000
 MAX_DELAY_SAMPLES = 5000
@@ -45,12 +42,12 @@ class SampledPlant:
         Whether the user left the steps to us, so that they may be refined.
     """
 
-    def __init__(self, plant: "Plant", dt: float) -> None:
+    def __init__(self, plant: TracedPlant, dt: float) -> None:
         if plant.sample_time is not None and not math.isclose(dt, plant.sample_time):
             raise ValueError(f"dt = {dt} s, but this plant is sampled every {plant.sample_time} s")
         self.plant, self.dt = plant, dt
         channels, w, equations = delayed_equations(plant)
-        x = plant._vectors[0]
+        x = plant.vectors[0]
         self._channels = [(channel.source, *split(channel.seconds, dt)) for channel in channels]
         self._late = {
             y: split(plant.dead_time[y], dt) for y in plant.outputs if plant.dead_time.get(y)
@@ -76,12 +73,12 @@ class SampledPlant:
         self._values = dict(zip(equations, ca.vertsplit(column), strict=True))
         self._arguments = [x, w]
         self._rates = self._function([self._values[name] for name in names(plant.states)])
-        self._values |= {n: s for n, s in plant._symbols.items() if n not in names(plant.derived)}
+        self._values |= {n: s for n, s in plant.symbols.items() if n not in names(plant.derived)}
         self.scheme, self.automatic = self._first_scheme()
         self._steps: dict[tuple[Scheme, bool], ca.Function] = {}
         self._readers: dict[tuple[str, ...], ca.Function] = {}
 
-    def __reduce__(self) -> tuple[type, tuple["Plant", float]]:
+    def __reduce__(self) -> tuple[type, tuple[TracedPlant, float]]:
         return SampledPlant, (self.plant, self.dt)  # bare symbols do not pickle
 
     def _function(self, results: Sequence[ca.SX]) -> ca.Function:
@@ -166,7 +163,7 @@ class SampledPlant:
     def _build_reader(self, variables: Sequence[str]) -> ca.Function:
         z, u, d = self._symbols()
         plant, held = self.plant, ca.vertcat(u, d)
-        sources = names([*plant.inputs, *plant.disturbances])
+        sources = plant.sources
         present = self._function([self._values[name] for name in variables])
         values = ca.vertsplit(present(z[: len(plant.states)], self._acting(z, held, None)))
         for i, name in enumerate(variables):
@@ -192,7 +189,7 @@ class SampledPlant:
         return z
 
     def state_names(self) -> list[str]:
-        sources = names([*self.plant.inputs, *self.plant.disturbances])
+        sources = self.plant.sources
         return names(self.plant.states) + [
             f"{sources[key] if isinstance(key, int) else key}_past_{age + 1}"
             for key, line in self._lines.items()

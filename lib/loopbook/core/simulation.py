@@ -9,7 +9,7 @@ import numpy as np
 
 from loopbook.core.controller import Controller, Move, Observation, usable
 from loopbook.core.numerics import Array, FastFunction, all_finite, clip
-from loopbook.core.plant import Plant
+from loopbook.core.plant import Plant, discretise, traced
 from loopbook.core.run import ControlWarning, Run
 from loopbook.core.scenario import Profile, Scenario, sample
 from loopbook.core.stepping import Stepper
@@ -39,9 +39,9 @@ def simulate(
     """
     check_names(plant, scenario)
     time, outputs, inputs = scenario.time, list(plant.outputs), names(plant.inputs)
-    sampled, states = plant._sampled(scenario.dt), tuple(names(plant.states))
+    sampled, states = discretise(plant, scenario.dt), tuple(names(plant.states))
     advance, read = Stepper(sampled), FastFunction(sampled.reader([*outputs, *states]))
-    x, u, d_before = plant._point(scenario.start)
+    x, u, d_before = traced(plant).point(scenario.start)
     z = sampled.at_rest(x, u, d_before)
     u_low, u_high = limits(plant.inputs)
     if isinstance(controller, Mapping):

@@ -99,7 +99,7 @@ class Stepper:
         """
         sampled = self._sampled
         chosen = not sampled.automatic and sampled.scheme.method in ("rk4", "euler")
-        if not (chosen and sampled.plant._checks_its_steps):
+        if not (chosen and sampled.plant.check_steps):
             return ""
         with np.errstate(all="ignore"):
             moves = np.nan_to_num(np.abs(np.diff(zs, axis=0)), nan=0, posinf=0)
