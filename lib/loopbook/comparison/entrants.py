@@ -23,7 +23,7 @@ from loopbook.control.tuning import MpcTuning
 from loopbook.control.volterra.iteration import VolterraMpc, VolterraTuning
 from loopbook.core.controller import Controller, Observation
 from loopbook.core.numerics import Array
-from loopbook.core.plant import Plant
+from loopbook.core.plant import Plant, traced
 from loopbook.core.run import Run
 from loopbook.core.variables import Variable
 from loopbook.identification.regressors import Lags
@@ -140,7 +140,7 @@ def logged_model(brief: Brief) -> Linear:
 def _linearised(brief: Brief) -> Linear:
     case, model = brief.case, _equations(brief.case)
     u = {v.name: case.start[v.name] for v in model.inputs}
-    x, held, d = model._point(model.steady_state(**u))
+    x, held, d = traced(model).point(model.steady_state(**u))
     internal = InternalModel(model, MpcTuning(), case.dt)
     internal.d = d
     return internal.linear(internal.sampled.at_rest(x, held, d), held)

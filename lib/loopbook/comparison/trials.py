@@ -11,6 +11,7 @@ from loopbook.comparison.protocol import FAILED, MOVEMENT_PRICE, VIOLATION_PRICE
 from loopbook.control.bounds import Bounds
 from loopbook.core.controller import Controller, Move, Observation, usable
 from loopbook.core.numerics import Array, FastFunction
+from loopbook.core.plant import discretise, traced
 from loopbook.core.run import Run
 from loopbook.core.scenario import Scenario, sample
 from loopbook.core.simulation import sensor_noise, simulate
@@ -84,7 +85,8 @@ class Rig:
 
     def __post_init__(self) -> None:
         plant, events = self.case.plant, self.events
-        self._sampled, self._bounds = plant._sampled(events.dt), Bounds(self.case.limits(), plant)
+        self._sampled = discretise(plant, events.dt)
+        self._bounds = Bounds(self.case.limits(), plant)
         self._read = FastFunction(self._sampled.reader(plant.outputs))
         self._noise = sensor_noise(plant, events)[0]
         self._references = self._table(events.reference, list(plant.outputs))
@@ -109,7 +111,7 @@ class Rig:
             ``microseconds``: the median CPU time of the controller's step.
         """
         case, dt, advance = self.case, self.events.dt, Stepper(self._sampled)
-        x, u, before = case.plant._point(self.events.start)
+        x, u, before = traced(case.plant).point(self.events.start)
         z, labels = self._sampled.at_rest(x, u, before), names(case.plant.inputs)
         ys, us, seconds, failures = [], [u], [], 0
         for k, d in enumerate(self._disturbances):

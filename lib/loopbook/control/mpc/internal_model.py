@@ -10,7 +10,7 @@ from loopbook.core.controller import Observation
 from loopbook.core.equilibrium import newton, system_of
 from loopbook.core.integration import Scheme
 from loopbook.core.numerics import Array, FastFunction, all_finite, clip
-from loopbook.core.plant import Plant
+from loopbook.core.plant import Plant, discretise
 from loopbook.core.variables import limits, names, vector
 
 _SETTLING_SAMPLES = 2000
@@ -32,7 +32,7 @@ class InternalModel:
     """
 
     def __init__(self, model: Plant, tuning: MpcTuning, dt: float) -> None:
-        self.dt, self.sampled = dt, model._sampled(dt)
+        self.dt, self.sampled = dt, discretise(model, dt)
         self._model, self._tuning, self._states = model, tuning, len(model.states)
         self.read: ca.Function = self.sampled.reader(model.outputs)
         self._measure, self._read_slopes = FastFunction(self.read), Slopes(self.read)

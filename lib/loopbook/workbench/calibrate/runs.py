@@ -8,7 +8,7 @@ import numpy as np
 from loopbook.core.equilibrium import equilibrate
 from loopbook.core.integration import Scheme
 from loopbook.core.numerics import Array, FastFunction
-from loopbook.core.plant import Plant
+from loopbook.core.plant import Plant, discretise, traced
 from loopbook.core.variables import Variable, names, vector
 from loopbook.workbench.calibrate.trials import Trial
 
@@ -22,7 +22,7 @@ class FreeRun:
         self, plant: Plant, trial: Trial, parameters: Sequence[str], outputs: Sequence[str]
     ) -> None:
         self.trial, self._plant, self._outputs = trial, plant, outputs
-        self._sampled = sampled = plant._sampled(trial.dt)
+        self._sampled = sampled = discretise(plant, trial.dt)
         self._fitted = [names(plant.disturbances).index(name) for name in parameters]
         self._open = [i for i, v in enumerate(plant.states) if v.name not in trial.start]
         self.free: list[Variable] = [] if trial.at_rest else [plant.states[i] for i in self._open]
@@ -37,7 +37,7 @@ class FreeRun:
         self._blocks: dict[tuple[Scheme, bool], FastFunction] = {}
         self._latest: dict[tuple[Scheme, bool], tuple[bytes, tuple[Array, Array]]] = {}
 
-        x, u, d = plant._vectors
+        x, u, d = traced(plant).vectors
         past = dict(enumerate(ca.vertsplit(ca.vertcat(u, d))))
         lines = (
             ca.repmat(past[key] if isinstance(key, int) else plant.reader([key])(x, u, d), size)

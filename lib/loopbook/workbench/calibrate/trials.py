@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from loopbook.core.numerics import Array
-from loopbook.core.plant import Plant
+from loopbook.core.plant import Plant, traced
 from loopbook.core.variables import limits, names, require_known, vector
 from loopbook.workbench.logs.loading import Source, load_records
 
@@ -41,7 +41,7 @@ class Layout:
         """One for each piece of the log. Only the first starts as the user says."""
         sources = [*names(plant.inputs), *self.disturbances]
         require_known(start, list(plant.units), "start variable")
-        plant._point(start)
+        traced(plant).point(start)
         notes += [
             f"start cannot set the parameter {v.name}; use its nominal value, or fixed."
             for v in plant.disturbances

@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 
 from loopbook.control.pid import PidTuning
-from loopbook.core.plant import Plant
+from loopbook.core.plant import Plant, traced
 from loopbook.workbench.identify.response import Response
 from loopbook.workbench.identify.storage import IdentifiedModel
 from loopbook.workbench.tune.margins import Transfer, margins, transfer
@@ -62,8 +62,8 @@ def range_notes(
     tunings: dict[str, PidTuning],
 ) -> list[str]:
     """How a nonlinear model and its loops change over the logged range of the input."""
-    variables, source = ca.vertcat(*plant._vectors), plant.inputs[0]
-    if ca.is_linear(ca.vertcat(*plant._equations.values()), variables):
+    variables, source = ca.vertcat(*traced(plant).vectors), plant.inputs[0]
+    if ca.is_linear(ca.vertcat(*traced(plant).expressions.values()), variables):
         return []
     if not math.isfinite(source.high - source.low):
         return [f"The model is nonlinear, so the margins hold near {source.nominal:.3g} only."]

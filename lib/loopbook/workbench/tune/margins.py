@@ -9,7 +9,7 @@ from numpy.polynomial.polynomial import polyadd, polyval
 
 from loopbook.control.pid import PidTuning
 from loopbook.core.numerics import Array
-from loopbook.core.plant import Plant
+from loopbook.core.plant import Plant, discretise
 from loopbook.core.variables import vector
 
 
@@ -44,7 +44,7 @@ def transfer(plant: Plant, dt: float) -> Transfer:
     """From the only input to the only output, linearised at the nominal point and sampled."""
     from scipy.sparse.csgraph import connected_components
 
-    sampled = plant._sampled(dt)
+    sampled = discretise(plant, dt)
     step, read = sampled.step(), sampled.reader(plant.outputs)
     arguments = step.sx_in()
     slopes = [ca.jacobian(f(*arguments), v) for f in (step, read) for v in arguments[:2]]

@@ -7,7 +7,7 @@ import numpy as np
 from loopbook.control.mpc.nepsac import NepsacTuning
 from loopbook.control.tuning import MAX_HORIZON
 from loopbook.core.numerics import Array
-from loopbook.core.plant import Plant
+from loopbook.core.plant import Plant, traced
 from loopbook.core.variables import Variable
 from loopbook.workbench.identify.process import Path, ProcessModel
 from loopbook.workbench.identify.response import Response
@@ -63,7 +63,7 @@ def _move_weight(step: Array, first_move: float) -> float:
 def _simple_plant(plant: Plant, process: Response) -> Plant:
     """The gain, lag and dead time as a continuous plant, at rest where `plant` is."""
     source, output = plant.inputs[0], plant.outputs[0]
-    level = float(plant.reader([output])(*plant._point({})))
+    level = float(plant.reader([output])(*traced(plant).point({})))
     lag = max(process.time_constant, plant.sample_time or 0)
     path = Path(process.gain, lag, process.dead_time, integrating=process.integrating)
     model = ProcessModel((path,), (source.nominal,), level)

@@ -9,6 +9,7 @@ from loopbook.control.mpc.nepsac import Nepsac
 from loopbook.control.pid import Pid
 from loopbook.control.tuning import Limits
 from loopbook.core.controller import Controller, Move, Observation, usable
+from loopbook.core.plant import traced
 from loopbook.core.run import Run
 from loopbook.core.scenario import Scenario
 from loopbook.core.simulation import simulate
@@ -65,7 +66,7 @@ def simulate_loops(advice: Advice) -> tuple[dict[str, Run], float]:
                 f"the plot needs {steps:,} samples of {dt:g} s, and at most {_MOST_STEPS:,} are "
                 "simulated; shorten the closed-loop time, or identify from a slower log"
             )
-        level = float(plant.reader([output])(*plant._point(start)))
+        level = float(plant.reader([output])(*traced(plant).point(start)))
         reference = {output: {0: level, half / 20: level + rise}}
         test = Scenario(dt=dt, steps=steps, start=start, reference=reference)
         # The limits bind the controller, and not the load.
