@@ -25,7 +25,7 @@ class Observation:
     d
         The disturbances that the scenario says are measured, by name.
     references
-        The known references, one row per sample from now on: one row unless there is preview.
+        The known references, shape (samples, outputs), from now on. One row without preview.
     state_names, input_names, output_names
         The names of the entries of `x`, `u` and `y`, where they are known.
     """
@@ -61,7 +61,7 @@ class Move:
     u
         One value per input.
     status, iterations
-        Recorded in the run.
+        How the solve ended, in a word, and how many iterations it took. The run records both.
     warning
         A fixed phrase that says what went wrong, if anything did. It ends up in `Run.notes`.
         Several go on separate lines.
@@ -91,6 +91,10 @@ class Flagged(np.ndarray):
 class Controller(Protocol):
     """Anything with these two methods can close a loop.
 
+    See Also
+    --------
+    simulate, LiveLoop, Observation, Move
+
     Examples
     --------
     >>> from loopbook import LiveLoop
@@ -105,10 +109,10 @@ class Controller(Protocol):
     """
 
     def reset(self, now: Observation) -> None:
-        """Forget any earlier run. Called once, with the first observation."""
+        """Forget any earlier run. Called once, with the first observation as `now`."""
 
     def step(self, now: Observation) -> Move | ArrayLike:
-        """Return the input to hold until the next sample."""
+        """From the observation `now`, the input to hold until the next sample: shape (inputs,)."""
 
 
 def usable(answer: Move | ArrayLike, previous: Array) -> tuple[Move, Array]:

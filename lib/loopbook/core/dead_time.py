@@ -10,6 +10,8 @@ import casadi as ca
 from loopbook.core.equations import TracedPlant
 from loopbook.core.variables import names, require_known
 
+ROUNDING = 1e-9  # a count of samples or steps that is this near a whole number is that number
+
 
 class Channel(NamedTuple):
     """An input or disturbance, by its position among both, as it was `seconds` ago."""
@@ -41,16 +43,19 @@ def check_dead_times(plant: TracedPlant) -> None:
 
 def split(seconds: float, dt: float) -> tuple[int, float]:
     """Whole samples, and the fraction of one that remains."""
-    whole = math.floor(seconds / dt + 1e-9)
+    whole = math.floor(seconds / dt + ROUNDING)
     fraction = seconds / dt - whole
-    return whole, round(fraction, 12) if fraction > 1e-9 else 0.0
+    if fraction <= ROUNDING:
+        return whole, 0.0
+    return whole, round(fraction, 12)  # so that equal fractions split a sample only once
 
 
 def delayed_equations(plant: TracedPlant) -> tuple[list[Channel], ca.SX, dict[str, ca.SX]]:
     """The channels, a symbol for them, and each equation in terms of the states and that symbol."""
     sources = plant.sources
     channels = [Channel(i, plant.dead_time.get(name, 0.0)) for i, name in enumerate(sources)]
-    symbols, equations = [plant.symbols[name] for name in sources], dict(plant.expressions)
+    symbols = [plant.symbols[name] for name in sources]
+    equations = dict(plant.expressions)
     for key, seconds in plant.dead_time.items():
         if isinstance(key, tuple):
             source, target = sources.index(key[0]), key[1]

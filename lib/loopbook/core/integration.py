@@ -11,8 +11,13 @@ from loopbook.core.numerics import Array, Expression
 from loopbook.core.variables import Variable
 
 _STEP_OVER_LAG = 0.25  # RK4 then follows a lag to about 1e-5
+_ROUNDING = 1e-6  # of a step: an eigenvalue's rounding error should not add one
 _MOST_EXPLICIT = 32  # past this many steps a sample, an implicit method is tried
-_DIED_OUT = 20  # time constants
+_IMPLICIT_COST = 4  # our allowance for one implicit step, in explicit ones
+_FEWEST_IMPLICIT = 4  # steps a sample, so that the modes that they do not follow are well damped
+_DIED_OUT = 20  # time constants in a sample, which leave 2e-9 of a mode
+_JUST_INSIDE = 1e-60  # of a limit at 0: too little to matter, but 1/√x is finite there
+_LEAST_SCALE = 1e-3  # of a state's move: small, since the move is only a rough estimate
 
 
 class Scheme(NamedTuple):
@@ -31,11 +36,12 @@ def suited_scheme(jacobian: Array, dt: float) -> Scheme:
     modes = np.linalg.eigvals(np.where(np.isfinite(jacobian), jacobian, 0)) * dt
 
     def steps(followed: np.ndarray) -> int:
-        return max(1, math.ceil(np.abs(followed).max(initial=0) / _STEP_OVER_LAG - 1e-6))
+        return max(1, math.ceil(np.abs(followed).max(initial=0) / _STEP_OVER_LAG - _ROUNDING))
 
+    explicit = steps(modes)
     # An implicit step damps what it cannot follow, which is right only if the plant does too.
-    explicit, implicit = steps(modes), max(4, steps(modes[modes.real > -_DIED_OUT]))
-    stiff = explicit > max(_MOST_EXPLICIT, 4 * implicit)
+    implicit = max(_FEWEST_IMPLICIT, steps(modes[modes.real > -_DIED_OUT]))
+    stiff = explicit > max(_MOST_EXPLICIT, _IMPLICIT_COST * implicit)
     return Scheme("implicit", implicit) if stiff else Scheme("rk4", explicit)
 
 
@@ -43,14 +49,12 @@ def clamp(x: Expression, states: Sequence[Variable], inside: bool = False) -> Ex
     """`x` within the states' limits. Just `inside` them, √x has a finite slope at the limit."""
     entries = ca.vertsplit(x)
     for i, state in enumerate(states):
-        low, high = (
-            end + inside * side * max(math.ulp(end), 1e-60) if math.isfinite(end) else end
-            for end, side in ((state.low, 1), (state.high, -1))
-        )
         # Not fmax and fmin: they would turn a NaN into the limit and hide a diverged run.
-        if low > -math.inf:
+        if (low := state.low) > -math.inf:
+            low += max(math.ulp(low), _JUST_INSIDE) if inside else 0.0
             entries[i] = ca.if_else(entries[i] < low, low, entries[i])
-        if high < math.inf:
+        if (high := state.high) < math.inf:
+            high -= max(math.ulp(high), _JUST_INSIDE) if inside else 0.0
             entries[i] = ca.if_else(entries[i] > high, high, entries[i])
     return ca.vertcat(*entries)
 
@@ -97,25 +101,26 @@ def _inverse(matrix: ca.SX) -> ca.SX:
 
 
 def _cvodes_step(rates: ca.Function, states: Sequence[Variable], h: float) -> ca.Function:
-    """In units of each state's size over the step, since CVODES's tolerance is absolute."""
-    x, size, w = (ca.SX.sym("v", rates.numel_in(i)) for i in (0, 0, 1))
-    problem = {"x": x, "p": ca.vertcat(size, w), "ode": rates(size * x, w) / size}
+    """In units of each state's scale over the step, since CVODES's tolerance is absolute."""
+    x, scale, w = (ca.SX.sym("v", rates.numel_in(i)) for i in (0, 0, 1))
+    problem = {"x": x, "p": ca.vertcat(scale, w), "ode": rates(scale * x, w) / scale}
     options = {"reltol": 1e-9, "abstol": 1e-10, "max_num_steps": 50_000}
     quiet = {"disable_internal_warnings": True, "show_eval_warnings": False}
     solver = ca.integrator("cvodes", "cvodes", problem, 0, h, options | quiet)
     x, w = (ca.MX.sym("v", rates.numel_in(i)) for i in range(2))
-    size = _sizes(rates, h)(x, w)
-    end = size * solver(x0=x / size, p=ca.vertcat(size, w))["xf"]
+    scale = _scales(rates, h)(x, w)
+    end = scale * solver(x0=x / scale, p=ca.vertcat(scale, w))["xf"]
     return ca.Function("step", [x, w], [clamp(end, states)])
 
 
-def _sizes(rates: ca.Function, h: float) -> ca.Function:
-    """(x, w) → each state's size. For one near 0, that is a share of its move or of its terms."""
+def _scales(rates: ca.Function, h: float) -> ca.Function:
+    """(x, w) → each state's scale. For one near 0, that is a share of its move or of its terms."""
     x, w = arguments = rates.sx_in()
     slope, both = rates(x, w), ca.vertcat(x, w)
     jacobian = ca.jacobian(slope, both)
-    own, dt = jacobian[:, : x.numel()], ca.SX.sym("dt")
+    own = jacobian[:, : x.numel()]
     terms = ca.fabs(jacobian) @ ca.fabs(both) / (1 / h + ca.fabs(ca.diag(own)))
+    dt = ca.SX.sym("dt")
     implicit_euler = ca.Function(
         "rough", [x, w, dt], [x + _inverse(ca.SX.eye(x.numel()) / dt - own) @ slope]
     )
@@ -123,7 +128,7 @@ def _sizes(rates: ca.Function, h: float) -> ca.Function:
     for share in (1e-6, 1e-3, 0.3, 0.7):  # short steps first, or a stiff start would overshoot
         rough = implicit_euler(rough, w, share * h)
         move = ca.fmax(move, ca.fabs(rough - x))
-    size = ca.fabs(x) + 1e-3 * (move + terms)
+    scale = ca.fabs(x) + _LEAST_SCALE * (move + terms)
     return ca.Function(
-        "sizes", arguments, [ca.if_else(ca.logic_and(size > 0, size < np.inf), size, 1)]
+        "scales", arguments, [ca.if_else(ca.logic_and(scale > 0, scale < np.inf), scale, 1)]
     )

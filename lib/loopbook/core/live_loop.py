@@ -1,6 +1,5 @@
 """Stepping a controller from your own loop, such as one that talks to real hardware."""
 
-import math
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike
 from loopbook.core.controller import Controller, Move, Observation, usable
 from loopbook.core.numerics import Array
 from loopbook.core.run import ControlWarning
+from loopbook.core.sampling import require_dt
 from loopbook.core.variables import require_known
 
 
@@ -35,6 +35,10 @@ class LiveLoop:
     move
         The controller's report on the last step, with its ``status`` and ``warning``.
 
+    See Also
+    --------
+    simulate
+
     Examples
     --------
     >>> from loopbook import LiveLoop
@@ -45,10 +49,10 @@ class LiveLoop:
     """
 
     def __init__(self, controller: Controller, dt: float, u: ArrayLike) -> None:
-        if not 0 < dt < math.inf:
-            raise ValueError(f"dt = {dt} is not allowed: it must be finite and above 0 s")
-        self._controller, self._dt, self._scalar = controller, float(dt), np.ndim(u) == 0
-        self._u, self._k, self._outputs = _numbers("u", u), 0, 0
+        require_dt(dt)
+        self._controller, self._dt = controller, float(dt)
+        self._u, self._scalar = _numbers("u", u), np.ndim(u) == 0
+        self._k = self._outputs = 0
         if not np.isfinite(self._u).all():
             raise ValueError(f"u = {u!r} is not allowed: it must be finite")
         self._names: dict[str, list[str]] = {}
@@ -78,7 +82,9 @@ class LiveLoop:
             names; one that is left out later is a missing reading.
         """
         references = _numbers("reference", reference, flat=False)
-        outputs = self._outputs or (references.shape[-1] if y is None else np.size(y))
+        if self._k == 0:
+            self._outputs = references.shape[-1] if y is None else np.size(y)
+        outputs = self._outputs
         readings = np.full(outputs, np.nan) if y is None else _numbers("y", y)
         if outputs == 1 and references.ndim == 1:
             references = references[:, None]
@@ -93,14 +99,14 @@ class LiveLoop:
             raise ValueError(f"applied has {len(u)} values; the loop has {len(self._u)} inputs")
         u = np.where(np.isfinite(u), u, self._u)
         d, x = self._by_name("disturbances", disturbances), self._by_name("states", states)
-        timing = self._k, self._k * self._dt, self._dt
+        time, state = self._k * self._dt, np.array(list(x.values()))
         now = Observation(
-            *timing, readings, np.array(list(x.values())), u.copy(), d, references, tuple(x)
+            self._k, time, self._dt, readings, state, u.copy(), d, references, tuple(x)
         )
         if self._k == 0:
             self._controller.reset(now)
         self.move, self._u = usable(self._controller.step(now), u)
-        self._k, self._outputs = self._k + 1, outputs
+        self._k += 1
         for warning in self.move.warning.splitlines():
             if warning not in self._warned:
                 self._warned.add(warning)

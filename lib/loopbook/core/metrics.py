@@ -9,7 +9,7 @@ from loopbook.core.run import Run
 
 
 def rmse(error: ArrayLike) -> float:
-    """Root of the mean squared error.
+    """Root of the mean square of `error`, over all its entries and in its unit.
 
     Examples
     --------
@@ -21,7 +21,7 @@ def rmse(error: ArrayLike) -> float:
 
 
 def iae(error: ArrayLike, dt: float) -> float:
-    """Integral of the absolute error, by rectangles of width `dt`.
+    """Integral of the absolute `error`, shape (samples,), by rectangles `dt` seconds wide.
 
     Examples
     --------
@@ -33,7 +33,7 @@ def iae(error: ArrayLike, dt: float) -> float:
 
 
 def movement(u: ArrayLike) -> float:
-    """Total travel of an input: the sum of its absolute changes.
+    """Total travel of the input `u`, shape (samples,): the sum of its absolute changes.
 
     Examples
     --------
@@ -47,9 +47,16 @@ def movement(u: ArrayLike) -> float:
 def response_time(
     time: ArrayLike, y: ArrayLike, before: float, after: float, fraction: float = 0.95
 ) -> float:
-    """Time from ``time[0]`` until `y` first covers `fraction` of the way from `before` to `after`.
+    """Time from ``time[0]`` until `y` first covers most of a step, or infinity if it never does.
 
-    Interpolates between samples. Infinite if that never happens.
+    Parameters
+    ----------
+    time, y
+        The instants in seconds and the response, shape (samples,). We interpolate between them.
+    before, after
+        The levels between which the step is made, in the unit of `y`.
+    fraction
+        The share of the step to cover.
 
     Examples
     --------
@@ -59,7 +66,8 @@ def response_time(
     """
     if before == after:
         raise ValueError(f"before and after are both {before}: there is no step to time")
-    t, progress = np.asarray(time, float), (np.asarray(y, float) - before) / (after - before)
+    t = np.asarray(time, float)
+    progress = (np.asarray(y, float) - before) / (after - before)
     reached = np.flatnonzero(progress >= fraction)
     if not reached.size:
         return math.inf
@@ -70,7 +78,8 @@ def response_time(
 def settling_time(time: ArrayLike, y: ArrayLike, target: float, band: float) -> float:
     """Time from ``time[0]`` to the first sample from which `y` stays within `band` of `target`.
 
-    Infinite if the last sample is outside.
+    `time`, in seconds, and `y` have shape (samples,). `band` is a half-width in the unit of `y`.
+    The result is infinite if the last sample is outside, as a NaN is.
 
     Examples
     --------

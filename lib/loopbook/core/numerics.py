@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[np.float64]
 Expression = Any  # a number or a CasADi symbol; equations are written for both
+TINY = 1e-300  # added to a divisor that may be 0, it makes 0 / 0 come out as 0
 
 
 def all_finite(values: Array) -> bool:

@@ -25,7 +25,7 @@ class Plant:
     Parameters
     ----------
     states, inputs, disturbances
-        The controller sets the inputs; the scenario sets the disturbances.
+        Lists of `Variable`. The controller sets the inputs; the scenario sets the disturbances.
     equations
         Takes an object with every state, input and disturbance as an attribute (CasADi symbols,
         so use ``casadi.exp`` and the like). Returns a mapping from each state's name to its time
@@ -35,15 +35,19 @@ class Plant:
     derived
         Further quantities to record, such as flows.
     sample_time
-        Makes the plant discrete: `equations` then gives each state's next value.
+        In seconds. Makes the plant discrete: `equations` then gives each state's next value.
     integrator, max_step
         With neither set, the steps are chosen and checked for you, for stiff plants too.
         Otherwise ``"rk4"`` and ``"euler"`` divide a sample into equal steps of at most
-        `max_step`, and a run warns if they are too coarse. ``"stiff"`` simulates with CVODES.
+        `max_step` seconds, and a run warns if they are too coarse. ``"stiff"`` uses CVODES.
     dead_time
         Seconds, by the name of an input, a disturbance or an output: ``{"pump": 12.5}``. A pair
         delays an input in one equation only: ``{("reflux", "top"): 60}``. A late output is
         recorded as its sensor gives it. Before the start every signal was constant.
+
+    See Also
+    --------
+    Variable, simulate
 
     Examples
     --------
@@ -104,11 +108,11 @@ class Plant:
 
     @cached_property
     def dynamics(self) -> ca.Function:
-        """CasADi function (x, u, d) → dx/dt, or a discrete plant's next state, less dead times."""
+        """CasADi function (x, u, d) → dx/dt, or a discrete plant's next state. No dead times."""
         return self._traced.dynamics
 
     def reader(self, variables: Sequence[str]) -> ca.Function:
-        """CasADi function (x, u, d) → the `variables` of these names, less dead times."""
+        """CasADi function (x, u, d) → the `variables` of these names, without dead times."""
         return self._traced.reader(variables)
 
     def stepper(self, dt: float) -> ca.Function:
@@ -143,7 +147,8 @@ class Plant:
     def linearise(self, point: Mapping[str, float]) -> tuple[Array, Array, Array, Array]:
         """The matrices A, B, C, D from inputs to outputs at `point`, such as a steady state.
 
-        They cannot hold a dead time, so a plant that has one warns.
+        `point` gives values by name, and the rest are nominal. The matrices cannot hold a dead
+        time, so a plant that has one warns.
         """
         if any(self.dead_time.values()):
             message = "A, B, C and D leave out the dead time; to_control keeps it"
@@ -157,8 +162,8 @@ class Plant:
     def to_control(self, point: Mapping[str, float], dt: float | None = None) -> Any:
         """The linearisation at `point` as a python-control ``StateSpace`` with named signals.
 
-        Signals are deviations from the point. With `dt` it is sampled, and dead times are exact.
-        Without, each is a Padé approximation of order 6, good to a degree up to ωL = 7.
+        Signals are deviations from the point. With `dt`, in seconds, it is sampled and dead times
+        are exact. Without, each is a Padé approximation of order 6, good to a degree up to ωL = 7.
         """
         from loopbook.core.python_control import system_from  # python-control is optional
 

@@ -8,7 +8,7 @@ from typing import TypeVar
 from tqdm import tqdm
 
 T = TypeVar("T")
-_PATIENCE = 0.5  # seconds before a bar appears
+_DELAY = 0.5  # seconds before a bar appears, and between its updates
 _shown = ContextVar("progress_shown", default=False)
 
 
@@ -27,5 +27,5 @@ def track(items: Iterable[T], description: str, total: int | None = None) -> Ite
     if not _shown.get():
         return items
     return tqdm(
-        items, description, total, leave=False, delay=_PATIENCE, mininterval=0.5, disable=None
+        items, description, total, leave=False, delay=_DELAY, mininterval=_DELAY, disable=None
     )

@@ -12,11 +12,14 @@ import numpy as np
 import control
 from loopbook.core.dead_time import check_dead_times, delayed_equations
 from loopbook.core.equations import DeadTimes, TracedPlant
-from loopbook.core.numerics import Array, Expression
+from loopbook.core.numerics import TINY, Array, Expression
 from loopbook.core.sampling import SampledPlant
 from loopbook.core.variables import Variable, names, require_known
 
-PADE_ORDER = 6
+PADE_ORDER = 6  # its phase is within a degree up to ωL = 7, well past a loop's crossover
+_UNSTABLE = 1e-6  # relative margin, so that rounding does not make a marginal pole unstable
+_RANK = 1e-7  # loose, since a repeated pole is found to only half the digits
+_Realisation = tuple[Sequence[Array], list[str]]  # A, B, C and D, and the states' names
 
 
 def plant_arguments(system: Any, dead_time: DeadTimes) -> dict[str, Any]:
@@ -64,15 +67,15 @@ def _evaluate(system: Any, x: ca.SX, u: ca.SX) -> tuple[list[Expression], list[E
     if isinstance(system, control.StateSpace):
         a, b, c, d = (ca.sparsify(ca.DM(m)) for m in control.ssdata(system))
         return ca.vertsplit(a @ x + b @ u), ca.vertsplit(c @ x + d @ u)
-    time, arrays = ca.SX.sym("time"), [np.empty(v.numel(), object) for v in (x, u)]
-    for array, column in zip(arrays, (x, u), strict=True):
-        for i, symbol in enumerate(ca.vertsplit(column)):
-            array[i] = symbol
+    time, arguments = ca.SX.sym("time"), (_object_array(x), _object_array(u), system.params)
+
+    def call(function: Any) -> ca.SX:
+        result = function(time, *arguments)
+        return result if isinstance(result, ca.SX) else ca.SX(ca.vertcat(*result))
+
     try:
-        results = [
-            f(time, *arrays, system.params) if f else x for f in (system.updfcn, system.outfcn)
-        ]
-        rates, values = (r if isinstance(r, ca.SX) else ca.SX(ca.vertcat(*r)) for r in results)
+        rates = call(system.updfcn)
+        values = call(system.outfcn) if system.outfcn else x
     except Exception as error:  # the user's functions can fail in any way on symbols
         raise ValueError(
             f"the system's functions cannot take symbols ({error}); write them as a Plant's "
@@ -81,6 +84,10 @@ def _evaluate(system: Any, x: ca.SX, u: ca.SX) -> tuple[list[Expression], list[E
     if ca.depends_on(ca.vertcat(rates, values), time):
         raise ValueError("a plant cannot depend on time; make that signal an input")
     return ca.vertsplit(rates), ca.vertsplit(values)
+
+
+def _object_array(column: ca.SX) -> np.ndarray:
+    return np.fromiter(ca.vertsplit(column), dtype=object)
 
 
 def _realise(
@@ -97,13 +104,13 @@ def _realise(
     entries, states = [], []
     for i, output in enumerate(outputs):
         for j, source in enumerate(inputs):
-            entry = (
-                control.ss(system[i, j]) if system.num[i][j].any() else control.ss([], [], [], 0)
-            )
+            entry = control.ss(system[i, j]) if system.num[i][j].any() else _gain(0)
             own = [f"{output}_{source}_{k + 1}" for k in range(entry.nstates)]
             driven = [name for name, gain in zip(own, entry.B[:, 0], strict=True) if gain]
+            if entry.D.any():
+                driven.append(output)
             if (source, output) in dead_time:
-                for target in driven + [output] * bool(entry.D.any()):
+                for target in driven:
                     delays[source, target] = dead_time[source, output]
             entries.append(entry)
             states += own
@@ -118,57 +125,70 @@ def _realise(
 def _refuse_hidden_growth(a: Array, b: Array, c: Array, discrete: bool) -> None:
     """An unstable pole that several entries share would grow, unseen, in their separate states."""
     for pole in np.linalg.eigvals(a):
-        if (abs(pole) > 1 + 1e-6) if discrete else (pole.real > 1e-6 * abs(pole)):
-            shifted = (a - pole * np.eye(len(a))) / abs(pole)
-            for matrix in (b.T, c):
-                ports = matrix / (np.linalg.norm(matrix, axis=1, keepdims=True) + 1e-300)
-                stacked = np.vstack([shifted if matrix is c else shifted.T, ports])
-                if np.linalg.matrix_rank(stacked, 1e-7) < len(a):
-                    raise ValueError(
-                        f"the unstable pole at {pole:.4g} is shared by several entries, or "
-                        "cancelled by a zero; give the system in a minimal state-space form"
-                    )
+        unstable = abs(pole) > 1 + _UNSTABLE if discrete else pole.real > _UNSTABLE * abs(pole)
+        if unstable and not (_observable(a, c, pole) and _observable(a.T, b.T, pole)):
+            raise ValueError(
+                f"the unstable pole at {pole:.4g} is shared by several entries, or "
+                "cancelled by a zero; give the system in a minimal state-space form"
+            )
+
+
+def _observable(a: Array, c: Array, pole: complex) -> bool:
+    """The Popov-Belevitch-Hautus test. Given Aᵀ and Bᵀ, it says whether `pole` is controllable."""
+    shifted = (a - pole * np.eye(len(a))) / abs(pole)
+    unit_rows = c / (np.linalg.norm(c, axis=1, keepdims=True) + TINY)
+    return np.linalg.matrix_rank(np.vstack([shifted, unit_rows]), _RANK) == len(a)
 
 
 def system_from(plant: TracedPlant, point: Mapping[str, float], dt: float | None) -> Any:
     x, u, d = plant.point(point)
-    labels = {"inputs": names(plant.inputs), "outputs": list(plant.outputs)}
-    if dt := dt or plant.sample_time:
-        linear = plant if plant.sample_time else _linear_plant(plant, x, u, d)
-        sampled = SampledPlant(linear, dt)
-        scheme = sampled.scheme if plant.sample_time else sampled.scheme.finer.finer.finer
-        functions = sampled.step(scheme, inline=False), sampled.reader(plant.outputs)
-        at = sampled.at_rest(x, u, d), u, d
-        a, b, c, direct = (m.full() for f in functions for m in _slopes(f)(*at))
-        if direct.any() and not plant.sample_time:
-            raise ValueError(
-                "an output depends directly on an input; leave dt out, and sample that"
-            )
-        return control.ss(a, b, c, direct, dt, states=sampled.state_names(), **labels)
+    dt = dt or plant.sample_time
+    matrices, states = _discrete(plant, dt, x, u, d) if dt else _continuous(plant, x, u, d)
+    labels = {"states": states, "inputs": names(plant.inputs), "outputs": list(plant.outputs)}
+    return control.ss(*matrices, dt or 0, **labels)
 
+
+def _discrete(plant: TracedPlant, dt: float, x: Array, u: Array, d: Array) -> _Realisation:
+    if plant.sample_time:
+        sampled = SampledPlant(plant, dt)
+        scheme = sampled.scheme
+    else:
+        sampled = SampledPlant(_linear_plant(plant, x, u, d), dt)
+        scheme = sampled.scheme.finer.finer.finer  # one step only, so accuracy is cheap
+    z = sampled.at_rest(x, u, d)
+    a, b = _jacobians(sampled.step(scheme, inline=False), z, u, d)
+    c, direct = _jacobians(sampled.reader(plant.outputs), z, u, d)
+    if direct.any() and not plant.sample_time:
+        raise ValueError("an output depends directly on an input; leave dt out, and sample that")
+    return (a, b, c, direct), sampled.state_names()
+
+
+def _continuous(plant: TracedPlant, x: Array, u: Array, d: Array) -> _Realisation:
+    """The inputs' delays, the plant and the outputs' delays, in series."""
     channels, w, equations = delayed_equations(plant)
     values = plant.symbols | {name: equations[name] for name in names(plant.derived)}
-    columns = [equations[name] for name in names(plant.states)], [values[y] for y in plant.outputs]
-    arguments, held = [plant.vectors[0], w], np.append(u, d)[[c.source for c in channels]]
-    functions = tuple(ca.Function("f", arguments, [ca.vertcat(*column)]) for column in columns)
-    a, b, c, direct = (m.full() for f in functions for m in _slopes(f)(x, held))
-    used = [i for i, channel in enumerate(channels) if channel.source < len(u)]
-    used = [i for i in used if b[:, i].any() or direct[:, i].any()] or used[:1]
+    rates = ca.vertcat(*(equations[name] for name in names(plant.states)))
+    outputs = ca.vertcat(*(values[name] for name in plant.outputs))
+    held = np.append(u, d)[[channel.source for channel in channels]]
+    a, b = _jacobians(ca.Function("rates", [plant.vectors[0], w], [rates]), x, held)
+    c, direct = _jacobians(ca.Function("outputs", [plant.vectors[0], w], [outputs]), x, held)
+    # A channel with no effect would only add states, but python-control needs at least one.
+    of_inputs = [i for i, channel in enumerate(channels) if channel.source < len(u)]
+    used = [i for i in of_inputs if b[:, i].any() or direct[:, i].any()] or of_inputs[:1]
     before = _delays([channels[i].seconds for i in used])
     after = _delays([plant.dead_time.get(name, 0) for name in plant.outputs])
-    spread = control.ss([], [], [], np.eye(len(u))[[channels[i].source for i in used]])
+    spread = _gain(np.eye(len(u))[[channels[i].source for i in used]])
     whole = after * control.ss(a, b[:, used], c, direct[:, used]) * before * spread
     extra = [f"delay_{k + 1}" for k in range(before.nstates + after.nstates)]
     states = [*extra[: before.nstates], *names(plant.states), *extra[before.nstates :]]
-    return control.ss(*control.ssdata(whole), states=states, **labels)
+    return control.ssdata(whole), states
 
 
-def _slopes(function: ca.Function) -> ca.Function:
-    """Its Jacobians to its first two arguments."""
+def _jacobians(function: ca.Function, *point: Array) -> list[Array]:
+    """With respect to the function's first two arguments, at `point`."""
     arguments = function.mx_in()
-    return ca.Function(
-        "j", arguments, [ca.jacobian(function(*arguments), v) for v in arguments[:2]]
-    )
+    jacobians = [ca.jacobian(function(*arguments), v) for v in arguments[:2]]
+    return [matrix.full() for matrix in ca.Function("j", arguments, jacobians)(*point)]
 
 
 def _linear_plant(plant: TracedPlant, *point: Array) -> TracedPlant:
@@ -186,5 +206,8 @@ def _linear_plant(plant: TracedPlant, *point: Array) -> TracedPlant:
 def _delays(seconds: Sequence[float]) -> Any:
     """Padé approximations, realised for one second and then scaled, which conditions them well."""
     a, b, c, d = control.ssdata(control.tf(*control.pade(1, PADE_ORDER)))
-    none = control.ss([], [], [], 1)
-    return control.append(*(control.ss(a / s, b / s, c, d) if s else none for s in seconds))
+    return control.append(*(control.ss(a / s, b / s, c, d) if s else _gain(1) for s in seconds))
+
+
+def _gain(value: Array | float) -> Any:
+    return control.ss([], [], [], value)

@@ -39,6 +39,10 @@ class Run:
     loop_seconds
         Wall time of the loop, the controller's set-up included.
 
+    See Also
+    --------
+    simulate
+
     Examples
     --------
     >>> from loopbook import Scenario, simulate

@@ -7,15 +7,21 @@ from itertools import pairwise
 import casadi as ca
 import numpy as np
 
-from loopbook.core.dead_time import delayed_equations, split
+from loopbook.core.dead_time import ROUNDING, delayed_equations, split
 from loopbook.core.equations import TracedPlant
 from loopbook.core.integration import Scheme, clamp, one_step, suited_scheme
 from loopbook.core.numerics import Array, Expression
-from loopbook.core.variables import names, vector
+from loopbook.core.variables import names
 
+# Past these, the expression for one sample is too large to build and differentiate in good time.
 MAX_SUBSTEPS = 1000
 MAX_DELAY_SAMPLES = 5000
-_JITTER = 0.02  # a logger's clock is seldom exact
+_JITTER = 0.02  # periods this near are the same, since a logger's clock is seldom exact
+
+
+def require_dt(dt: float) -> None:
+    if not 0 < dt < math.inf:
+        raise ValueError(f"dt = {dt} is not allowed: it must be finite and above 0 s")
 
 
 def require_period(period: float | None, dt: float, owner: str) -> None:
@@ -35,7 +41,7 @@ class SampledPlant:
     Attributes
     ----------
     size
-        Of z.
+        The length of z.
     scheme
         The integration that the plant asks for, or that suits it at its nominal point.
     automatic
@@ -53,7 +59,7 @@ class SampledPlant:
             y: split(plant.dead_time[y], dt) for y in plant.outputs if plant.dead_time.get(y)
         }
 
-        # Each line is newest first. Sources are keyed by position, and outputs by name.
+        # Delay lines, each newest first. Sources are keyed by position, and outputs by name.
         lengths: dict[int | str, int] = {y: whole + 1 for y, (whole, _) in self._late.items()}
         for source, whole, fraction in self._channels:
             if whole or fraction:
@@ -86,11 +92,13 @@ class SampledPlant:
 
     def _first_scheme(self) -> tuple[Scheme, bool]:
         plant = self.plant
-        if plant.sample_time is not None or plant.integrator == "stiff":
-            return Scheme("stiff" if plant.sample_time is None else "exact", 1), False
+        if plant.sample_time is not None:
+            return Scheme("exact", 1), False
+        if plant.integrator == "stiff":
+            return Scheme("stiff", 1), False
         if plant.integrator == "rk4" and plant.max_step == math.inf:
             return self.suited_scheme(), True
-        count = max(1, math.ceil(self.dt / plant.max_step - 1e-9))
+        count = max(1, math.ceil(self.dt / plant.max_step - ROUNDING))
         if count > MAX_SUBSTEPS:
             raise ValueError(
                 f"dt = {self.dt} s needs {count} steps of {plant.max_step} s; "
@@ -99,12 +107,12 @@ class SampledPlant:
         return Scheme(plant.integrator, count), False
 
     def suited_scheme(self) -> Scheme:
-        """For the plant's modes at its nominal point."""
-        plant, (x, w) = self.plant, self._arguments
+        """A scheme that follows the plant's modes at its nominal point."""
+        x, w = self._arguments
         jacobian = self._function([ca.jacobian(self._rates(x, w), x)])
-        sources = vector([*plant.inputs, *plant.disturbances], {})
-        nominal = vector(plant.states, {}), [sources[source] for source, *_ in self._channels]
-        return suited_scheme(jacobian(*nominal).full(), self.dt)
+        state, u, d = self.plant.point({})
+        channels = np.append(u, d)[[source for source, *_ in self._channels]]
+        return suited_scheme(jacobian(state, channels).full(), self.dt)
 
     def _symbols(self, kind: type = ca.SX) -> list[Expression]:
         sizes = (self.size, len(self.plant.inputs), len(self.plant.disturbances))
@@ -114,12 +122,14 @@ class SampledPlant:
         """The channels at `time`, as a fraction of the coming sample; None is just before it."""
         values = []
         for source, whole, fraction in self._channels:
-            age = whole + (time is None or time < fraction) if whole or fraction else 0
+            age = whole  # in samples; one more until the newer value has come through
+            if (whole or fraction) and (time is None or time < fraction):
+                age += 1
             values.append(z[self._lines[source].start + age - 1] if age else held[source])
         return ca.vertcat(*values)
 
     def step(self, scheme: Scheme | None = None, inline: bool = True) -> ca.Function:
-        """(z, u, d) → z a sample later. If not `inline`, quick to build but no expression."""
+        """(z, u, d) → z a sample later. `inline` makes it one flat expression, slower to build."""
         scheme = scheme or self.scheme
         key = (scheme, inline and scheme.method != "stiff")
         if key not in self._steps:
@@ -138,20 +148,21 @@ class SampledPlant:
         cuts = {0.0, 1.0, *read_at.values(), *(fraction for *_, fraction in self._channels)}
         newest: dict[int | str, Expression] = dict(enumerate(ca.vertsplit(held)))
         for begin, end in pairwise(sorted(cuts)):
-            count = math.ceil(scheme.steps * (end - begin) - 1e-9) or 1
-            h, w = self.dt * (end - begin) / count, self._acting(z, held, (begin + end) / 2)
+            count = max(1, math.ceil(scheme.steps * (end - begin) - ROUNDING))
+            h = self.dt * (end - begin) / count
+            w = self._acting(z, held, (begin + end) / 2)
             step = one_step(self._rates, self.plant.states, scheme.method, h)
             if inline or count == 1:
                 for _ in range(count):
                     x = step(x, w)
             else:
                 x = step.fold(count)(x, w)
-            for name in (name for name, time in read_at.items() if time == end):
-                newest[name] = self._function([self._values[name]])(x, w)
+            for name, time in read_at.items():
+                if time == end:
+                    newest[name] = self._function([self._values[name]])(x, w)
         lines = [ca.vertcat(newest[key], z[line])[:-1] for key, line in self._lines.items()]
-        # What depends on the held inputs alone is then worked out once, not at every substep.
-        shared = {"cse": inline}
-        return ca.Function("step", [z, u, d], [ca.densify(ca.vertcat(x, *lines))], shared)
+        # Sharing subexpressions works out once what depends on the held inputs alone.
+        return ca.Function("step", [z, u, d], [ca.densify(ca.vertcat(x, *lines))], {"cse": inline})
 
     def reader(self, variables: Sequence[str]) -> ca.Function:
         """(z, u, d) → the named variables. Outputs come as their sensors give them, late."""
@@ -162,15 +173,14 @@ class SampledPlant:
 
     def _build_reader(self, variables: Sequence[str]) -> ca.Function:
         z, u, d = self._symbols()
-        plant, held = self.plant, ca.vertcat(u, d)
-        sources = plant.sources
+        x, held = z[: len(self.plant.states)], ca.vertcat(u, d)
         present = self._function([self._values[name] for name in variables])
-        values = ca.vertsplit(present(z[: len(plant.states)], self._acting(z, held, None)))
+        values = ca.vertsplit(present(x, self._acting(z, held, None)))
         for i, name in enumerate(variables):
             if name in self._late:
                 values[i] = z[self._lines[name].stop - 1]
-            elif name in sources:
-                values[i] = held[sources.index(name)]
+            elif name in self.plant.sources:
+                values[i] = held[self.plant.sources.index(name)]
         return ca.Function("read", [z, u, d], [ca.densify(ca.vertcat(*values))])
 
     def slopes(self) -> ca.Function:
@@ -183,15 +193,15 @@ class SampledPlant:
         """z for a past in which these values never changed."""
         z, held = np.resize(x, self.size).astype(float), np.append(u, d)
         for key, line in self._lines.items():
-            z[line] = (
-                held[key] if isinstance(key, int) else float(self.plant.reader([key])(x, u, d))
-            )
+            if isinstance(key, int):
+                z[line] = held[key]
+            else:
+                z[line] = float(self.plant.reader([key])(x, u, d))
         return z
 
     def state_names(self) -> list[str]:
-        sources = self.plant.sources
-        return names(self.plant.states) + [
-            f"{sources[key] if isinstance(key, int) else key}_past_{age + 1}"
-            for key, line in self._lines.items()
-            for age in range(line.stop - line.start)
-        ]
+        labels = names(self.plant.states)
+        for key, line in self._lines.items():
+            signal = self.plant.sources[key] if isinstance(key, int) else key
+            labels += [f"{signal}_past_{age + 1}" for age in range(line.stop - line.start)]
+        return labels

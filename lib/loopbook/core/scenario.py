@@ -8,8 +8,10 @@ from numbers import Integral
 import numpy as np
 
 from loopbook.core.numerics import Array
+from loopbook.core.sampling import require_dt
 
-MAX_STEPS = 1_000_000
+MAX_STEPS = 1_000_000  # a run keeps every sample in memory
+_JUST_AFTER = 1 + 1e-12  # so that rounding cannot put a sample just before a step at its instant
 
 Profile = float | Mapping[float, float] | Sequence[float] | Array | Callable[[float], float]
 
@@ -33,13 +35,17 @@ class Scenario:
     disturbances
         A profile per disturbance. One with none stays at its start.
     noise
-        Standard deviation of the Gaussian measurement noise, per output or state.
+        Standard deviation of the Gaussian measurement noise, per output or state, in its unit.
     seed
         Seeds the noise.
     preview
         Whether the controller knows future references.
     measured
         The disturbances that the controller sees.
+
+    See Also
+    --------
+    simulate
 
     Examples
     --------
@@ -63,8 +69,7 @@ class Scenario:
     measured: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        if not 0 < self.dt < math.inf:
-            raise ValueError(f"dt = {self.dt} is not allowed: it must be finite and above 0 s")
+        require_dt(self.dt)
         if not (isinstance(self.steps, Integral) and 1 <= self.steps <= MAX_STEPS):
             raise ValueError(
                 f"steps = {self.steps} is not allowed: it must be a whole number, 1 to {MAX_STEPS}"
@@ -88,8 +93,7 @@ def sample(name: str, profile: Profile, time: Array) -> Array:
         instants = sorted(profile)
         if not instants or instants[0] > 0:
             raise ValueError(f"the steps of {name} need a value at time 0")
-        # The margin keeps a step at 0.3 s from missing the sample at 3 × 0.1 s.
-        active = np.searchsorted(instants, time * (1 + 1e-12), side="right") - 1
+        active = np.searchsorted(instants, time * _JUST_AFTER, side="right") - 1
         values = np.array([profile[instant] for instant in instants], dtype=float)[active]
     elif callable(profile):
         values = np.array([profile(instant) for instant in time], dtype=float)

@@ -19,11 +19,15 @@ from loopbook.core.variables import limits, names, require_known
 def simulate(
     plant: Plant, controller: Controller | Mapping[str, Profile], scenario: Scenario
 ) -> Run:
-    """Run `controller` against `plant`.
+    """Run `controller` against `plant` through `scenario`, and return every signal as a `Run`.
 
     For an open-loop run pass, in the controller's place, a profile for each input to move.
     Inputs saturate at the plant's limits. A non-finite input never reaches the plant: the
     previous one is held. A run that meets trouble warns once, with `ControlWarning`.
+
+    See Also
+    --------
+    Plant, Controller, Scenario, Run, LiveLoop
 
     Examples
     --------
@@ -38,8 +42,9 @@ def simulate(
     [0.0, 1.26, 1.73]
     """
     check_names(plant, scenario)
-    time, outputs, inputs = scenario.time, list(plant.outputs), names(plant.inputs)
-    sampled, states = discretise(plant, scenario.dt), tuple(names(plant.states))
+    time = scenario.time
+    states, inputs, outputs = names(plant.states), names(plant.inputs), list(plant.outputs)
+    sampled = discretise(plant, scenario.dt)
     advance, read = Stepper(sampled), FastFunction(sampled.reader([*outputs, *states]))
     x, u, d_before = traced(plant).point(scenario.start)
     z = sampled.at_rest(x, u, d_before)
@@ -50,12 +55,12 @@ def simulate(
 
     d = _table(names(plant.disturbances), scenario.disturbances, d_before, time)
     sensed = {name: d[:, names(plant.disturbances).index(name)] for name in scenario.measured}
-    labels = states, tuple(inputs), tuple(outputs)
+    labels = tuple(states), tuple(inputs), tuple(outputs)
     first_output = read(z, u, d[0])[0][: len(outputs)]
     if not all_finite(first_output):
         raise ValueError("the plant's outputs are not finite at the scenario's start")
     references = _table(outputs, scenario.reference, first_output, time)
-    noise, split = np.hstack(sensor_noise(plant, scenario)), len(outputs)
+    noise = np.hstack(sensor_noise(plant, scenario))
 
     rows: list[tuple[Array, Array, Array]] = []
     moves: list[Move] = []
@@ -68,9 +73,8 @@ def simulate(
         noisy = values + noise[k]
         known = references[k:] if scenario.preview else references[k : k + 1]
         seen = {name: column[k] for name, column in sensed.items()}
-        now = Observation(
-            k, instant, scenario.dt, noisy[:split], noisy[split:], u.copy(), seen, known, *labels
-        )
+        y, x = noisy[: len(outputs)], noisy[len(outputs) :]
+        now = Observation(k, instant, scenario.dt, y, x, u.copy(), seen, known, *labels)
         if k == 0:
             controller.reset(now)
         move, wanted = usable(controller.step(now), u)
@@ -94,7 +98,8 @@ def simulate(
     for name in dict.fromkeys(name for move in moves for name in move.log):
         if name in signals:
             raise ValueError(f"the controller logs {name!r}, which is already a signal")
-        signals[name], units[name] = np.array([m.log.get(name, np.nan) for m in moves]), ""
+        signals[name] = np.array([move.log.get(name, np.nan) for move in moves])
+        units[name] = ""
 
     coarse = advance.coarseness(np.vstack([zs, z]), us, d)
     ignored = _ignored_start(plant, scenario, signals)

@@ -6,30 +6,36 @@ from io import StringIO
 import numpy as np
 
 from loopbook.core.integration import Scheme
-from loopbook.core.numerics import Array, FastFunction, all_finite
+from loopbook.core.numerics import TINY, Array, FastFunction, all_finite
 from loopbook.core.sampling import SampledPlant
 from loopbook.core.variables import limits
 
-_OF_SIZE, _OF_CHANGE = 1e-8, 1e-6  # a sample's error, against a state's size and its change
+# A sample's allowed error, against a state's size and its change: far below any sensor's noise.
+_OF_SIZE, _OF_CHANGE = 1e-8, 1e-6
 _ACROSS_A_JUMP = 1e-3  # of the size: equations that jump converge too slowly for more
-_MOST_STEPS, _LAST_RESORT = 256, Scheme("rk4", 8192)
+_MOST_STEPS = 256  # of RK4 in a sample, past which we take the plant to be stiff
+_LAST_RESORT = Scheme("rk4", 8192)  # for equations that jump, on which CVODES gives up
+_PERTURBATION = 1e-11  # relative: well above rounding, and well below the allowed error
 _COARSE = 0.01  # the error, as a share of the movement, at which chosen steps are too coarse
-_CHECKED_SAMPLES = 24
+_CHECKED_SAMPLES = 24  # few enough that the check costs little beside the run
 
 
 class Stepper:
-    """Calls give the next state, or NaN.
+    """A call with (z, u, d) gives the next state, or NaN.
 
-    Where the steps are left to us, RK4's are shortened until two results agree. If that takes
-    too many, the plant is stiff and CVODES takes over.
+    Where the steps are left to us, RK4's are halved until two results agree (step doubling).
+    If that takes too many, the plant is stiff and CVODES takes over.
     """
 
     def __init__(self, sampled: SampledPlant) -> None:
-        self._sampled, self._functions = sampled, dict[Scheme, FastFunction]()
-        method, count = sampled.scheme
-        rungs = (_MOST_STEPS // count).bit_length() if method == "rk4" else 0
-        self._ladder = [Scheme("rk4", count << doublings) for doublings in range(rungs)]
-        self._rung, self._size = 0, np.zeros(sampled.size)
+        self._sampled = sampled
+        self._functions: dict[Scheme, FastFunction] = {}
+        self._schemes, scheme = [], sampled.scheme
+        while scheme.method == "rk4" and scheme.steps <= _MOST_STEPS:
+            self._schemes.append(scheme)
+            scheme = scheme.finer
+        self._level = 0  # which of the schemes served last
+        self._size = np.zeros(sampled.size)  # the largest that each state has been
         self._limits = limits(sampled.plant.states)
         self._slopes = FastFunction(sampled.slopes()) if np.isfinite(self._limits).any() else None
 
@@ -37,19 +43,20 @@ class Stepper:
         if not self._sampled.automatic:
             return self._step(self._sampled.scheme, z, u, d)
         self._size = np.maximum(self._size, np.abs(z))
-        self._rung = max(self._rung - 1, 0)
-        for scheme in self._ladder[self._rung :]:
-            if (after := self._agreed(scheme, _OF_SIZE, z, u, d)) is not None:
+        self._level = max(self._level - 1, 0)
+        for scheme in self._schemes[self._level :]:
+            if (after := self._converged(scheme, _OF_SIZE, z, u, d)) is not None:
                 return after
-            self._rung += 1
+            self._level += 1
         after = self._step(Scheme("stiff", 1), z, u, d)
         if all_finite(after):
             return after
-        rough = self._agreed(_LAST_RESORT, _ACROSS_A_JUMP, z, u, d)
+        rough = self._converged(_LAST_RESORT, _ACROSS_A_JUMP, z, u, d)
         return after if rough is None else rough
 
     @np.errstate(all="ignore")
-    def _agreed(self, scheme: Scheme, tolerance: float, *point: Array) -> Array | None:
+    def _converged(self, scheme: Scheme, tolerance: float, *point: Array) -> Array | None:
+        """The step by `scheme` if a finer one agrees with it, else None."""
         # An odd count shares no instant with the first, so both cannot miss a jump alike.
         finer = Scheme("rk4", 2 * scheme.steps + 1)
         coarse, fine = self._step(scheme, *point), self._step(finer, *point)
@@ -79,8 +86,8 @@ class Stepper:
 
         Two unstable steps can overshoot to the same limit, and so seem to agree.
         """
-        (low, high), held_back = self._limits, np.zeros(len(z))
-        x = z[: len(low)]
+        low, high = self._limits
+        x, held_back = z[: len(low)], np.zeros(len(z))
         if self._slopes and np.count_nonzero((x <= low) | (x >= high)):
             slope = self._slopes(z, u, d)[0]
             leaving = ((x <= low) & (slope > 0)) | ((x >= high) & (slope < 0))
@@ -89,8 +96,11 @@ class Stepper:
 
     def _rounding(self, scheme: Scheme, *point: Array) -> Array:
         """A bound on rounding in a step, which is all there is of a state that rests at zero."""
-        shaken = [v * (1 + 1e-11 * np.cos(np.arange(len(v)) + 7 * i)) for i, v in enumerate(point)]
-        return np.abs(self._step(scheme, *shaken) - self._step(scheme, *point))
+        perturbed = []
+        for i, values in enumerate(point):
+            irregular = np.cos(np.arange(len(values)) + 7 * i)  # so that terms do not cancel
+            perturbed.append(values * (1 + _PERTURBATION * irregular))
+        return np.abs(self._step(scheme, *perturbed) - self._step(scheme, *point))
 
     def coarseness(self, zs: Array, us: Array, ds: Array) -> str:
         """A note if the steps that the user chose are too long for this run, else nothing.
@@ -103,7 +113,8 @@ class Stepper:
             return ""
         with np.errstate(all="ignore"):
             moves = np.nan_to_num(np.abs(np.diff(zs, axis=0)), nan=0, posinf=0)
-            shares = (moves / (moves.max(axis=0) + 1e-300)).max(axis=1)
+            shares = (moves / (moves.max(axis=0) + TINY)).max(axis=1)
+            # Rounded, so that samples that tie keep their order on every machine.
             rows = np.argsort(-shares.round(9), kind="stable")[:_CHECKED_SAMPLES]
             points = [(zs[k], us[k], ds[k]) for k in rows]
             fine = np.array([self._step(sampled.scheme.finer, *point) for point in points])

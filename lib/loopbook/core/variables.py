@@ -17,11 +17,15 @@ class Variable:
     Parameters
     ----------
     name, unit
-        The name must be a Python identifier.
+        The name must be a Python identifier. The unit is a label: nothing is converted.
     nominal
         The value used wherever none is given: a state's start, an input's resting value.
     low, high
         Physical limits. Inputs saturate there, and states stop there (an overflowing tank).
+
+    See Also
+    --------
+    Plant
 
     Examples
     --------
