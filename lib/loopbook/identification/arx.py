@@ -19,11 +19,17 @@ class Arx(LaggedModel):
     Attributes
     ----------
     lags
-        The regressors.
+        Which past outputs and inputs are the regressors.
     coefficients
         Shape (regressors,), in the order of ``lags.names``.
     offset
         In the output's unit.
+    sample_time
+        The data's sampling period in seconds, if known. A loop at another is then refused.
+
+    See Also
+    --------
+    fit_arx, Lags
 
     Examples
     --------
@@ -47,7 +53,7 @@ class Arx(LaggedModel):
 
     @classmethod
     def from_polynomials(cls, a: ArrayLike, b: ArrayLike) -> "Arx":
-        """The model A(z⁻¹) y = B(z⁻¹) u. Both start at z⁰, so a[0] = 1 and b[0] = 0."""
+        """The model A(z⁻¹) y = B(z⁻¹) u from `a` = [1, a₁, ...] and `b` = [0, b₁, ...]."""
         a, b = np.asarray(a, dtype=float), np.asarray(b, dtype=float)
         if a.ndim != 1 or b.ndim != 1 or a[:1].tolist() != [1] or b[:1].tolist() != [0]:
             raise ValueError("a and b must be lists that start at z⁰, with a[0] = 1 and b[0] = 0")
@@ -59,7 +65,8 @@ class Arx(LaggedModel):
         """A and B of A(z⁻¹) y = B(z⁻¹) u + offset, from z⁰ up."""
         y, u = list(self.lags.y), list(self.lags.u)
         a, b = np.zeros(max(y, default=0) + 1), np.zeros(max(u) + 1)
-        a[0], a[y], b[u] = 1, -self.coefficients[: len(y)], self.coefficients[len(y) :]
+        a[0] = 1
+        a[y], b[u] = -self.coefficients[: len(y)], self.coefficients[len(y) :]
         return a, b
 
     def evaluate(self, x: Array) -> Array:
@@ -80,9 +87,18 @@ def fit_arx(records: Records, lags: Lags, *, offset: bool = True) -> Arx:
     records
         Pairs (u, y) of equally long arrays, all with one sampling period.
     lags
-        The regressors.
+        Which past outputs and inputs predict the output.
     offset
         Whether to fit a constant term.
+
+    See Also
+    --------
+    Arx, fit_takagi_sugeno, identify
+
+    References
+    ----------
+    Seborg, D. E., Edgar, T. F., Mellichamp, D. A. and Doyle, F. J. (2016). *Process Dynamics and
+    Control*.
 
     Examples
     --------
@@ -93,7 +109,7 @@ def fit_arx(records: Records, lags: Lags, *, offset: bool = True) -> Arx:
     >>> fit_arx([(u, y)], Lags(y=(1,), u=(1,))).coefficients.round(6).tolist()
     [0.5, 2.0]
     """
-    x, y = regression(records, lags, len(lags) + offset)
+    x, y = regression(records, lags, len(lags) + 1 if offset else len(lags))
     x_mean, y_mean = (x.mean(axis=0), y.mean()) if offset else (np.zeros(len(lags)), 0.0)
     scale = spread(x)
     coefficients = np.linalg.lstsq((x - x_mean) / scale, y - y_mean, rcond=None)[0] / scale

@@ -7,8 +7,10 @@ import numpy as np
 from loopbook.core.numerics import Array
 from loopbook.identification.regressors import spread
 
-_POINT_ITERATIONS = 20
+_C_MEANS_ITERATIONS = 20  # they give only a start, so they need not converge
 _TOLERANCE = 1e-3  # relative fall of the objective at which to stop
+_ON_THE_PLANE = 1e-24  # a squared distance of rounding's size, so that we never divide by 0
+_RIDGE = 1e-10  # of the mean diagonal entry: just enough to solve when lags are collinear
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,9 +33,9 @@ class Partition:
     criterion: float
 
 
-def _share(squared_distances: Array) -> Array:
+def _memberships(squared_distances: Array) -> Array:
     """The memberships that minimise Σ m² d²: in proportion to 1/d², each column summing to 1."""
-    closeness = 1 / (squared_distances + 1e-24)  # a sample may lie exactly on a plane
+    closeness = 1 / (squared_distances + _ON_THE_PLANE)
     return closeness / closeness.sum(axis=0)
 
 
@@ -48,13 +50,13 @@ def cluster_hyperplanes(
     points = np.column_stack([x, y])
     # From here on a sample is a column, since NumPy is quickest along long rows.
     points = ((points - points.mean(axis=0)) / spread(points)).T.copy()
-    memberships = _share(np.random.default_rng(seed).uniform(size=(len(y), clusters)).T)
+    memberships = _memberships(np.random.default_rng(seed).uniform(size=(len(y), clusters)).T)
     lengths = np.square(points).sum(axis=0)
-    for _ in range(_POINT_ITERATIONS):
+    for _ in range(_C_MEANS_ITERATIONS):
         weights = memberships**2
         centres = weights @ points.T / weights.sum(axis=1, keepdims=True)
         squared = lengths - 2 * centres @ points + np.square(centres).sum(axis=1, keepdims=True)
-        memberships = _share(np.maximum(squared, 0))
+        memberships = _memberships(np.maximum(squared, 0))
 
     design, target = np.vstack([points[:-1], np.ones(len(y))]), points[-1]
     previous = np.inf
@@ -65,7 +67,7 @@ def cluster_hyperplanes(
         objective = float(np.sum(weights * squared)) / len(y)
         if iteration == iterations or objective >= (1 - _TOLERANCE) * previous:
             break
-        memberships, previous = _share(squared), objective
+        memberships, previous = _memberships(squared), objective
     # The data's mean is the origin, so its distance from a plane is the plane's intercept.
     separation = float(weights.mean(axis=1) @ planes[:, -1] ** 2)
     return Partition(memberships.T, objective, objective - separation)
@@ -75,6 +77,6 @@ def _weighted_planes(design: Array, target: Array, weights: Array) -> Array:
     """A row of least-squares coefficients for each row of weights."""
     weighted = weights[:, None] * design
     grams = weighted @ design.T
-    ridges = 1e-10 * np.trace(grams, axis1=1, axis2=2) / len(design)  # lags may be collinear
+    ridges = _RIDGE * np.trace(grams, axis1=1, axis2=2) / len(design)
     grams += ridges[:, None, None] * np.eye(len(design))
     return np.asarray(np.linalg.solve(grams, weighted @ target[:, None])[..., 0], dtype=float)

@@ -12,27 +12,28 @@ from numpy.typing import ArrayLike
 
 from loopbook.core.numerics import Array, Expression, FastFunction
 from loopbook.core.plant import Plant
-from loopbook.core.sampling import require_period
+from loopbook.core.sampling import require_dt, require_period
 from loopbook.core.variables import Variable
 from loopbook.identification.regressors import Lags, checked_record
 
 _BLOCK = 256  # samples of a free run per call into CasADi
+_NEWTON_STEPS = 100  # Newton's method needs about ten, unless it is circling
+_INTEGRATING = 1e-9  # ∂f/∂y this near 1 is an integrator, which has no single steady output
+_CONVERGED = 1e-12  # a residual of rounding's size, against the output
+_AT_REST = 1e-10  # the same for a point that the user gives, against its largest regressor
+_BRACKETS = 2.0 ** np.arange(-10, 11)  # how far to look for a change of sign, against the guess
 
 
 @dataclass(frozen=True, eq=False)
 class LaggedModel(ABC):
-    """A model with one input and one output. Subclasses say what f is.
-
-    Predictions are as long as the record, with NaN where there is too little past to predict.
-    Where `sample_time` gives the data's period in seconds, a loop at another is refused.
-    """
+    """A model with one input and one output. Subclasses say what f is."""
 
     lags: Lags
     sample_time: float | None = field(default=None, kw_only=True)
 
     @abstractmethod
     def evaluate(self, x: Array) -> Array:
-        """f for each row of regressors; shape (rows, regressors) → (rows,)."""
+        """The output, shape (rows,), for regressors `x` of shape (rows, regressors)."""
 
     @abstractmethod
     def expression(self, x: Expression) -> Expression:
@@ -47,7 +48,10 @@ class LaggedModel(ABC):
         return ca.vertcat(*(y[-lag] for lag in self.lags.y), *(u[-lag] for lag in self.lags.u))
 
     def predict(self, u: ArrayLike, y: ArrayLike, steps: int = 1) -> Array:
-        """Each y(k) from the outputs measured up to k − `steps` and the inputs up to k − 1."""
+        """Each y(k) from the outputs `y` up to k − `steps` and the inputs `u` up to k − 1.
+
+        All have shape (samples,). The result is NaN where there is too little past to predict.
+        """
         if not (isinstance(steps, int | np.integer) and steps >= 1):
             raise ValueError(f"steps = {steps} must be a whole number, at least 1")
         memory = self.lags.memory
@@ -65,7 +69,8 @@ class LaggedModel(ABC):
     def free_run(self, u: ArrayLike, y: ArrayLike) -> Array:
         """The response to `u`, using only the first ``lags.memory`` values of `y`.
 
-        A model that diverges gives huge or non-finite values, and no exception.
+        All have shape (samples,), and the result starts with that many NaN. A model that
+        diverges gives huge or non-finite values, and no exception.
         """
         memory = self.lags.memory
         u, y = checked_record(u, y, memory + 1)
@@ -75,7 +80,8 @@ class LaggedModel(ABC):
         step = ca.Function("step", [past, inputs], [ca.densify(shifted)])
         block = FastFunction(step.mapaccum(_BLOCK))
         windows = np.lib.stride_tricks.sliding_window_view(np.pad(u, (0, _BLOCK)), memory)
-        state, parts = y[:memory], [np.full(memory, np.nan)]
+        state = y[:memory]
+        parts = [np.full(memory, np.nan)]
         for start in range(0, len(y) - memory, _BLOCK):
             states = block(state, windows[start : start + _BLOCK].T)[0]
             state = states[:, -1]
@@ -83,21 +89,21 @@ class LaggedModel(ABC):
         return np.concatenate(parts)[: len(y)]
 
     def steady_output(self, u: float, guess: float = 0.0) -> float:
-        """The output at which the model rests under a constant input, searched from `guess`."""
+        """The output at which the model rests under a constant input `u`, searched from `guess`."""
         y = ca.SX.sym("y")
         memory = self.lags.memory
         gap = self.expression(self.following([y] * memory, [u] * memory)) - y
         newton = FastFunction(ca.Function("rest", [y], [gap, ca.densify(ca.jacobian(gap, y))]))
         start = guess
-        for _ in range(100):
+        for _ in range(_NEWTON_STEPS):
             value, slope = (float(result[0]) for result in newton(guess))
-            if abs(slope) < 1e-9 or not math.isfinite(value):
+            if abs(slope) < _INTEGRATING or not math.isfinite(value):
                 break
             guess -= value / slope
-            if abs(value) <= 1e-12 * abs(guess):
+            if abs(value) <= _CONVERGED * abs(guess):
                 return guess
         else:
-            # Newton's method circles a near miss, and only rounding decides whether it escapes.
+            # Newton's method can circle where the residual nearly reaches 0, so bracket a root.
             if (root := _nearest_root(lambda y: float(newton(y)[0][0]), start)) is not None:
                 return root
         raise ValueError(
@@ -128,8 +134,7 @@ class LaggedModel(ABC):
             Replace the output's nominal value by the model's own steady output, searched from
             it. An ARIX model rests anywhere, so it keeps the value given.
         """
-        if not 0 < dt < math.inf:
-            raise ValueError(f"dt = {dt} is not allowed: it must be finite and above 0 s")
+        require_dt(dt)
         require_period(self.sample_time, dt, "model")
         u, y = input or Variable("u"), output or Variable("y")
         rest = y.nominal
@@ -151,7 +156,7 @@ class LaggedModel(ABC):
 
     def _rests_at(self, u: float, y: float) -> bool:
         x = np.array([[y] * len(self.lags.y) + [u] * len(self.lags.u)], dtype=float)
-        return bool(abs(self.evaluate(x)[0] - y) <= 1e-10 * np.abs(x).max())
+        return bool(abs(self.evaluate(x)[0] - y) <= _AT_REST * np.abs(x).max())
 
     def _store(self, name: str, shape: tuple[int, ...]) -> None:
         """Replace a field by a checked, read-only array."""
@@ -166,8 +171,8 @@ def _nearest_root(function: Callable[[float], float], start: float) -> float | N
     from scipy.optimize import brentq
 
     here = function(start)
-    for reach in (abs(start) or 1.0) * 2.0 ** np.arange(-10, 11):
+    for reach in (abs(start) or 1.0) * _BRACKETS:
         for end in (start - reach, start + reach):
             if here * function(end) < 0:
-                return brentq(function, start, end, xtol=1e-14 * reach)
+                return brentq(function, start, end, xtol=1e-14 * reach)  # to rounding
     return None

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from loopbook.core.numerics import Array
 
-MAX_LAG = 200
+MAX_LAG = 200  # samples; a longer memory calls for slower sampling
 MAX_ENTRIES = 200_000_000  # of a regression matrix: 1.6 GB
 
 Records = Sequence[tuple[ArrayLike, ArrayLike]]
@@ -23,6 +23,10 @@ class Lags:
     ----------
     y, u
         Lags in samples, from 1 to 200. Regressors come in this order, outputs first.
+
+    See Also
+    --------
+    fit_arx, fit_takagi_sugeno
 
     Examples
     --------

@@ -6,7 +6,7 @@ import numpy as np
 
 from loopbook.core.numerics import Array
 
-MAX_SAMPLES = 10_000_000
+MAX_SAMPLES = 10_000_000  # of a sequence: 80 MB
 
 # Feedback taps c of s(k) = c1 s(k-1) + ... + cn s(k-n) mod the number of levels, by degree n.
 _TAPS = {
@@ -51,6 +51,10 @@ def pseudo_random_sequence(
     Returns
     -------
     ndarray, shape (samples,)
+
+    See Also
+    --------
+    fit_volterra
 
     Examples
     --------

@@ -11,7 +11,10 @@ from loopbook.identification.clustering import cluster_hyperplanes
 from loopbook.identification.lagged_model import LaggedModel
 from loopbook.identification.regressors import Lags, Records, regression, spread
 
-MAX_RULES = 50
+# Both are far more than a fit needs. They stop a slip of the keyboard from running for hours.
+MAX_RULES, MAX_ITERATIONS = 50, 1000
+_LEAST_VARIANCE = 1e-6  # of a regressor's own: a cluster on one input level still needs a width
+_RANK = 1e-9  # singular values below this share of the largest come from rules that coincide
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,11 +27,17 @@ class TakagiSugeno(LaggedModel):
     Attributes
     ----------
     lags
-        The regressors.
+        Which past outputs and inputs are the regressors.
     centres, widths
         Shape (rules, regressors), in the regressors' units. Widths are above 0.
     slopes, offsets
-        Shapes (rules, regressors) and (rules,).
+        Each rule's linear model. Shapes (rules, regressors) and (rules,).
+    sample_time
+        The data's sampling period in seconds, if known. A loop at another is then refused.
+
+    See Also
+    --------
+    fit_takagi_sugeno, Supervisor
 
     Examples
     --------
@@ -63,7 +72,7 @@ class TakagiSugeno(LaggedModel):
         return len(self.offsets)
 
     def weights(self, x: Array) -> Array:
-        """Each rule's weight; shape (rows, regressors) → (rows, rules)."""
+        """Each rule's weight, shape (rows, rules), for regressors `x`, shape (rows, regressors)."""
         return _weights(x, self.centres, self.widths)
 
     def evaluate(self, x: Array) -> Array:
@@ -107,13 +116,25 @@ def fit_takagi_sugeno(
     records
         Pairs (u, y) of equally long arrays, all with one sampling period.
     lags
-        The regressors.
+        Which past outputs and inputs predict the output.
     rules
         From 1, which is an ARX model, to 50. Choose it by the error on held-out data.
     seed
         Seeds the clusters' start.
     iterations
         Most iterations of the hyperplane clustering. With 0 the premises come from fuzzy c-means.
+
+    See Also
+    --------
+    TakagiSugeno, fit_arx, identify
+
+    References
+    ----------
+    Takagi, T. and Sugeno, M. (1985). Fuzzy identification of systems and its applications to
+    modeling and control. *IEEE Transactions on Systems, Man and Cybernetics*.
+
+    Hathaway, R. and Bezdek, J. C. (1993). Switching regression models and fuzzy clustering.
+    *IEEE Transactions on Fuzzy Systems*.
 
     Examples
     --------
@@ -129,8 +150,10 @@ def fit_takagi_sugeno(
     """
     if not (isinstance(rules, Integral) and 1 <= rules <= MAX_RULES):
         raise ValueError(f"rules = {rules} must be a whole number from 1 to {MAX_RULES}")
-    if not (isinstance(iterations, Integral) and 0 <= iterations <= 1000):
-        raise ValueError(f"iterations = {iterations} must be a whole number from 0 to 1000")
+    if not (isinstance(iterations, Integral) and 0 <= iterations <= MAX_ITERATIONS):
+        raise ValueError(
+            f"iterations = {iterations} must be a whole number from 0 to {MAX_ITERATIONS}"
+        )
     x, y = regression(records, lags, rules * (len(lags) + 1))
     mean, scale = x.mean(axis=0), spread(x)
     z = (x - mean) / scale
@@ -138,12 +161,12 @@ def fit_takagi_sugeno(
     shares = cluster_hyperplanes(x, y, rules, seed, iterations).memberships ** 2
     shares /= shares.sum(axis=0)
     centres = shares.T @ z
-    widths = np.sqrt(np.maximum(shares.T @ z**2 - centres**2, 1e-6))
+    widths = np.sqrt(np.maximum(shares.T @ z**2 - centres**2, _LEAST_VARIANCE))
 
     # With the premises fixed the model is linear in its consequents.
     design = np.column_stack([z, np.ones(len(y))])
     blended = (_weights(z, centres, widths)[:, :, None] * design[:, None, :]).reshape(len(y), -1)
-    solution = np.linalg.lstsq(blended, y - y.mean(), rcond=1e-9)[0].reshape(rules, -1)
+    solution = np.linalg.lstsq(blended, y - y.mean(), rcond=_RANK)[0].reshape(rules, -1)
     slopes = solution[:, :-1] / scale
     offsets = solution[:, -1] + y.mean() - slopes @ mean
     return TakagiSugeno(lags, mean + centres * scale, widths * scale, slopes, offsets)

@@ -1,6 +1,5 @@
 """Second-order Volterra models of one input and one output, and their least-squares fit."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from numbers import Integral
@@ -14,15 +13,17 @@ from numpy.typing import ArrayLike
 from loopbook.core.numerics import Array, Expression
 from loopbook.core.plant import Plant
 from loopbook.core.progress import track
-from loopbook.core.sampling import require_period
+from loopbook.core.sampling import require_dt, require_period
 from loopbook.core.variables import Variable
 from loopbook.identification.regressors import Records, checked_records
 from loopbook.identification.volterra_prior import regularised_kernels
 
-MAX_MEMORY = 500
-MAX_COEFFICIENTS = 1500
+MAX_MEMORY = 500  # samples; a longer memory calls for slower sampling
+MAX_COEFFICIENTS = 1500  # the work of a fit grows as their square, and with a prior as their cube
+_FEWEST_ROWS = 20  # for a regularised fit, whose prior's three parameters also come from the data
 _CHUNK = 4096  # rows of regressors held at once
-_LEAST_SINGULAR_VALUE = 1e-9  # relative to the largest
+_QR_BLOCK = 16  # columns that LAPACK takes at once; it affects the speed only
+_LEAST_SINGULAR_VALUE = 1e-9  # of the largest: below it, the input did not excite that direction
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +40,13 @@ class VolterraModel:
         b. Shape (nb,) for a diagonal model, in which b_i multiplies v(k−i)²; (nb, nb) for a full
         one, which the fit makes upper triangular; empty for a linear one.
     u_centre, u_scale
-        In the input's unit.
+        The middle and the half-width of the input's range, in its unit.
     sample_time
         The data's sampling period in seconds, if known. A loop at another is then refused.
+
+    See Also
+    --------
+    fit_volterra, VolterraMpc
 
     Examples
     --------
@@ -94,13 +99,15 @@ class VolterraModel:
         return self.h0 + self.linear.sum() * v + self.quadratic.sum() * v**2
 
     def simulate(self, u: ArrayLike, before: float | None = None) -> Array:
-        """The output, shape (samples,), for inputs of that shape.
+        """The output, shape (samples,), for inputs `u` of that shape.
 
         The input rests at `before` (by default ``u[0]``) until the first sample. If it did not,
         disregard the first `memory` outputs.
         """
         inputs = _column("u", u)
-        rest = np.full(self.memory, inputs[:1].sum() if before is None else before, dtype=float)
+        if before is None:
+            before = inputs[0] if len(inputs) else 0.0
+        rest = np.full(self.memory, before, dtype=float)
         v = self.normalise(np.concatenate([_column("before", rest), inputs]))
         a, b = self.linear, self.quadratic
         pieces = [np.zeros(0)]
@@ -119,8 +126,7 @@ class VolterraModel:
         rest at ``input.nominal`` (by default `u_centre`), and so does a controller's copy of it:
         set that to the input at which the loop starts.
         """
-        if not 0 < dt < math.inf:
-            raise ValueError(f"dt = {dt} is not allowed: it must be finite and above 0 s")
+        require_dt(dt)
         require_period(self.sample_time, dt, "model")
         source, output = input or Variable("u", nominal=self.u_centre), output or Variable("y")
         lags = [f"{source.name}_lag_{i + 1}" for i in range(self.memory)]
@@ -177,6 +183,18 @@ def fit_volterra(
     ValueError
         If the records are malformed, too short, or do not excite every coefficient.
 
+    See Also
+    --------
+    VolterraModel, pseudo_random_sequence, identify
+
+    References
+    ----------
+    Doyle, F. J., Pearson, R. K. and Ogunnaike, B. A. (2002). *Identification and Control Using
+    Volterra Models*. Springer.
+
+    Pillonetto, G., Dinuzzo, F., Chen, T., De Nicolao, G. and Ljung, L. (2014). Kernel methods in
+    system identification, machine learning and function estimation: a survey. *Automatica*.
+
     Examples
     --------
     >>> from loopbook.identification import VolterraModel, fit_volterra, pseudo_random_sequence
@@ -189,9 +207,11 @@ def fit_volterra(
     from scipy.linalg import lapack, solve_triangular, svdvals
 
     first, second = _product_lags(linear_memory, quadratic_memory, structure)
-    size, memory = 1 + linear_memory + len(first), max(linear_memory, quadratic_memory)
+    size = 1 + linear_memory + len(first)
+    memory = max(linear_memory, quadratic_memory)
     usable = [(u, y) for u, y in checked_records(records, 0) if len(u) > memory]
-    rows, needed = sum(len(u) - memory for u, _ in usable), min(size, 20) if regularise else size
+    rows = sum(len(u) - memory for u, _ in usable)
+    needed = min(size, _FEWEST_ROWS) if regularise else size
     if rows < needed:
         raise ValueError(
             f"too little data: {size} coefficients need at least {needed} rows after the first "
@@ -200,7 +220,8 @@ def fit_volterra(
     centre, scale = _input_range([u[:-1] for u, _ in usable], quadratic_memory > 0)
 
     # The triangular factor of [regressors, output] is all that least squares needs of the data.
-    level, factor = float(usable[0][1].mean()), np.zeros((size + 1, size + 1))
+    factor = np.zeros((size + 1, size + 1))
+    level = float(usable[0][1].mean())  # taken off the output, so that a large one costs no digits
     for u, y in usable:
         chunks = _histories((u - centre) / scale, memory)
         starts = track(range(memory, len(y), _CHUNK), "Volterra fit")
@@ -209,14 +230,14 @@ def fit_volterra(
             columns = np.ones(len(past)), lags[:linear_memory], lags[first] * lags[second], target
             # LAPACK's QR of a triangle above further rows takes a third of the time of NumPy's.
             block = np.vstack(columns).T
-            factor = lapack.dtpqrt(0, min(16, size), factor, block, overwrite_b=True)[0]
+            factor = lapack.dtpqrt(0, min(_QR_BLOCK, size), factor, block, overwrite_b=True)[0]
 
     if regularise:
         # Leaving out the first row and column removes the offset, which gets no prior.
         kernels = regularised_kernels(factor[1:, 1:], rows - 1, linear_memory, first, second)
     else:
-        strengths = svdvals(factor[:-1, :-1])
-        if (rank := int((strengths > _LEAST_SINGULAR_VALUE * strengths[0]).sum())) < size:
+        singular = svdvals(factor[:-1, :-1])
+        if (rank := int((singular > _LEAST_SINGULAR_VALUE * singular[0]).sum())) < size:
             raise ValueError(
                 f"poor excitation: the input determines only {rank} of the {size} coefficients; "
                 "move it more often and less regularly, shorten the memories, or regularise"

@@ -12,7 +12,7 @@ from loopbook.core.variables import Variable
 
 __all__ = ["CstrParameters", "cstr"]
 
-EULER_STEP = 0.1  # s
+EULER_STEP = 0.1  # s, the thesis's
 _HEAT = "kJ/(kg K)"
 
 
@@ -47,7 +47,8 @@ def cstr(parameters: CstrParameters | None = None) -> Plant:
 
     The inputs are the concentrations of the two feeds (mol/L) and the coolant's inlet
     temperature (K). The outputs are the two products' concentrations and the temperature.
-    For another integrator use ``dataclasses.replace(cstr(), integrator="stiff")``.
+    `parameters` are the thesis's by default. For another integrator use
+    ``dataclasses.replace(cstr(), integrator="stiff")``.
 
     Examples
     --------

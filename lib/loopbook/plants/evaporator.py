@@ -32,22 +32,22 @@ class Correlations(Parameters):
     juice_quadratic: float = parameter(0.0375, "C·T² term of juice", "J/(kg K² °Brix)", "(2.20)")
 
     def saturation_temperature(self, pressure: Expression) -> Expression:
-        """Boiling point of water, °C, at a pressure in Pa."""
+        """Boiling point of water, °C, at `pressure` in Pa."""
         return 2147 / (10.76 - ca.log10(pressure)) - self.kelvin_offset
 
     def vapour_enthalpy(self, temperature: Expression) -> Expression:
-        """Of saturated steam."""
+        """Enthalpy of saturated steam, J/kg, at `temperature` in °C."""
         t = temperature
         return 2.5e6 + 1813 * t + 0.471 * t**2 + self.vapour_cubic * t**3
 
     def condensate_enthalpy(self, temperature: Expression) -> Expression:
-        """Of saturated water."""
+        """Enthalpy of saturated water, J/kg, at `temperature` in °C."""
         return 1500 + self.condensate_linear * temperature + 0.55 * temperature**2
 
     def juice_enthalpy(
         self, brix: Expression, temperature: Expression, purity: float
     ) -> Expression:
-        """Of juice, after Hugot."""
+        """Enthalpy of juice after Hugot, J/kg: `brix` in °Brix, `temperature` °C, `purity` %."""
         solids = 29.7 - self.purity_term * purity - self.juice_quadratic * temperature
         return (self.water_capacity - solids * brix) * temperature
 
@@ -62,10 +62,14 @@ class EvaporatorParameters(Parameters):
     efficiency_2: float = parameter(0.8, "heat kept in effect 2", "", "ch. 2", low=0.1, high=1)
     purity: float = parameter(93.0, "purity of the juice", "%", "ch. 4", low=0, high=100)
     steam_pressure: float = parameter(
-        3.7 * _ATMOSPHERE, "steam", "Pa", "Table I", low=1e4, high=1e6
+        3.7 * _ATMOSPHERE, "pressure of the steam", "Pa", "Table I", low=1e4, high=1e6
     )
-    pressure_1: float = parameter(2.73 * _ATMOSPHERE, "effect 1", "Pa", "Table I", low=1e4)
-    pressure_2: float = parameter(1.75 * _ATMOSPHERE, "effect 2", "Pa", "Table I", low=1e4)
+    pressure_1: float = parameter(
+        2.73 * _ATMOSPHERE, "pressure in effect 1", "Pa", "Table I", low=1e4
+    )
+    pressure_2: float = parameter(
+        1.75 * _ATMOSPHERE, "pressure in effect 2", "Pa", "Table I", low=1e4
+    )
 
     def check(self) -> None:
         if not self.steam_pressure > self.pressure_1 > self.pressure_2:
@@ -94,7 +98,8 @@ def evaporator(
     """Steam flow in, concentration of the second effect out.
 
     The model assumes that both effects boil, which at the nominal feed needs over 2.8 kg/s of
-    steam. Below that it condenses vapour into the juice.
+    steam. Below that it condenses vapour into the juice. `parameters` and `correlations` are
+    those of the thesis's appendix by default.
 
     Examples
     --------
@@ -128,7 +133,7 @@ def two_effects(
     ) -> tuple[Stream, Stream]:
         """The juice and vapour that leave an effect."""
         saturation = c.saturation_temperature(pressure)
-        elevation = 2 * brix / (100 - brix)
+        elevation = 2 * brix / (100 - brix)  # of the boiling point, K
         h_juice = c.juice_enthalpy(brix, saturation + elevation, p.purity)
         h_vapour = c.vapour_enthalpy(saturation) + c.superheat_capacity * elevation
         boiled = balance(juice, heat, brix, h_juice, h_vapour)

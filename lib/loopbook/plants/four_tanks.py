@@ -49,11 +49,11 @@ class FourTankParameters(Parameters):
         return np.array([[a, 1 - b], [1 - a, b], [0, 1 - b], [1 - a, 0]])
 
     def steady_levels(self, flows: ArrayLike) -> Array:
-        """Levels (..., 4) in m for flows (..., 2) in m³/h, were the tanks tall enough."""
+        """Levels (..., 4) in m for `flows` (..., 2) in m³/h, were the tanks tall enough."""
         return (np.asarray(flows, float) @ self.routing.T / self.discharge) ** 2
 
     def steady_flows(self, lower_levels: ArrayLike) -> Array:
-        """Flows (..., 2) in m³/h that hold h1 and h2 (..., 2), were the pumps unlimited."""
+        """Flows (..., 2) in m³/h that hold `lower_levels` (..., 2) in m, with no pump limits."""
         if math.isclose(self.split_a + self.split_b, 1):
             raise ValueError(
                 "with split_a + split_b = 1 the two lower levels cannot be set independently; "
@@ -70,6 +70,7 @@ def four_tanks(parameters: FourTankParameters | None = None) -> Plant:
     disturbances ``opening_1`` to ``opening_4`` multiply the outlets: below 1, an outlet is
     partly blocked. An empty tank gives no outflow, and what a full one spills is lost.
     The nominal point is the measured one of the thesis's (2-8), which is not quite at rest.
+    `parameters` are those of its Table 2-1 by default.
 
     Examples
     --------
@@ -84,7 +85,8 @@ def four_tanks(parameters: FourTankParameters | None = None) -> Plant:
     0.770 m and 0.778 m
     """
     p = parameters or FourTankParameters()
-    discharge, per_second = p.discharge.tolist(), 1 / (p.area * _CM2 * _HOUR)
+    discharge = p.discharge.tolist()
+    per_second = 1 / (p.area * _CM2 * _HOUR)  # m/s of level for each m³/h
 
     def equations(v: Any) -> dict[str, Expression]:
         out_1, out_2, out_3, out_4 = (

@@ -18,7 +18,9 @@ __all__ = ["AuxiliaryLoops", "GasTurbineParameters", "fuel_to_power", "gas_turbi
 REFERENCE_TEMPERATURE = 298.0  # K, at which the heating value is given
 CP_AIR, CP_GAS, CP_STEAM = 1005.0, 1190.0, 2100.0  # J/(kg K)
 R_AIR, R_GAS = 287.0, 295.0  # J/(kg K)
-_NEWTON_STEPS = 5
+_NEWTON_STEPS = 5  # enough to reach rounding error from the guesses below
+_COMPRESSION_GUESS, _EXPANSION_GUESS = 12.0, 0.08  # the pressure ratios near the design point
+_LEAST_FUEL = 0.1  # kg/s; keeps steam/fuel finite when the fuel is cut
 _UNWIND_TIME = 1.0  # s, of the integrators' anti-windup
 
 _TYPICAL, _SIZED, _FITTED = "ours: typical", "ours: design point", "ours: calibrated"
@@ -37,43 +39,57 @@ class GasTurbineParameters(Parameters):
     design point.
     """
 
-    fuel_gain: float = parameter(2.5486, "k_ff", "kg/s", _FITTED, low=1, high=6)
-    minimum_fuel: float = parameter(0.16504, "MF", "", _FITTED, low=0, high=0.5)
-    valve_time: float = parameter(0.85, "valve positioner, b/c", "s", _FITTED, low=0.3, high=30)
-    fuel_time: float = parameter(3.0, "fuel system, τ_f", "s", _FITTED, low=0.3, high=30)
-    inlet_pressure: float = parameter(101_325.0, "air", "Pa", _TYPICAL, low=8e4, high=1.1e5)
-    compressor_area: float = parameter(0.0174, "A_o", "m²", _SIZED, low=0.01, high=0.04)
-    compressor_efficiency: float = parameter(0.9, "polytropic", "", _TYPICAL, low=0.8, high=1)
-    transmission: float = parameter(0.99, "η_trans", "", _TYPICAL, low=0.9, high=1)
-    heating_value: float = parameter(48e6, "natural gas", "J/kg", _TYPICAL, low=4e7, high=5.5e7)
-    steam_temperature: float = parameter(600.0, "T_is", "K", _TYPICAL, low=470, high=800)
+    fuel_gain: float = parameter(2.5486, "fuel gain, k_ff", "kg/s", _FITTED, low=1, high=6)
+    minimum_fuel: float = parameter(0.16504, "minimum fuel, MF", "", _FITTED, low=0, high=0.5)
+    valve_time: float = parameter(0.85, "valve's lag, b/c", "s", _FITTED, low=0.3, high=30)
+    fuel_time: float = parameter(3.0, "fuel system's lag, τ_f", "s", _FITTED, low=0.3, high=30)
+    inlet_pressure: float = parameter(
+        101_325.0, "air pressure", "Pa", _TYPICAL, low=8e4, high=1.1e5
+    )
+    compressor_area: float = parameter(
+        0.0174, "outlet area, A_o", "m²", _SIZED, low=0.01, high=0.04
+    )
+    compressor_efficiency: float = parameter(
+        0.9, "polytropic efficiency", "", _TYPICAL, low=0.8, high=1
+    )
+    transmission: float = parameter(
+        0.99, "shaft efficiency, η_trans", "", _TYPICAL, low=0.9, high=1
+    )
+    heating_value: float = parameter(
+        48e6, "heat from the fuel", "J/kg", _TYPICAL, low=4e7, high=5.5e7
+    )
+    steam_temperature: float = parameter(
+        600.0, "injected steam, T_is", "K", _TYPICAL, low=470, high=800
+    )
     cold_loss: float = parameter(18.0, "pressure loss, k₁", "", _TYPICAL, low=0, high=40)
     hot_loss: float = parameter(2.0, "pressure loss, k₂", "", _TYPICAL, low=0, high=10)
-    combustor_area: float = parameter(0.8, "A_m", "m²", _TYPICAL, low=0.5, high=5)
+    combustor_area: float = parameter(0.8, "mean section, A_m", "m²", _TYPICAL, low=0.5, high=5)
     exhaust: str = parameter(
         "atmosphere", "what sets the exhaust pressure", "", "ours", choices=["atmosphere", "nozzle"]
     )
-    turbine_area: float = parameter(
-        0.2043, "A_To, for the nozzle", "m²", _SIZED, low=0.18, high=0.6
+    turbine_area: float = parameter(0.2043, "nozzle area, A_To", "m²", _SIZED, low=0.18, high=0.6)
+    turbine_efficiency: float = parameter(
+        0.87, "polytropic efficiency", "", _TYPICAL, low=0.8, high=1
     )
-    turbine_efficiency: float = parameter(0.87, "polytropic", "", _TYPICAL, low=0.8, high=1)
     dry_nox: float = parameter(150.0, "NOx without steam", "ppm", _TYPICAL, low=50, high=500)
-    nox_decay: float = parameter(1.3, "per unit of steam/fuel", "", _TYPICAL, low=0.5, high=3)
+    nox_decay: float = parameter(1.3, "decay of NOx with steam/fuel", "", _TYPICAL, low=0.5, high=3)
     dry_co: float = parameter(5.0, "CO without steam", "ppm", _TYPICAL, low=0, high=100)
-    co_growth: float = parameter(1.0, "per unit of steam/fuel", "", _TYPICAL, low=0, high=3)
-    analyser_time: float = parameter(2.0, "lag for τ_m", "s", _TYPICAL, low=0.5, high=30)
-    least_air: float = parameter(70.0, "guide vanes shut", "kg/s", _TYPICAL, low=60, high=95)
-    most_air: float = parameter(110.0, "guide vanes open", "kg/s", _TYPICAL, low=100, high=140)
-    steam_supply: float = parameter(3.0, "most steam", "kg/s", _TYPICAL, low=0, high=10)
+    co_growth: float = parameter(1.0, "growth of CO with steam/fuel", "", _TYPICAL, low=0, high=3)
+    analyser_time: float = parameter(
+        2.0, "NOx analyser's lag, τ_m", "s", _TYPICAL, low=0.5, high=30
+    )
+    least_air: float = parameter(70.0, "air flow, vanes shut", "kg/s", _TYPICAL, low=60, high=95)
+    most_air: float = parameter(110.0, "air flow, vanes open", "kg/s", _TYPICAL, low=100, high=140)
+    steam_supply: float = parameter(3.0, "largest steam flow", "kg/s", _TYPICAL, low=0, high=10)
 
 
 @dataclass(frozen=True, kw_only=True)
 class AuxiliaryLoops(Parameters):
     """The integral controllers of exhaust temperature and NOx."""
 
-    exhaust_reference: float = parameter(800.0, "exhaust", "K", _SIZED, low=700, high=900)
+    exhaust_reference: float = parameter(800.0, "exhaust set point", "K", _SIZED, low=700, high=900)
     air_rate: float = parameter(0.02, "air gain", "kg/s² per K", "ours", positive=True, high=0.2)
-    nox_reference: float = parameter(42.0, "NOx", "ppm", _TYPICAL, low=10, high=500)
+    nox_reference: float = parameter(42.0, "NOx set point", "ppm", _TYPICAL, low=10, high=500)
     steam_rate: float = parameter(0.005, "steam gain", "kg/s² per ppm", "ours", low=1e-4, high=0.02)
 
 
@@ -98,7 +114,8 @@ def _nozzle_ratio(flow_term: Expression, index: float, guess: float) -> Expressi
 
     In logarithms the equation is almost linear, so a few Newton steps reach rounding error.
     """
-    first, gap, log_r = 2 / index, (index - 1) / index, ca.log(guess)
+    first, gap = 2 / index, (index - 1) / index  # the first exponent, and the second less it
+    log_r = ca.log(guess)
     for _ in range(_NEWTON_STEPS):
         power = ca.exp(gap * log_r)
         residual = first * log_r + ca.log(ca.fabs(1 - power) / flow_term)
@@ -112,7 +129,8 @@ def _gas_path(
     """Compressor, combustor and turbine, none of which stores anything."""
     heating = R_AIR / CP_AIR / p.compressor_efficiency  # (m − 1)/m, for the polytropic index m
     term = (air / p.compressor_area / p.inlet_pressure) ** 2 * R_AIR * inlet
-    ratio = _nozzle_ratio(term * p.compressor_efficiency * heating / 2, 1 / (1 - heating), 12.0)
+    term = term * p.compressor_efficiency * heating / 2
+    ratio = _nozzle_ratio(term, 1 / (1 - heating), _COMPRESSION_GUESS)
     compressed, pressure = inlet * ratio**heating, p.inlet_pressure * ratio
     compressor = air * CP_AIR * (compressed - inlet) / p.transmission
 
@@ -131,7 +149,8 @@ def _gas_path(
         expansion = p.inlet_pressure / pressure
     else:
         term = (gas / p.turbine_area / pressure) ** 2 * R_GAS * firing * cooling
-        expansion = _nozzle_ratio(term / (2 * p.turbine_efficiency), 1 / (1 - cooling), 0.08)
+        term = term / (2 * p.turbine_efficiency)
+        expansion = _nozzle_ratio(term, 1 / (1 - cooling), _EXPANSION_GUESS)
     exhaust = firing * expansion**cooling
     return {
         "power": (gas * CP_GAS * (firing - exhaust) - compressor) / 1e6,
@@ -148,7 +167,7 @@ def _gas_path(
 def _machine(
     p: GasTurbineParameters, v: Any, air: Expression, steam: Expression
 ) -> dict[str, Expression]:
-    wetness = steam / ca.fmax(v.fuel, 0.1)
+    wetness = steam / ca.fmax(v.fuel, _LEAST_FUEL)
     return _gas_path(p, air, v.fuel, steam, v.inlet_temperature) | {
         "valve": (p.minimum_fuel + v.fuel_demand - v.valve) / p.valve_time,
         "fuel": (p.fuel_gain * v.valve - v.fuel) / p.fuel_time,
@@ -170,7 +189,7 @@ def gas_turbine(parameters: GasTurbineParameters | None = None) -> Plant:
     """The turbine with every loop open.
 
     Fuel demand (per unit), air and steam (kg/s) in; power (MW), exhaust temperature (K) and NOx
-    (ppm) out. The inlet temperature (K) is the disturbance.
+    (ppm) out. The inlet temperature (K) is the disturbance. `parameters` are ours by default.
 
     Examples
     --------
@@ -202,7 +221,8 @@ def fuel_to_power(
 ) -> Plant:
     """Fuel demand (per unit) in, power (MW) out, with no power controller.
 
-    The exhaust-temperature and NOx loops are closed inside. The nominal state is at rest.
+    The exhaust-temperature and NOx loops are closed inside, tuned by `loops`. With the default
+    `parameters` and loops, the nominal state is at rest.
 
     Examples
     --------

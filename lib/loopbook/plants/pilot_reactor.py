@@ -13,6 +13,8 @@ from loopbook.core.variables import Variable
 __all__ = ["PilotReactorParameters", "pilot_reactor"]
 
 FEED = 0.05  # l/s, Table 1
+_LONGEST_STEP = 10  # s; with longer ones, the cap on the rate constant acts below 360 K
+_RELAXATION_PER_STEP = 2.4  # RK4 is stable up to 2.78
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,11 +22,17 @@ class PilotReactorParameters(Parameters):
     """Table 1 of the paper, and the coefficients of its cooling law (4)."""
 
     k0: float = parameter(1.265e17, "rate factor", "l/(mol s)", "Table 1", low=1e10, high=1e20)
-    activation: float = parameter(13550.0, "E/R", "K", "Table 1", low=1e4, high=2e4)
-    reaction_heat: float = parameter(105.57, "−ΔH", "kJ/mol", "Table 1", low=1, high=1e3)
-    heat_capacity: float = parameter(4.18, "Cp", "kJ/(kg K)", "Table 1", low=0.5, high=10)
-    volume: float = parameter(25.0, "V", "l", "Table 1", low=1, high=1e3)
-    mass: float = parameter(25.0, "M", "kg", "Table 1", low=1, high=1e3)
+    activation: float = parameter(
+        13550.0, "activation temperature, E/R", "K", "Table 1", low=1e4, high=2e4
+    )
+    reaction_heat: float = parameter(
+        105.57, "heat of reaction, −ΔH", "kJ/mol", "Table 1", low=1, high=1e3
+    )
+    heat_capacity: float = parameter(
+        4.18, "heat capacity, Cp", "kJ/(kg K)", "Table 1", low=0.5, high=10
+    )
+    volume: float = parameter(25.0, "reactor volume, V", "l", "Table 1", low=1, high=1e3)
+    mass: float = parameter(25.0, "mass of the contents, M", "kg", "Table 1", low=1, high=1e3)
     feed_concentration: float = parameter(1.2, "reactant fed", "mol/l", "Table 1", low=0.01, high=9)
     alpha: float = parameter(292.19, "α of the cooling law", "K", "(4)", low=273, high=350)
     beta: float = parameter(14.94, "β of the cooling law", "s/l", "(4)", low=1, high=100)
@@ -63,7 +71,7 @@ def pilot_reactor(parameters: PilotReactorParameters | None = None, max_step: fl
     """Opening of the coolant valve (%) in, temperature (K) out.
 
     The jacket term has the sign that cools, which (2) in the text available to us does not. The
-    model knows nothing of boiling.
+    model knows nothing of boiling. `parameters` are those of the paper's Table 1 by default.
 
     A hot reaction is too fast for fixed integration steps, so the rate constant is capped at what
     steps of `max_step` seconds can follow. With Table 1 that happens above 378 K for 4 s, and
@@ -81,10 +89,11 @@ def pilot_reactor(parameters: PilotReactorParameters | None = None, max_step: fl
     0.12 l/s, 314 K
     """
     p = parameters or PilotReactorParameters()
-    if not 0 < max_step <= 10:
-        raise ValueError(f"max_step = {max_step} must be above 0 s and at most 10 s")
-    # The concentration relaxes at 2 √(k × supply) per second, and RK4 follows 2.78 per step.
-    fastest = (1.2 / max_step) ** 2 / (FEED / p.volume * p.feed_concentration)
+    if not 0 < max_step <= _LONGEST_STEP:
+        raise ValueError(f"max_step = {max_step} must be above 0 s and at most {_LONGEST_STEP} s")
+    # The concentration relaxes at 2 √(k × supply) per second.
+    supply = FEED / p.volume * p.feed_concentration
+    fastest = (_RELAXATION_PER_STEP / 2 / max_step) ** 2 / supply
 
     def equations(v: Any) -> dict[str, Expression]:
         rate = ca.fmin(p.rate_constant(v.temperature), fastest) * v.concentration**2
