@@ -47,29 +47,29 @@ class GasTurbineParameters(Parameters):
         101_325.0, "air pressure", "Pa", _TYPICAL, low=8e4, high=1.1e5
     )
     compressor_area: float = parameter(
-        0.0174, "outlet area, A_o", "m²", _SIZED, low=0.01, high=0.04
+        0.0174, "area of the compressor's outlet, A_o", "m²", _SIZED, low=0.01, high=0.04
     )
     compressor_efficiency: float = parameter(
-        0.9, "polytropic efficiency", "", _TYPICAL, low=0.8, high=1
+        0.9, "compressor's polytropic efficiency", "", _TYPICAL, low=0.8, high=1
     )
     transmission: float = parameter(
         0.99, "shaft efficiency, η_trans", "", _TYPICAL, low=0.9, high=1
     )
     heating_value: float = parameter(
-        48e6, "heat from the fuel", "J/kg", _TYPICAL, low=4e7, high=5.5e7
+        48e6, "heating value of the fuel", "J/kg", _TYPICAL, low=4e7, high=5.5e7
     )
     steam_temperature: float = parameter(
-        600.0, "injected steam, T_is", "K", _TYPICAL, low=470, high=800
+        600.0, "temperature of the steam, T_is", "K", _TYPICAL, low=470, high=800
     )
     cold_loss: float = parameter(18.0, "pressure loss, k₁", "", _TYPICAL, low=0, high=40)
     hot_loss: float = parameter(2.0, "pressure loss, k₂", "", _TYPICAL, low=0, high=10)
-    combustor_area: float = parameter(0.8, "mean section, A_m", "m²", _TYPICAL, low=0.5, high=5)
+    combustor_area: float = parameter(0.8, "cross-section, A_m", "m²", _TYPICAL, low=0.5, high=5)
     exhaust: str = parameter(
         "atmosphere", "what sets the exhaust pressure", "", "ours", choices=["atmosphere", "nozzle"]
     )
     turbine_area: float = parameter(0.2043, "nozzle area, A_To", "m²", _SIZED, low=0.18, high=0.6)
     turbine_efficiency: float = parameter(
-        0.87, "polytropic efficiency", "", _TYPICAL, low=0.8, high=1
+        0.87, "turbine's polytropic efficiency", "", _TYPICAL, low=0.8, high=1
     )
     dry_nox: float = parameter(150.0, "NOx without steam", "ppm", _TYPICAL, low=50, high=500)
     nox_decay: float = parameter(1.3, "decay of NOx with steam/fuel", "", _TYPICAL, low=0.5, high=3)
