@@ -45,7 +45,7 @@ def draws(path):
     """The views, the assignments, and a chapter's figures and explorers."""
     names = path.relative_to(PACKAGE).with_suffix("").parts
     return names[0] in ("views", "coursework") or any(
-        name.endswith(("figures", "figure", "explorers")) for name in names
+        name.endswith(("figures", "figure", "explorers", "python_control")) for name in names
     )
 
 
