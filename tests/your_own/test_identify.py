@@ -178,7 +178,7 @@ def test_uneven_rows_are_resampled_with_the_input_held():
     time = np.cumsum(np.random.default_rng(0).uniform(1, 1.5, 100)) - 1
     log = Record("log", time, 3 * time[:, None], ("", ""), 1.25, time, even=False)
     notes = []
-    u, y, _ = experiments.as_stretch(log, 1.0, None, notes)
+    u, y, _ = experiments.as_segment(log, 1.0, None, notes)
     grid = time[0] + np.arange(len(y))
     np.testing.assert_allclose(y, 3 * grid)
     np.testing.assert_array_equal(u, [time[time <= t].max() for t in grid])
@@ -188,6 +188,6 @@ def test_uneven_rows_are_resampled_with_the_input_held():
 def test_excerpts_of_a_long_log_keep_its_only_step():
     u, notes = (np.arange(500_000) > 123_456) * 1.0, []
     kept = experiments.excerpts([whole(u, u)], notes)
-    assert sum(len(stretch.u) for stretch in kept) <= experiments.MOST_FITTED
-    assert any(np.ptp(stretch.u[stretch.counted]) for stretch in kept)
+    assert sum(len(segment.u) for segment in kept) <= experiments.MOST_FITTED
+    assert any(np.ptp(segment.u[segment.counted]) for segment in kept)
     assert "of the 500,000" in notes[0]

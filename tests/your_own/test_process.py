@@ -125,7 +125,7 @@ def test_intervals_cover_a_trend_in_coloured_noise():
         y = lfilter([1], [1, -0.9], random.normal(size=250))[100:]
         slope, level = np.polyfit(x[:, 0], y, 1)
         residual = y - x @ [slope, level]
-        honest += slope**2 < 1.96**2 * noise.weigh(x, residual).covariance[0, 0]
+        honest += slope**2 < 1.96**2 * noise.statistics(x, residual).covariance[0, 0]
         naive += slope**2 < 1.96**2 * residual.var() / (x[:, 0] @ x[:, 0])
     assert naive < 36
     assert honest >= 52  # of 57 expected, with a standard deviation of 1.7

@@ -6,15 +6,17 @@ import numpy as np
 
 from loopbook.core.numerics import Array
 from loopbook.identification.regressors import spread
+from loopbook.workbench.identify import scoring
 from loopbook.workbench.identify.process_fit import first_moves
-from loopbook.workbench.identify.scoring import Stretch, counted_samples, input_moves, whole
+from loopbook.workbench.identify.scoring import HELD_OUT, Segment, whole
 from loopbook.workbench.logs.grids import MAX_ROWS
 from loopbook.workbench.logs.loading import FEWEST_IN_A_LOG, FEWEST_IN_ALL, Record
 
-MOST_FITTED = 60_000
-HELD_OUT = 0.25
-_NEAR_PERIOD = 0.25
-_EXCERPTS = 6
+MOST_FITTED = 60_000  # samples; more would cost time and add little
+_EXCERPTS = 6  # into which they are divided, to cover a longer log
+_NEAR_PERIOD = 0.25  # periods that differ by less are a logger's jitter, and are resampled
+_LATE_MOVE = 1 / 3  # of a record: after a later first move, a plain quarter would leave too little
+_TIE = 1e-9  # windows whose travel differs by this share differ only by rounding
 
 
 def require_agreement(logs: Sequence[Record], names: Sequence[str], dt: float) -> None:
@@ -30,35 +32,35 @@ def require_agreement(logs: Sequence[Record], names: Sequence[str], dt: float) -
     for i, name in enumerate(names):
         stated = {log.units[i].casefold(): log for log in logs if log.units[i]}
         if len(stated) > 1:
-            both = " but ".join(f"in {g.units[i]} in {g.source}" for g in list(stated.values())[:2])
-            raise ValueError(f"column {name!r} is {both}; use one unit")
+            first, second, *_ = (f"in {log.units[i]} in {log.source}" for log in stated.values())
+            raise ValueError(f"column {name!r} is {first} but {second}; use one unit")
 
 
-def as_stretch(log: Record, dt: float, before: Array | None, notes: list[str]) -> Stretch:
+def as_segment(log: Record, dt: float, before: Array | None, notes: list[str]) -> Segment:
     """A record of one output, with a row in front if the inputs `before` the log are known."""
     u, outputs = log.on_grid(dt, notes)
-    u, y, counted = stretch = whole(u, outputs[:, 0])
+    u, y, counted = whole(u, outputs[:, 0])
     if before is None or log.part:
-        return stretch
-    return Stretch(np.vstack([before, u]), np.append(y[0], y), np.append(False, counted))
+        return Segment(u, y, counted)
+    return Segment(np.vstack([before, u]), np.append(y[0], y), np.append(False, counted))
 
 
-def hold_out_ends(data: Sequence[Stretch]) -> tuple[list[Stretch], list[Stretch]]:
+def hold_out_ends(data: Sequence[Segment]) -> tuple[list[Segment], list[Segment]]:
     """The start of each record to fit, and its end to test. The fit never sees that end.
 
     If an input first moves late, the end is a quarter of what follows that move.
     """
     fit, test = [], []
     for u, y, _ in data:
-        late = [k for k in first_moves(u) if len(y) / 3 < k <= len(y) - FEWEST_IN_A_LOG]
+        late = [k for k in first_moves(u) if _LATE_MOVE * len(y) < k <= len(y) - FEWEST_IN_A_LOG]
         cut = round(len(y) - (len(y) - max(late, default=0)) * HELD_OUT)
         fit.append(whole(u[:cut], y[:cut]))
-        test.append(Stretch(u, y, np.arange(len(y)) >= cut))
+        test.append(Segment(u, y, np.arange(len(y)) >= cut))
     return fit, test
 
 
 def require_information(
-    data: Sequence[Stretch], logs: Sequence[Record], names: Sequence[str]
+    data: Sequence[Segment], logs: Sequence[Record], names: Sequence[str]
 ) -> None:
     where = ", ".join(dict.fromkeys(log.source for log in logs))
     if (rows := sum(len(log.y) for log in logs)) < FEWEST_IN_ALL:
@@ -67,7 +69,7 @@ def require_information(
             "needed; record for longer"
         )
     for i, name in enumerate(names[:-1]):
-        if input_moves([s._replace(u=s.u[:, i]) for s in data]):
+        if scoring.input_moves(data, i):
             continue
         if np.ptp(np.concatenate([log.u[:, i] for log in logs])):
             raise ValueError(
@@ -80,18 +82,16 @@ def require_information(
             "says nothing about its effect; if it was stepped as the log began, give its earlier "
             "value with --before, or else record it moving or choose another column"
         )
-    if not np.ptp(counted_samples(data)[1]):
+    if not np.ptp(scoring.counted_samples(data)[1]):
         raise ValueError(
             f"{where}, column {names[-1]!r}: the output is constant in the fitted rows; check the "
             "sensor, or choose another column"
         )
 
 
-def excerpts(data: Sequence[Stretch], notes: list[str]) -> list[Stretch]:
+def excerpts(data: Sequence[Segment], notes: list[str]) -> list[Segment]:
     """At most `MOST_FITTED` samples: from each record its share, in evenly spread excerpts."""
-    total = sum(len(stretch.y) for stretch in data)
-    if total <= MOST_FITTED:
-        return list(data)
+    total = sum(len(segment.y) for segment in data)
     kept = []
     for u, y, _ in data:
         count = max(1, round(_EXCERPTS * len(y) / total))
@@ -101,7 +101,7 @@ def excerpts(data: Sequence[Stretch], notes: list[str]) -> list[Stretch]:
             moves = np.abs(np.diff(u[part], axis=0, prepend=u[part[:1]])) / spread(u)
             travel = np.cumsum(moves.reshape(len(part), -1).sum(axis=1))
             moved = travel[length - 1 :] - travel[: len(part) - length + 1]
-            richest = np.flatnonzero(moved >= moved.max() * (1 - 1e-9))
+            richest = np.flatnonzero(moved >= moved.max() * (1 - _TIE))
             start = part[richest[len(richest) // 2]]
             kept.append(whole(u[start : start + length], y[start : start + length]))
     notes.append(

@@ -9,41 +9,47 @@ import numpy as np
 from loopbook.core.numerics import Array
 from loopbook.identification.arx import fit_arx
 from loopbook.identification.regressors import Lags
+from loopbook.workbench.identify import scoring
 from loopbook.workbench.identify.process import Path
-from loopbook.workbench.identify.scoring import Stretch, counted_samples, one_step_error, pieces
+from loopbook.workbench.identify.scoring import TINY, Segment, pieces
 
-MAX_DELAY = 100  # samples
+MAX_DELAY = 100  # samples; a log with a longer delay is better sampled more slowly
+_SWEEPS = 3  # over several inputs, at most; the fit that follows does the rest
+_AS_GOOD = 0.02  # of the errors' range over the delays: within this, the shortest delay wins
+_RANK = 1e-9  # of the largest: a weaker direction, or sum of squares, is rounding
+_NOT_ZERO = 1e-300  # added to a sum of squares, so that an input that never shows scores 0, not NaN
+_UNDERFLOW = 50  # time constants, at which we hold a decay clear of the slow subnormal numbers
 
 
-def one_step_delay(data: Sequence[Stretch]) -> int:
+def one_step_delay(data: Sequence[Segment]) -> int:
     """The delay at which the input best explains what the last outputs leave unexplained."""
     errors = {1: np.inf}
     for delay in _delays(data):
         lags = Lags.orders(2, 1, delay)
         with suppress(ValueError):  # the input's only moves come too late to show at this delay
-            errors[delay] = one_step_error(fit_arx(pieces(data, lags.memory), lags), data)
+            errors[delay] = scoring.one_step_error(fit_arx(pieces(data, lags.memory), lags), data)
     return min(errors, key=errors.__getitem__)
 
 
-def first_order(data: Sequence[Stretch]) -> tuple[float, int]:
+def first_order(data: Sequence[Segment]) -> tuple[float, int]:
     """The pole and delay of the first-order lag whose response correlates best with the output."""
-    delays, longest = _delays(data), max(len(s.y) for s in data)
-    y = counted_samples(data)[1]
+    delays = _delays(data)
+    padding, longest = delays[-1], max(len(s.y) for s in data)
+    y = scoring.counted_samples(data)[1]
     y = y - y.mean()
-    offsets = np.cumsum([0, *(len(s.y) + delays[-1] for s in data[:-1])])
-    at = np.concatenate([n + np.flatnonzero(s.counted) for s, n in zip(data, offsets, strict=True)])
-    best = (0.0, 0.5, 1)
+    rows = np.flatnonzero(np.concatenate([np.pad(s.counted, (padding, 0)) for s in data]))
+    best = (0.0, 0.5, 1)  # score, pole and delay
     for pole in np.exp(-1 / np.geomspace(0.3, longest / 3, 20)).tolist():
-        lagged = np.concatenate([smooth(np.pad(s.u, (delays[-1], 0), "edge"), pole) for s in data])
+        lagged = np.concatenate([smooth(np.pad(s.u, (padding, 0), "edge"), pole) for s in data])
         for delay in delays:
-            x = lagged[at + delays[-1] - delay]
+            x = lagged[rows - delay]
             x -= x.mean()
-            best = max(best, (float((x @ y) ** 2 / (x @ x + 1e-300)), pole, delay))
+            best = max(best, (float((x @ y) ** 2 / (x @ x + _NOT_ZERO)), pole, delay))
     return best[1:]
 
 
 def lags_and_dead_times(
-    data: Sequence[Stretch], free: Sequence[bool], lags: Sequence[float], longest: Array
+    data: Sequence[Segment], free: Sequence[bool], lags: Sequence[float], longest: Array
 ) -> list[tuple[float, float]]:
     """For each input, the best of these first-order lags and of every dead time, in samples.
 
@@ -51,25 +57,30 @@ def lags_and_dead_times(
     turn, an input is stood in for by a bank of lags.
     """
     count = len(longest)
-    found, bank = [(1.0, 0.0)] * count, np.geomspace(2, max(len(s.y) for s in data) / 4, 5)
+    found = [(1.0, 0.0)] * count
+    bank = np.geomspace(2, max(len(s.y) for s in data) / 4, 5)
     responses = [[[_lagged(u, lag) for lag in bank] for u in s.u.T] for s in data]
-    for i in [*range(count)] * min(count, 3):
+    for i in [*range(count)] * min(count, _SWEEPS):
         delays = int(longest[i]) + 1
         errors = np.zeros((len(lags), delays))
         for row, lag in enumerate(lags):
             sums = np.zeros((3, delays))
-            for (u, y, _), loose, others in zip(data, free, responses, strict=True):
+            for (u, y, _), free_start, others in zip(data, free, responses, strict=True):
                 known = [np.ones(len(y)), *chain(*others[:i], *others[i + 1 :])]
-                known += [np.exp(-np.minimum(np.arange(len(y)) / lag, 50))] if loose else []
+                if free_start:
+                    known.append(np.exp(-np.minimum(np.arange(len(y)) / lag, _UNDERFLOW)))
                 sums += _delayed_sums(_lagged(u[:, i], lag), y, np.column_stack(known), delays)
-            errors[row] = sums[2] - sums[0] ** 2 / (sums[1] + 1e-9 * sums[1].max() + 1e-300)
+            xy, xx, yy = sums
+            errors[row] = yy - xy**2 / (xx + _RANK * xx.max() + _NOT_ZERO)
         # A periodic input fits as well half a period later with the other sign: take the first.
         best = errors.min(axis=0)
-        good = best <= best.min() + min(0.02 * np.ptp(best), best.min())
-        delay = int(np.argmax(good & (best <= np.append(best[1:], np.inf))))
-        found[i] = lag, _ = lags[int(errors[:, delay].argmin())], float(delay)
-        for stretch, response in zip(data, responses, strict=True):
-            response[i] = [np.pad(_lagged(stretch.u[:, i], lag), (delay, 0))[: len(stretch.y)]]
+        good = best <= best.min() + min(_AS_GOOD * np.ptp(best), best.min())
+        no_worse_than_next = best <= np.append(best[1:], np.inf)
+        delay = int(np.argmax(good & no_worse_than_next))
+        lag = lags[int(errors[:, delay].argmin())]
+        found[i] = (lag, float(delay))
+        for segment, response in zip(data, responses, strict=True):
+            response[i] = [np.pad(_lagged(segment.u[:, i], lag), (delay, 0))[: len(segment.y)]]
     return found
 
 
@@ -82,7 +93,7 @@ def _delayed_sums(x: Array, y: Array, known: Array, delays: int) -> Array:
     from scipy.linalg import orth
     from scipy.signal import fftconvolve
 
-    basis = orth(known / (np.linalg.norm(known, axis=0) + 1e-100), 1e-9)
+    basis = orth(known / (np.linalg.norm(known, axis=0) + TINY), _RANK)
     y = y - basis @ (basis.T @ y)
     products = fftconvolve(np.column_stack([y, basis]), x[::-1, None], axes=0)[len(y) - 1 :]
     squares = np.maximum(np.cumsum(x**2)[::-1] - np.sum(products[:, 1:] ** 2, axis=1), 0)
@@ -97,6 +108,7 @@ def smooth(signal: Array, pole: float) -> Array:
     return signal[0] + lfilter([1 - pole], [1, -pole], signal - signal[0])
 
 
-def _delays(data: Sequence[Stretch]) -> range:
+def _delays(data: Sequence[Segment]) -> range:
+    """Up to a tenth of the longest record, so that every delay is tried on nearly all of it."""
     longest = max(int(s.counted.sum()) for s in data)
     return range(1, max(1, min(MAX_DELAY, longest // 10)) + 1)

@@ -10,84 +10,83 @@ from loopbook.core.progress import track
 from loopbook.core.variables import Variable
 from loopbook.identification.takagi_sugeno import TakagiSugeno
 from loopbook.identification.volterra import VolterraModel
-from loopbook.workbench.identify import checks, intervals, scoring
+from loopbook.workbench.identify import checks, intervals, noise, scoring
 from loopbook.workbench.identify.process import ProcessModel
-from loopbook.workbench.identify.process_choice import choose_process
+from loopbook.workbench.identify.process_choice import ROUNDING, choose_process
 from loopbook.workbench.identify.response import QUANTITIES, TWO_LAGS
 from loopbook.workbench.identify.result import Candidate
 from loopbook.workbench.identify.saturation import Saturated
-from loopbook.workbench.identify.scoring import Model, Stretch
+from loopbook.workbench.identify.scoring import Model, Segment
 from loopbook.workbench.identify.storage import IdentifiedModel
 from loopbook.workbench.identify.structure import Choice, choose_models, simplest_good
 
-LEAD = 0.15  # by which another family must lower the process model's cross-validated error
+FAMILY_MARGIN = 0.15  # by which another family must lower the process model's cross-validated error
+# A cross-validated error as a share of the output's standard deviation:
+_GOOD_FIT = 0.5  # below this, three quarters of the variance are explained
+_POOR_FIT = 0.7  # above this, less than half is
 
 
-class Contest:
+class ModelSelection:
     """Each family's best model, and the name of the `best`. `variables` ends with the output."""
 
     def __init__(
         self,
-        data: Sequence[Stretch],
+        data: Sequence[Segment],
         rested: Sequence[bool],
         dt: float,
         variables: Sequence[Variable],
     ) -> None:
         self._data, self._dt, self._variables = data, dt, variables
+        self._spread = np.concatenate([s.y for s in data]).std()
         self._process = process = choose_process(data, rested)
         self._drifting = intervals.with_drift(process.fit)
-        simple = process.fit.model(dt)
         others = {}
-        if len(simple.paths) == 1:
+        if len(process.fit.paths) == 1:
             others = choose_models(data, process.fit.paths[0].dead_time, checks.few_steps(data))
         self._errors = {name: choice.error for name, choice in others.items()}
         self._errors["process"] = process.error
         self._structures = {name: _describe(choice.model) for name, choice in others.items()}
-        self._structures["process"] = process.structure
+        self._structures["process"] = process.description
+        self._models = {name: self._named(choice.model) for name, choice in others.items()}
+        widths = intervals.half_widths(process, self._drifting, dt)
+        self._models["process"] = self._named(process.fit.model(dt), widths)
 
-        enough = (1 - LEAD) * process.error - 1e-6 * scoring.output_range(data)
+        self.best = self._select(others)
+        if self.best != "process":
+            self._models[self.best] = self._with_uncertainty(others[self.best])
+        self._fed_back = self._check_feedback()
+
+    def _select(self, others: Mapping[str, Choice]) -> str:
+        """The process model, unless another is clearly better and passes the checks."""
+        rounding = ROUNDING * scoring.output_range(self._data)
         eligible = []
         for name, choice in others.items():
-            if choice.error < enough:
-                if reason := checks.objection(choice, process.fit, data):
+            if choice.error < (1 - FAMILY_MARGIN) * self._process.error - rounding:
+                if reason := checks.objection(choice, self._process.fit, self._data):
                     self._structures[name] += f" ({reason})"
                 else:
                     eligible.append(name)
         errors = [self._errors[name] for name in eligible]
-        self.best = eligible[simplest_good(errors, data)] if eligible else "process"
+        return eligible[simplest_good(errors, self._data)] if eligible else "process"
 
-        self._models = {name: self._named(choice.model) for name, choice in others.items()}
-        self._models["process"] = self._named(
-            simple, intervals.half_widths(process, self._drifting, dt)
-        )
-        if eligible:
-            self._models[self.best] = self._with_uncertainty(others[self.best])
-
-        outputs = [s.y for s in data]
-        self._spread = np.concatenate(outputs).std()
-        explained = self._errors[self.best] < 0.5 * self._spread
-        self._fed_back = [
-            checks.feedback_alone([s.u[:, i] for s in process.fit.problem.data], outputs, explained)
-            for i in range(len(simple.paths))
-        ]
-        # No interval holds under feedback alone. The saved model says so, for `tune` to read.
-        best, unknown = self._models[self.best], dict.fromkeys(QUANTITIES, math.inf)
-        pairs = zip(self._fed_back, best.uncertainty, strict=True)
-        widths = tuple(unknown if fed_back else own for fed_back, own in pairs)
-        self._models[self.best] = replace(best, uncertainty=widths)
+    def _check_feedback(self) -> list[bool]:
+        """Which inputs feedback alone moved. Their intervals become infinite, for `tune` to see."""
+        best, data = self._models[self.best], self._process.fit.problem.data
+        explained = self._errors[self.best] < _GOOD_FIT * self._spread
+        fed_back, widths = [], []
+        for i, own in enumerate(best.uncertainty):
+            alone = checks.feedback_alone([s.u[:, i] for s in data], [s.y for s in data], explained)
+            fed_back.append(alone)
+            widths.append(dict.fromkeys(QUANTITIES, math.inf) if alone else own)
+        self._models[self.best] = replace(best, uncertainty=tuple(widths))
+        return fed_back
 
     def _named(
         self, equations: Model | ProcessModel, widths: Sequence[Mapping[str, float]] = ()
     ) -> IdentifiedModel:
         first, *others, output = self._variables
-        return IdentifiedModel(
-            equations,
-            self._dt,
-            first,
-            output,
-            other_inputs=tuple(others),
-            uncertainty=tuple(widths),
-        )
+        model = IdentifiedModel(equations, self._dt, first, output, other_inputs=tuple(others))
+        return replace(model, uncertainty=tuple(widths))
 
     def _with_uncertainty(self, choice: Choice) -> IdentifiedModel:
         """The process model's intervals under this model's residuals.
@@ -97,22 +96,23 @@ class Contest:
         """
         equations, model = choice.model, self._named(choice.model)
         variants = [self._named(variant).process[0] for variant in choice.variants]
-        runs = [(y - scoring.free_run(equations, u, y), c) for u, y, c in self._data]
-        residual = np.concatenate([np.where(counted, errors, 0) for errors, counted in runs])
-        (widths,) = intervals.from_noise(self._process.fit, residual, self._dt)
-        (ours,), (theirs,) = model.process, self._models["process"].process
-        for name in QUANTITIES[:3]:
+        errors = [np.where(c, y - scoring.free_run(equations, u, y), 0) for u, y, c in self._data]
+        covariance = noise.statistics(self._process.fit.jacobian, np.concatenate(errors)).covariance
+        (widths,) = intervals.from_noise(self._process.fit, covariance, self._dt)
+        ours, theirs = model.process[0], self._models["process"].process[0]
+        for name in ("gain", "time_constant", "dead_time"):
             gap = abs(getattr(ours, name) - getattr(theirs, name))
-            strays = [getattr(v, name) - getattr(ours, name) for v in variants]
-            widths[name] = math.hypot(widths[name], 2 * np.median(np.abs(strays)))
+            deviations = [getattr(v, name) - getattr(ours, name) for v in variants]
+            widths[name] = math.hypot(widths[name], 2 * np.median(np.abs(deviations)))
             widths[name] += max(0.0, gap - getattr(theirs, f"{name}_uncertainty"))
             widths[name] = math.inf if math.isnan(widths[name]) else float(widths[name])
         if ours.integrating != theirs.integrating:
             widths = dict.fromkeys(widths, math.inf)
         return self._named(equations, [widths | dict.fromkeys(TWO_LAGS, 0.0)])
 
-    def tested(self, test: Sequence[Stretch]) -> dict[str, Candidate]:
-        y, span = scoring.counted_samples(test)[1], scoring.output_range([*self._data, *test])
+    def tested(self, test: Sequence[Segment]) -> dict[str, Candidate]:
+        y = scoring.counted_samples(test)[1]
+        span = scoring.output_range([*self._data, *test])
         candidates = {}
         for name, model in track(self._models.items(), "testing"):
             equations = model.equations
@@ -129,7 +129,7 @@ class Contest:
                 structure=self._structures[name],
                 model=model,
                 rmse_cross_validation=self._errors[name],
-                rmse_one_step=scoring.size(y - one_step),
+                rmse_one_step=scoring.rms(y - one_step),
                 rmse_free_run=scoring.error_unless_diverged(y - free_run, span),
                 one_step=one_step,
                 free_run=free_run,
@@ -137,7 +137,7 @@ class Contest:
         return candidates
 
     def warnings(
-        self, models: Mapping[str, Candidate], test: Sequence[Stretch], names: Sequence[str]
+        self, models: Mapping[str, Candidate], test: Sequence[Segment], names: Sequence[str]
     ) -> Iterator[str]:
         best, data = models[self.best], self._data
         error, fit = best.rmse_cross_validation, self._process.fit
@@ -150,7 +150,7 @@ class Contest:
                     "controller and not the plant, even in its sign. Change the set point during "
                     "the log, or step the input in manual."
                 )
-        if error > 0.7 * self._spread:
+        if error > _POOR_FIT * self._spread:
             yield (
                 "No model explains half of the output's variance in free run. Check the columns; "
                 "the plant may also be unstable, or driven by something that was not logged."
@@ -164,9 +164,9 @@ class Contest:
         else:
             yield from checks.lag_warnings(best.model.equations)
         yield from checks.held_out_warnings(data, test, best.free_run, error)
-        yield from (
-            f"The {m.name} model diverges in free run." for m in models.values() if m.diverged
-        )
+        for name, model in models.items():
+            if model.diverged:
+                yield f"The {name} model diverges in free run."
 
 
 def _describe(model: Model) -> str:

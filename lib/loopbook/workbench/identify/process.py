@@ -13,6 +13,10 @@ from loopbook.core.numerics import Array, Expression
 from loopbook.core.plant import Plant
 from loopbook.core.variables import Variable
 
+OFF_SUBNORMAL = 1e-200  # added to a filter's input: a decay into the subnormal numbers is slow
+DIED_AWAY = 20  # time constants, which leave 2e-9 of a transient
+_DOUBLE_POLE = 1e-8  # of lag²: a smaller discriminant is raised to this, as we divide by its root
+
 
 @dataclass(frozen=True)
 class Path:
@@ -42,12 +46,14 @@ class Path:
     @property
     def modes(self) -> list[tuple[complex, complex]]:
         """Each pole with its weight in the step response, at unit gain."""
+        if not self.lag:
+            return []
         if not self.inertia:
-            return [(-1 / self.lag, self.lag if self.integrating else -1.0)] if self.lag else []
-        square = self.lag**2 - 4 * self.inertia
-        if abs(square) < 1e-8 * self.lag**2:  # part a double pole
-            square = 1e-8 * self.lag**2
-        root = math.sqrt(square) if square > 0 else cmath.sqrt(square)
+            return [(-1 / self.lag, self.lag if self.integrating else -1.0)]
+        discriminant = self.lag**2 - 4 * self.inertia
+        if abs(discriminant) < _DOUBLE_POLE * self.lag**2:
+            discriminant = _DOUBLE_POLE * self.lag**2
+        root = math.sqrt(discriminant) if discriminant > 0 else cmath.sqrt(discriminant)
         slow, fast = (self.lag + root) / 2, (self.lag - root) / 2
         return [(-1 / slow, (self.lead - slow) / root), (-1 / fast, (fast - self.lead) / root)]
 
@@ -60,12 +66,13 @@ class Path:
         trend = elapsed - self.lag if self.integrating else 1.0
         return np.asarray(trend + sum(w * np.exp(p * elapsed) for p, w in self.modes)).real
 
-    def unfinished(self, samples: int, ages: Sequence[float], dt: float = 1.0) -> Array:
+    def transient(self, samples: int, ages: Sequence[float], dt: float = 1.0) -> Array:
         """What is still to come of a step at unit gain, in a row for each of its starting ages."""
         slowest = max((-1 / pole.real for pole, _ in self.modes), default=0.0)
-        lasting = min(samples, int((self.dead_time + 20 * slowest) / dt) + 1)
-        time, left = np.add.outer(ages, dt * np.arange(lasting)), np.zeros((len(ages), samples))
+        lasting = min(samples, int((self.dead_time + DIED_AWAY * slowest) / dt) + 1)
+        time = np.add.outer(ages, dt * np.arange(lasting))
         final = time - self.dead_time - self.lag if self.integrating else 1.0
+        left = np.zeros((len(ages), samples))
         left[:, :lasting] = final - self._unit_step(time)
         return left
 
@@ -77,14 +84,13 @@ class Path:
         elapsed = shift * dt - self.dead_time  # when a move first shows, it has acted this long
         change = np.zeros(len(u))
         change[shift:] = u[: max(len(u) - shift, 0)] - u[0]
-        # The speck keeps a decayed response out of the subnormal numbers, which are slow.
-        moves, y = np.full(len(u), 1e-200), change
+        moves = np.full(len(u), OFF_SUBNORMAL)
         moves[1:] += change[1:] - change[:-1]
+        y = change
         if self.integrating:
             y = dt * np.cumsum(change) + (elapsed - dt - self.lag) * change
         for pole, weight in self.modes:
-            top, bottom = [weight * np.exp(pole * elapsed)], [1, -np.exp(pole * dt)]
-            y = y + lfilter(top, bottom, moves).real
+            y = y + lfilter([weight * np.exp(pole * elapsed)], [1, -np.exp(pole * dt)], moves).real
         return self.gain * y
 
 
@@ -109,7 +115,7 @@ class ProcessModel:
     def integrating(self) -> bool:
         return self.paths[0].integrating
 
-    def pull(self, u: Array) -> float:
+    def steady_change(self, u: Array) -> float:
         """How far from `level` the output settles under these inputs, or else its final slope."""
         return float(np.dot([path.gain for path in self.paths], u - np.array(self.rest)))
 
@@ -117,7 +123,7 @@ class ProcessModel:
         """The output at which the model rests under constant inputs."""
         if self.integrating:
             raise ValueError("an integrating model has no single steady output")
-        return self.level + self.pull(np.ravel(u))
+        return self.level + self.steady_change(np.ravel(u))
 
     def free_run(self, u: ArrayLike, y: ArrayLike, known: int = 1) -> Array:
         """The response to `u`, every `sample_time`. The first `known` of `y` set its start."""
@@ -126,12 +132,12 @@ class ProcessModel:
         y = np.asarray(y, dtype=float)
         u = np.asarray(u, dtype=float).reshape(len(y), -1)
         steady = dt * np.arange(len(y)) if self.integrating else 1.0
-        run = self.level + self.pull(u[0]) * steady
+        run = self.level + self.steady_change(u[0]) * steady
         run += sum(path.respond(column, dt) for path, column in zip(self.paths, u.T, strict=True))
         if self.integrating:
             start = np.ones(len(y))
         else:
-            start = np.mean([path.unfinished(len(y), [0], dt)[0] for path in self.paths], axis=0)
+            start = np.mean([path.transient(len(y), [0], dt)[0] for path in self.paths], axis=0)
         return run + start * (start[:known] @ (y - run)[:known]) / (start[:known] @ start[:known])
 
     def to_plant(
@@ -145,24 +151,25 @@ class ProcessModel:
         """A continuous plant with declared dead times, at rest at the inputs' nominal values."""
         paths = list(zip(inputs, self.paths, strict=True))
         nominal = np.array([source.nominal for source in inputs])
-        level = self.level + (0 if self.integrating else self.pull(nominal))
+        level = self.level + (0 if self.integrating else self.steady_change(nominal))
 
         def equations(v: Any) -> dict[str, Expression]:
-            rates, total = {}, level
+            rates = {}
+            total = level
             for source, path in paths:
                 effect, rate = f"{source.name}_effect", f"{source.name}_rate"
-                push = path.gain * (getattr(v, source.name) - source.nominal)
+                forcing = path.gain * (getattr(v, source.name) - source.nominal)
                 x = getattr(v, effect)
                 total += x
                 if not _has_rate(path):
-                    rates[effect] = push if path.integrating else (push - x) / path.lag
+                    rates[effect] = forcing if path.integrating else (forcing - x) / path.lag
                     continue
                 rates[effect] = speed = getattr(v, rate)
                 total += path.lead * speed
                 if path.integrating:
-                    rates[rate] = (push - speed) / path.lag
+                    rates[rate] = (forcing - speed) / path.lag
                 else:
-                    rates[rate] = (push - x - path.lag * speed) / path.inertia
+                    rates[rate] = (forcing - x - path.lag * speed) / path.inertia
             return rates | {output.name: total}
 
         per_second = f"{output.unit or 1}/s"

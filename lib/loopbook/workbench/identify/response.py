@@ -14,6 +14,11 @@ from loopbook.workbench.identify.scoring import Model
 TWO_LAGS = ("first_time_constant", "second_time_constant", "pure_dead_time")
 QUANTITIES = ("gain", "time_constant", "dead_time", *TWO_LAGS)
 _RUNS = (2_000, 16_000, 128_000)  # samples allowed for settling, tried in turn
+_SETTLED = 1e-4  # of a step response's peak: the most that its second half may still move
+_STEADY_SLOPE = 0.01  # the share by which an integrator's slope may still change there
+_EXPLODED = 1e6  # growth that swamps the step, whose effect would be rounded to nothing
+_SMALL_STEP = 0.01  # of the nominal input, where its range is not known
+_ROUNDING = 1e-9  # of a quantity of order 1
 
 
 @dataclass(frozen=True)
@@ -62,10 +67,10 @@ def of_path(name: str, path: Path) -> Response:
     time = np.linspace(0, 10 * max(path.lag, math.sqrt(path.inertia)), 4000)
     lag, wait = _two_points(time, replace(path, gain=1.0, dead_time=0.0).step_response(time), 0.0)
     found = Response(name, path.gain, lag, path.dead_time + wait)
-    square = path.lag**2 - 4 * path.inertia
-    if path.lead or square < -1e-9 * path.lag**2:
+    discriminant = path.lag**2 - 4 * path.inertia
+    if path.lead or discriminant < -_ROUNDING * path.lag**2:  # a zero, or complex poles
         return found
-    slow = (path.lag + math.sqrt(max(square, 0))) / 2
+    slow = (path.lag + math.sqrt(max(discriminant, 0))) / 2
     return replace(
         found,
         first_time_constant=slow,
@@ -77,7 +82,8 @@ def of_path(name: str, path: Path) -> Response:
 def of_model(model: Model, dt: float, source: Variable, level: float) -> Response:
     """From a step over half the input's range, about its nominal value."""
     reach = (source.high - source.low) / 4
-    reach = reach if 0 < reach < math.inf else 0.01 * (abs(source.nominal) or 1)
+    if not 0 < reach < math.inf:
+        reach = _SMALL_STEP * (abs(source.nominal) if source.nominal else 1)
     low, high = max(source.nominal - reach, source.low), min(source.nominal + reach, source.high)
     delay = 0.0 if isinstance(model, VolterraModel) else (min(model.lags.u) - 1) * dt
     unknown = Response(source.name, math.nan, math.nan, math.nan)
@@ -85,18 +91,17 @@ def of_model(model: Model, dt: float, source: Variable, level: float) -> Respons
         still, moved = (_held(model, np.repeat([low, u], samples), level) for u in (low, high))
         with np.errstate(all="ignore"):
             step = (moved - still)[samples:] / (high - low)
-        # A run that explodes swamps the step, whose effect would then be rounded to nothing.
         early, late = (np.nanmax(np.abs(part)) for part in np.split(still, [samples // 2]))
-        if not np.isfinite(step).all() or late > 1e6 * early > 0:
+        if not np.isfinite(step).all() or (early > 0 and late > _EXPLODED * early):
             return unknown
         if not step.any() and samples < _RUNS[-1]:  # the dead time may be longer still
             continue
         time = np.arange(samples, dtype=float) * dt
-        if np.ptp(step[samples // 2 :]) <= 1e-4 * np.abs(step).max():
+        if np.ptp(step[samples // 2 :]) <= _SETTLED * np.abs(step).max():
             lag, wait = _two_points(time, step / step[-1], delay) if step[-1] else (0.0, delay)
             return Response(source.name, float(step[-1]), lag, wait)
     slopes = np.diff(step[samples // 2 :]) / dt
-    if np.ptp(slopes) > 0.01 * abs(slopes[-1]):
+    if np.ptp(slopes) > _STEADY_SLOPE * abs(slopes[-1]):
         return unknown
     slope = float(slopes[-1])
     lag = max(float(time[-1] - step[-1] / slope) - delay, 0.0)
@@ -122,11 +127,11 @@ def _held(model: Model, u: Array, level: float) -> Array:
 
 def _two_points(time: Array, progress: Array, least_delay: float) -> tuple[float, float]:
     """The time constant and dead time, from when a first-order lag is ⅓ and 1 lag along."""
-    lags = -np.log(np.maximum(1 - progress, 1e-9))  # linear in time for such a lag
+    lags = -np.log(np.maximum(1 - progress, _ROUNDING))  # linear in time for such a lag
     crossings = []
     for mark in (1 / 3, 1):
         k = max(int(np.argmax(lags >= mark)), 1)
         crossings.append(float(np.interp(mark, lags[k - 1 : k + 1], time[k - 1 : k + 1])))
     early, late = crossings
-    dead_time = max(late - 1.5 * (late - early), least_delay)
+    dead_time = max(late - 1.5 * (late - early), least_delay)  # they are ⅔ of a lag apart
     return late - dead_time, dead_time

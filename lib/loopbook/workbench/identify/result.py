@@ -10,7 +10,7 @@ import numpy as np
 from loopbook.core.numerics import Array
 from loopbook.workbench.identify.storage import IdentifiedModel
 
-_KEYS = "name structure rmse_one_step rmse_free_run diverged rmse_cross_validation"
+_KEYS = ("name", "structure", "rmse_one_step", "rmse_free_run", "diverged", "rmse_cross_validation")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -54,7 +54,8 @@ class Identification:
         How many rows the fitting logs and the validation logs have.
     models
         By name: ``"arx"``, ``"takagi-sugeno"``, ``"volterra"`` and ``"process"``. With several
-        inputs there is only the last.
+        inputs there is only the last. Each has its ``structure`` in words, its ``model``, and
+        ``rmse_cross_validation``, ``rmse_one_step`` and ``rmse_free_run`` in the output's unit.
     best
         The name of the one chosen, without a look at the held-out data.
     u, y, record
@@ -92,8 +93,6 @@ class Identification:
             "dt": self.model.dt,
             "best": self.best,
             "process": process,
-            "models": [
-                {key: getattr(m, key) for key in _KEYS.split()} for m in self.models.values()
-            ],
+            "models": [{key: getattr(m, key) for key in _KEYS} for m in self.models.values()],
             "notes": list(self.notes),
         }

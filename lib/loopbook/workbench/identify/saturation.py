@@ -12,6 +12,10 @@ from loopbook.identification.arx import Arx
 from loopbook.identification.lagged_model import LaggedModel
 from loopbook.identification.takagi_sugeno import TakagiSugeno
 
+# An extreme is a limit if more readings lie exactly on it than near it, and too many for chance.
+_NEAR = 0.05  # of the output's range
+_CHANCE_READINGS, _CHANCE_SHARE = 10, 0.01  # what a rounded sensor may repeat at a mere peak
+
 
 class Stops(NamedTuple):
     """The output's floor and ceiling, in its unit."""
@@ -55,8 +59,10 @@ def find_stops(u: Array, y: Array) -> Stops:
 
     def piles_up(extreme: float) -> bool:
         distance = np.abs(y - extreme)
-        pinned, near = distance == 0, (distance > 0) & (distance < 0.05 * np.ptp(y))
-        return pinned.sum() > max(10, 0.01 * len(y), near.sum()) and np.ptp(u[pinned]) > 0
+        pinned = distance == 0
+        near = ~pinned & (distance < _NEAR * np.ptp(y))
+        by_chance = max(_CHANCE_READINGS, _CHANCE_SHARE * len(y), near.sum())
+        return pinned.sum() > by_chance and np.ptp(u[pinned]) > 0
 
     low, high = float(y.min()), float(y.max())
     return Stops(low if piles_up(low) else -math.inf, high if piles_up(high) else math.inf)

@@ -29,7 +29,7 @@ from loopbook.workbench.identify.scoring import Model
 
 # Version 2 added process models. The other families are still written as version 1.
 FORMAT, VERSION = "loopbook-model", 2
-MAX_FILE_BYTES = 20_000_000
+MAX_FILE_BYTES = 20_000_000  # far above any model; a wrong file is not read whole
 
 # The stored fields are listed here so that a change to a class cannot change the format.
 _FAMILIES: dict[str, tuple[type, tuple[str, ...]]] = {
@@ -56,7 +56,7 @@ class IdentifiedModel:
     other_inputs
         The second and later inputs of a process model.
     uncertainty
-        For each input, the half-widths that `process` reports, by quantity. Empty if unknown.
+        For each input, half the width of each quantity's 95 % interval. Empty if unknown.
     """
 
     equations: Model | ProcessModel
@@ -116,7 +116,7 @@ class IdentifiedModel:
             return equations.to_plant(self.dt, sources[0], self.output, settle=False)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write versioned JSON. An existing file is replaced whole, or not at all."""
+        """Write versioned JSON to `path`. An existing file is replaced whole, or not at all."""
         document: dict[str, Any] = {
             "format": FORMAT,
             "version": 2 if isinstance(self.equations, ProcessModel) else 1,
@@ -135,6 +135,12 @@ class IdentifiedModel:
 
 def load_model(path: str | os.PathLike[str]) -> IdentifiedModel:
     """Read what ``loopbook identify --save`` or `IdentifiedModel.save` wrote, in any release.
+
+    `path` is that JSON file.
+
+    See Also
+    --------
+    identify, IdentifiedModel, loopbook.control.tune
 
     Examples
     --------

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,26 +12,23 @@ from loopbook.identification.arx import Arx, fit_arx
 from loopbook.identification.regressors import MAX_LAG, Lags
 from loopbook.identification.takagi_sugeno import TakagiSugeno, fit_takagi_sugeno
 from loopbook.identification.volterra import fit_volterra
+from loopbook.workbench.identify import scoring
 from loopbook.workbench.identify.initial_estimates import first_order, one_step_delay, smooth
 from loopbook.workbench.identify.refinement import refine, with_linear_rules
 from loopbook.workbench.identify.saturation import Stops, find_stops, with_stops
-from loopbook.workbench.identify.scoring import (
-    LONG_LOG,
-    Model,
-    Stretch,
-    counted_samples,
-    folds,
-    forecast,
-    free_run_error,
-    one_step_error,
-    output_range,
-    pieces,
-    size,
-)
+from loopbook.workbench.identify.scoring import LONG_LOG, Model, Segment, pieces, rms
 
 MARGIN = 0.03  # by which a larger model must beat a smaller one
+_ROUNDING = 1e-7  # of the output's range: errors that differ by less are equal
+_SUSPECT = 0.5  # of the output's spread: after so large an error we check for an unstable plant
+_ROWS_PER_PARAMETER = 8  # a rule of thumb against overfitting
+_LONG_DEAD_TIME = 3  # samples, from which it is worth keeping out of a Volterra model's kernels
+# The extent of the search, which its time limits:
 ORDERS, RULES = (1, 2, 3, 4), (2, 4, 6)
+_MOST_FUZZY_ORDER = 3
+_ITERATIONS, _ITERATIONS_IF_LONG = 40, 15
 MAX_VOLTERRA_MEMORY = 250
+_MOST_SQUARES, _MOST_PRODUCTS = 100, 12  # the quadratic memory; 12 gives 78 products
 
 
 class Choice(NamedTuple):
@@ -56,11 +53,11 @@ class _Lagged:
     stops: Stops
     rules: int = 1
 
-    def fit(self, data: Sequence[Stretch]) -> Model:
+    def fit(self, data: Sequence[Segment]) -> Model:
         records = pieces(data, self.lags.memory)
         # Sensor noise biases least squares towards fast poles; filtering both signals undoes that.
         filtered = [(smooth(u, self.pole**3), smooth(y, self.pole**3)) for u, y in records]
-        iterations = 15 if sum(len(stretch.y) for stretch in data) > LONG_LOG else 40
+        iterations = _ITERATIONS_IF_LONG if sum(len(s.y) for s in data) > LONG_LOG else _ITERATIONS
         starts = [fit_arx(pairs, self.lags) for pairs in (records, filtered)]
         arx = refine(starts, data, self.stops, iterations)
         if self.rules == 1:
@@ -76,24 +73,23 @@ class _Kernels:
     form: Literal["diagonal", "full"] = "diagonal"
     delay: int = 0  # zeros in front of the kernels, by which a controller knows the dead time
 
-    def fit(self, data: Sequence[Stretch]) -> Model:
+    def fit(self, data: Sequence[Segment]) -> Model:
         late = [s._replace(u=np.pad(s.u, (self.delay, 0), "edge")[: len(s.u)]) for s in data]
         records = pieces(late, self.linear)
         model = fit_volterra(
             records, self.linear, self.quadratic, structure=self.form, regularise=True
         )
-        a, b = (
-            np.pad(k, (self.delay, 0)) if k.size else k for k in (model.linear, model.quadratic)
-        )
-        return replace(model, linear=a, quadratic=b)
+        quadratic = np.pad(model.quadratic, (self.delay if self.quadratic else 0, 0))
+        return replace(model, linear=np.pad(model.linear, (self.delay, 0)), quadratic=quadratic)
 
 
 _Structure = _Lagged | _Kernels
+S = TypeVar("S", bound=_Structure)
 
 
 class _CrossValidation:
-    def __init__(self, data: Sequence[Stretch]) -> None:
-        self._data, self._folds = data, folds(data)
+    def __init__(self, data: Sequence[Segment]) -> None:
+        self.data, self._folds = data, scoring.folds(data)
         self._errors: dict[_Structure, float] = {}
         self._variants: dict[_Structure, list[Model]] = {}
 
@@ -101,34 +97,38 @@ class _CrossValidation:
         if structure not in self._errors:
             try:
                 models = self._variants[structure] = [structure.fit(fit) for fit, _ in self._folds]
-                errors = list(map(free_run_error, models, (test for _, test in self._folds)))
+                pairs = zip(models, self._folds, strict=True)
+                errors = [scoring.free_run_error(model, test) for model, (_, test) in pairs]
             except ValueError:  # the data are too few or too regular for this structure
                 errors = [math.inf]
-            self._errors[structure] = size(np.array(errors))
+            self._errors[structure] = rms(np.array(errors))
         return self._errors[structure]
 
-    def pick(self, structures: Sequence[_Structure], label: str) -> int:
-        return simplest_good([self.error(s) for s in track(structures, label)], self._data)
+    def pick(self, structures: Sequence[S], label: str) -> S:
+        errors = [self.error(structure) for structure in track(structures, label)]
+        return structures[simplest_good(errors, self.data)]
 
     def choice(self, structure: _Structure) -> Choice:
         def ahead() -> float:
-            start, end = forecast(self._data)
+            start, end = scoring.forecast(self.data)
             try:
-                return free_run_error(structure.fit(start), end)
+                return scoring.free_run_error(structure.fit(start), end)
             except ValueError:
                 return math.inf
 
         error = self.error(structure)
-        return Choice(structure.fit(self._data), error, ahead, self._variants.get(structure, ()))
+        return Choice(structure.fit(self.data), error, ahead, self._variants.get(structure, ()))
 
 
-def choose_models(data: Sequence[Stretch], dead_time: float, brief: bool) -> dict[str, Choice]:
+def choose_models(data: Sequence[Segment], dead_time: float, brief: bool) -> dict[str, Choice]:
     """The best ARX, Takagi-Sugeno and Volterra models, in that order.
 
     `dead_time` is the process model's, in samples. A `brief` search tries only small structures.
     """
-    judge, (u, y) = _CrossValidation(data), counted_samples(data)
-    (pole, lag_delay), sharp_delay = first_order(data), one_step_delay(data)
+    validation = _CrossValidation(data)
+    u, y = scoring.counted_samples(data)
+    pole, lag_delay = first_order(data)
+    sharp_delay = one_step_delay(data)
     if lag_delay + 1 < dead_time < MAX_LAG - max(ORDERS):  # beyond the quick searches
         lag_delay = int(dead_time) + 1
     delays = sorted({1, sharp_delay, (lag_delay + 1) // 2, lag_delay})
@@ -138,54 +138,57 @@ def choose_models(data: Sequence[Stretch], dead_time: float, brief: bool) -> dic
         for order in (ORDERS[:2] if brief else ORDERS)
         for delay in ([lag_delay] if brief else delays)
     ]
-    arx = linear[judge.pick(linear, "ARX structures")]
-    if judge.error(arx) > 0.5 * y.std() and (unstable := _unstable_fit(data, sharp_delay)):
+    arx = validation.pick(linear, "ARX structures")
+    poor = validation.error(arx) > _SUSPECT * y.std()
+    if poor and (unstable := _unstable_fit(data, sharp_delay)):
         fits = [Choice(model, math.inf) for model in (unstable, _clustered(unstable.lags, 2, data))]
     else:
-        fuzzy = replace(arx, rules=RULES[0]) if brief else _fuzzy_structure(arx, judge, data)
-        fits = [judge.choice(arx), judge.choice(fuzzy)]
+        fuzzy = replace(arx, rules=RULES[0]) if brief else _fuzzy_structure(arx, validation)
+        fits = [validation.choice(arx), validation.choice(fuzzy)]
     kernels = _volterra_structures(data, pole, lag_delay)
     kernels = kernels[:1] if brief else kernels
-    options = [kernels[judge.pick(kernels, "Volterra memories")]]
-    if not brief and 3 <= dead_time <= MAX_VOLTERRA_MEMORY:
+    options = [validation.pick(kernels, "Volterra memories")]
+    if not brief and _LONG_DEAD_TIME <= dead_time <= MAX_VOLTERRA_MEMORY:
         options.insert(0, replace(options[0], delay=int(dead_time)))
-    fits.append(judge.choice(options[judge.pick(options, "Volterra delays")]))
+    fits.append(validation.choice(validation.pick(options, "Volterra delays")))
     return dict(zip(("arx", "takagi-sugeno", "volterra"), fits, strict=True))
 
 
-def simplest_good(errors: Sequence[float], data: Sequence[Stretch]) -> int:
+def simplest_good(errors: Sequence[float], data: Sequence[Segment]) -> int:
     """The first error within the margin of the least. Differences in rounding do not count."""
-    enough = min(errors) * (1 + MARGIN) + 1e-7 * output_range(data)
+    enough = min(errors) * (1 + MARGIN) + _ROUNDING * scoring.output_range(data)
     return next(i for i, error in enumerate(errors) if error <= enough)
 
 
-def enough_rows(data: Sequence[Stretch], lags: Lags, rules: int) -> bool:
-    """Whether there are eight samples for each parameter of a fuzzy model."""
-    return sum(int(s.counted.sum()) for s in data) >= 8 * rules * (3 * len(lags) + 1)
+def enough_rows(data: Sequence[Segment], lags: Lags, rules: int) -> bool:
+    """For a fuzzy model: a rule has an offset, and a slope, centre and width for each lag."""
+    parameters = rules * (3 * len(lags) + 1)
+    return sum(int(s.counted.sum()) for s in data) >= _ROWS_PER_PARAMETER * parameters
 
 
-def _fuzzy_structure(arx: _Lagged, judge: _CrossValidation, data: Sequence[Stretch]) -> _Lagged:
+def _fuzzy_structure(arx: _Lagged, validation: _CrossValidation) -> _Lagged:
     """The regressors with two rules, then more rules for as long as they pay."""
-    order, delay = min(len(arx.lags.y), 3), arx.lags.u[0]
+    order, delay = min(len(arx.lags.y), _MOST_FUZZY_ORDER), arx.lags.u[0]
     shapes = sorted({(1, delay), (2, 1), (2, delay), (order, delay)})
     options = [replace(arx, lags=Lags.orders(n, n, d), rules=RULES[0]) for n, d in shapes]
-    options = [o for o in options if enough_rows(data, o.lags, o.rules)] or options[:1]
-    best = options[judge.pick(options, "Takagi-Sugeno regressors")]
+    supported = [o for o in options if enough_rows(validation.data, o.lags, o.rules)]
+    best = validation.pick(supported or options[:1], "Takagi-Sugeno regressors")
     for rules in RULES[1:]:
-        if not enough_rows(data, best.lags, rules):
+        if not enough_rows(validation.data, best.lags, rules):
             break
-        if not judge.pick([best, larger := replace(best, rules=rules)], f"{rules} rules"):
+        larger = replace(best, rules=rules)
+        if validation.pick([best, larger], f"{rules} rules") == best:
             break
         best = larger
     return best
 
 
-def _clustered(lags: Lags, rules: int, data: Sequence[Stretch]) -> TakagiSugeno:
+def _clustered(lags: Lags, rules: int, data: Sequence[Segment]) -> TakagiSugeno:
     return fit_takagi_sugeno(pieces(data, lags.memory), lags, rules, iterations=0)
 
 
-def _volterra_structures(data: Sequence[Stretch], pole: float, delay: int) -> list[_Kernels]:
-    """Memories around the time that the first-order model takes to settle."""
+def _volterra_structures(data: Sequence[Segment], pole: float, delay: int) -> list[_Kernels]:
+    """Memories of 2, 4 and 8 time constants, but at most a fifth of the longest record."""
     longest = max(2, min(MAX_VOLTERRA_MEMORY, max(int(s.counted.sum()) for s in data) // 5))
     spans = (delay + max(2 * times, round(times / -math.log(pole))) for times in (2, 4, 8))
     memories = sorted({min(span, longest) for span in spans})
@@ -193,13 +196,13 @@ def _volterra_structures(data: Sequence[Stretch], pole: float, delay: int) -> li
     linear = [_Kernels(memory) for memory in memories]
     if len(np.unique(u)) <= 2:  # the square of such an input is a linear function of it
         return linear
-    diagonal = [_Kernels(memory, min(memory, 100)) for memory in memories]
-    return [*linear, *diagonal, _Kernels(memories[-1], min(memories[-1], 12), "full")]
+    diagonal = [_Kernels(memory, min(memory, _MOST_SQUARES)) for memory in memories]
+    return [*linear, *diagonal, _Kernels(memories[-1], min(memories[-1], _MOST_PRODUCTS), "full")]
 
 
-def _unstable_fit(data: Sequence[Stretch], delay: int) -> Arx | None:
+def _unstable_fit(data: Sequence[Segment], delay: int) -> Arx | None:
     """The least-squares model, if it diverges: the mark of an unstable plant under feedback."""
     structures = [Lags.orders(order, order, delay) for order in ORDERS[:3]]
     models = [fit_arx(pieces(data, lags.memory), lags) for lags in structures]
-    model = models[simplest_good([one_step_error(model, data) for model in models], data)]
-    return model if free_run_error(model, data) == math.inf else None
+    model = models[simplest_good([scoring.one_step_error(m, data) for m in models], data)]
+    return model if scoring.free_run_error(model, data) == math.inf else None

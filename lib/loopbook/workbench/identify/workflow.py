@@ -3,20 +3,20 @@
 import math
 import os
 from collections.abc import Sequence
-from itertools import permutations
+from itertools import chain, permutations
 from typing import Any
 
 import numpy as np
 
 from loopbook.core.variables import Variable
 from loopbook.workbench.identify import experiments, scoring
-from loopbook.workbench.identify.model_selection import Contest
+from loopbook.workbench.identify.model_selection import ModelSelection
 from loopbook.workbench.identify.result import Identification
-from loopbook.workbench.identify.scoring import Stretch
+from loopbook.workbench.identify.scoring import Segment
 from loopbook.workbench.identify.storage import identifier
 from loopbook.workbench.logs.loading import Record, Source, load_records
 
-MOST_INPUTS = 8
+MOST_INPUTS = 8  # a fit's time grows about as the square of their number
 
 
 def identify(
@@ -42,20 +42,30 @@ def identify(
         One or several files or DataFrames, each a separate experiment. A row holds the output at
         one instant and the input applied from then on.
     input, output
-        Column names. Several inputs are fitted together, by process models only.
+        Column names. Up to eight inputs are fitted together, by process models only.
     time, dt
         The time column, or the sampling period in seconds. With neither, the period is 1 s.
     validate
         The logs to test on. By default the last quarter of each of `logs` is held out.
     before
-        The input, or one value for each, at which the plant rested before every log began.
+        The input, or one value for each, at which the plant rested before every log began. By
+        default the fit decides whether a log starts at rest.
     decimal, date_order, encoding, sheet, time_unit
-        As for `loopbook.logs.read_log`.
+        How to read a file, as in `loopbook.logs.read_log`. By default each is found from the file.
+
+    Returns
+    -------
+    Identification
+        The best ``model``, each family's errors in ``models``, and ``notes`` to read first.
 
     Raises
     ------
     ValueError
         If a log is damaged, ambiguous or too short, or its input does not move.
+
+    See Also
+    --------
+    loopbook.control.tune, calibrate, load_model, loopbook.logs.read_log
 
     Examples
     --------
@@ -75,12 +85,13 @@ def identify(
     inputs = [input] if isinstance(input, str) else list(input)
     if output in inputs:
         raise ValueError(f"the input and the output are both {output!r}; name two columns")
-    if not 0 < len(inputs) == len(set(inputs)) <= MOST_INPUTS:
+    if not 0 < len(inputs) <= MOST_INPUTS or len(set(inputs)) < len(inputs):
         raise ValueError(f"the inputs are {inputs}; name 1 to {MOST_INPUTS} different columns")
     rest = None if before is None else np.ravel(before).astype(float)
     if rest is not None and not (len(rest) == len(inputs) and np.isfinite(rest).all()):
         raise ValueError(f"before = {before} must be one finite value for each of {inputs}")
-    sources, tests, names, notes = _listed(logs), _listed(validate), [*inputs, output], []
+    sources, tests = _listed(logs), _listed(validate)
+    notes: list[str] = []
     if not sources:
         raise ValueError("give at least one log to fit")
     if time is None and dt is None:
@@ -91,37 +102,42 @@ def identify(
 
     reading = {"decimal": decimal, "date_order": date_order, "encoding": encoding, "sheet": sheet}
     reading["time_unit"] = time_unit
-    fitting, testing = list[Record](), list[Record]()
-    for records, group in ((fitting, sources), (testing, tests)):
-        for source in group:
-            records += load_records(source, inputs, [output], notes, time, dt, reading)
-    period = min(fitting, key=lambda log: (not log.even, -len(log.y))).period
+
+    def load(group: list[Source]) -> list[Record]:
+        parts = (load_records(s, inputs, [output], notes, time, dt, reading) for s in group)
+        return list(chain.from_iterable(parts))
+
+    fitting, testing = load(sources), load(tests)
+    # The longest record sets the period, and an evenly sampled one goes first.
+    period = max(fitting, key=lambda log: (log.even, len(log.y))).period
+    names = [*inputs, output]
     experiments.require_agreement([*fitting, *testing], names, period)
-    fit = [experiments.as_stretch(log, period, rest, notes) for log in fitting]
-    test = [experiments.as_stretch(log, period, rest, notes) for log in testing]
+    fit = [experiments.as_segment(log, period, rest, notes) for log in fitting]
+    test = [experiments.as_segment(log, period, rest, notes) for log in testing]
     if not test:
         fit, test = experiments.hold_out_ends(fit)
     experiments.require_information(fit, fitting, names)
     rested = [rest is not None and not log.part for log in fitting]
-    if sum(len(stretch.y) for stretch in fit) > experiments.MOST_FITTED:
+    if sum(len(segment.y) for segment in fit) > experiments.MOST_FITTED:
         fit = experiments.excerpts(fit, notes)
         rested = [False] * len(fit)
     variables = _variables(fit, names, fitting[0].units)
     if len(inputs) == 1:
-        fit, test = ([s._replace(u=s.u[:, 0]) for s in group] for group in (fit, test))
+        fit = [s._replace(u=s.u[:, 0]) for s in fit]
+        test = [s._replace(u=s.u[:, 0]) for s in test]
 
-    contest = Contest(fit, rested, period, variables)
-    models = contest.tested(test)
+    selection = ModelSelection(fit, rested, period, variables)
+    models = selection.tested(test)
     u, y = scoring.counted_samples(test)
     return Identification(
         rows=sum(len(log.y) for log in fitting),
         validation_rows=sum(len(log.y) for log in testing),
         models=models,
-        best=contest.best,
+        best=selection.best,
         u=u,
         y=y,
-        record=np.repeat(np.arange(len(test)), [stretch.counted.sum() for stretch in test]),
-        notes=tuple(dict.fromkeys([*notes, *contest.warnings(models, test, inputs)])),
+        record=np.repeat(np.arange(len(test)), [segment.counted.sum() for segment in test]),
+        notes=tuple(dict.fromkeys([*notes, *selection.warnings(models, test, inputs)])),
         columns=tuple(inputs),
     )
 
@@ -138,15 +154,15 @@ def _same(first: Source, second: Source) -> bool:
 
 
 def _variables(
-    fit: Sequence[Stretch], columns: Sequence[str], units: Sequence[str]
+    fit: Sequence[Segment], columns: Sequence[str], units: Sequence[str]
 ) -> list[Variable]:
     """The inputs, then the output."""
     count = len(columns) - 1
-    plain = [*(["u"] if count == 1 else [f"u{i + 1}" for i in range(count)]), "y"]
-    names = list(map(identifier, columns, plain))
+    plain = ["u", "y"] if count == 1 else [*(f"u{i + 1}" for i in range(count)), "y"]
+    names = [identifier(column, fallback) for column, fallback in zip(columns, plain, strict=True)]
     if any(f"{a}_".startswith(f"{b}_") for a, b in permutations(names, 2)):
         names = plain  # the names of past samples would collide
     u, y = np.concatenate([s.u for s in fit]), np.concatenate([s.y for s in fit])
     ranges = np.column_stack([u.mean(axis=0), u.min(axis=0), u.max(axis=0)]).tolist()
-    numbers = [*ranges, [float(y.mean())]]
-    return [Variable(n, unit, *v) for n, unit, v in zip(names, units, numbers, strict=True)]
+    inputs = [Variable(names[i], units[i], *numbers) for i, numbers in enumerate(ranges)]
+    return [*inputs, Variable(names[-1], units[-1], float(y.mean()))]
