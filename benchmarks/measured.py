@@ -24,7 +24,7 @@ from loopbook.identification import Identification, identify
 from loopbook.logs import read_log
 from loopbook.metrics import rmse
 from loopbook.workbench.identify import experiments, scoring
-from loopbook.workbench.identify.scoring import Stretch
+from loopbook.workbench.identify.scoring import Segment
 from loopbook.workbench.logs.loading import load_records
 
 SETTING = "LOOPBOOK_MEASURED"
@@ -116,14 +116,14 @@ def static_error(case: Case, fit: list[Path], result: Identification) -> float:
 
 def stretches(
     paths: list[Path], input: str, output: str, options: dict[str, Any], period: float
-) -> list[Stretch]:
+) -> list[Segment]:
     """The samples that `identify` sees."""
     time, dt, before = map(options.get, ("time", "dt", "before"))
     logs = [log for p in paths for log in load_records(p, [input], [output], [], time, dt, {})]
-    return [experiments.as_stretch(log, period, before, []) for log in logs]
+    return [experiments.as_segment(log, period, before, []) for log in logs]
 
 
-def sippy(fit: list[Stretch], test: list[Stretch], dead_time: int) -> tuple[float, str]:
+def sippy(fit: list[Segment], test: list[Segment], dead_time: int) -> tuple[float, str]:
     """The free-run test error of SIPPY's best linear model, and its setting.
 
     The setting is picked on the test data, and SIPPY is told our dead time: both flatter it.
@@ -149,7 +149,7 @@ def sippy(fit: list[Stretch], test: list[Stretch], dead_time: int) -> tuple[floa
             b, a = found.G.num[0][0], found.G.den[0][0]
             b = np.pad(b, (len(a) - len(b), 0))
             runs = [y0 + _sippy_run(b, a, s.u[:, 0] - u0, s.y - y0) for s in test]
-            error = scoring.size(scoring.residuals(test, runs))
+            error = scoring.rms(scoring.residuals(test, runs))
             best = min(best, (error, f"{method}, order {n}, delay {delay}, about the {centre}"))
     return best
 
@@ -161,7 +161,7 @@ def _sippy_run(b: np.ndarray, a: np.ndarray, u: np.ndarray, y: np.ndarray) -> np
     inputs = np.pad(u[:first], (len(b), 0), "edge")[::-1]
     pasts = (np.pad(y[:first], (len(a), 0), "edge")[::-1], np.full(len(a), y[:first].mean()))
     runs = [lfilter(b, a, u[first:], zi=lfiltic(b, a, past, inputs))[0] for past in pasts]
-    run = min(runs, key=lambda run: scoring.size(run[:first] - y[first : 2 * first]))
+    run = min(runs, key=lambda run: scoring.rms(run[:first] - y[first : 2 * first]))
     return np.concatenate([y[:first], run])
 
 

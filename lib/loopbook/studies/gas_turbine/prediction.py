@@ -4,7 +4,7 @@ import numpy as np
 
 from loopbook.identification.lagged_model import LaggedModel
 from loopbook.identification.regressors import Records, checked_records
-from loopbook.workbench.identify.scoring import size
+from loopbook.workbench.identify.scoring import rms
 
 
 def prediction_error(model: LaggedModel, records: Records, steps: int | None = 1) -> float:
@@ -18,4 +18,4 @@ def prediction_error(model: LaggedModel, records: Records, steps: int | None = 1
         (y - (model.free_run(u, y) if steps is None else model.predict(u, y, steps)))[first:]
         for u, y in checked_records(records, first + 1)
     ]
-    return size(np.concatenate(errors))
+    return rms(np.concatenate(errors))
