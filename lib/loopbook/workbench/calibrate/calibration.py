@@ -15,8 +15,8 @@ from loopbook.core.plant import Plant
 from loopbook.core.run import ControlWarning
 from loopbook.core.variables import names, require_known
 from loopbook.workbench.calibrate.runs import FreeRun
-from loopbook.workbench.calibrate.search import Search
-from loopbook.workbench.calibrate.standard_errors import doubts, standard_errors
+from loopbook.workbench.calibrate.search import READINGS_PER_UNKNOWN, Search
+from loopbook.workbench.calibrate.standard_errors import fit_notes, standard_errors
 from loopbook.workbench.calibrate.trials import Layout, Trial
 from loopbook.workbench.logs.loading import Source
 from loopbook.workbench.logs.reader import read_log
@@ -73,20 +73,22 @@ class Calibration:
     def test(
         self, log: Source, *, start: Start | None = None, at_rest: bool = False, warm_up: int = 20
     ) -> Replay:
-        """Run the fitted plant freely over another log, which has the same columns.
+        """Run the fitted plant freely over another `log`, which has the same columns.
 
         `start` and `at_rest` are as in `calibrate`. Any initial state that they leave open is
         fitted to the first `warm_up` rows, and those rows are then not scored.
         """
         notes: list[str] = []
-        plant, outputs, runs, values, skipped = self.plant, self._layout.outputs, [], [], []
+        plant, outputs = self.plant, self._layout.outputs
+        runs, skipped = [], []
         for trial in self._layout.trials(plant, log, start or {}, at_rest, notes):
             run = FreeRun(plant, trial, [], outputs)
             state = _first_guess(run, outputs)
             if run.free:
-                if not (isinstance(warm_up, int) and 2 * len(state) <= warm_up < len(trial.y)):
+                fewest = READINGS_PER_UNKNOWN * len(state)
+                if not (isinstance(warm_up, int) and fewest <= warm_up < len(trial.y)):
                     raise ValueError(
-                        f"warm_up = {warm_up} must be a whole number from {2 * len(state)} to "
+                        f"warm_up = {warm_up} must be a whole number from {fewest} to "
                         f"{len(trial.y) - 1}; or give every state in start"
                     )
                 head = trial._replace(u=trial.u[:warm_up], d=trial.d[:warm_up], y=trial.y[:warm_up])
@@ -95,11 +97,10 @@ class Calibration:
                 state = search.values.tolist()
             known = dict(zip(names(run.free), state, strict=True))
             runs.append(FreeRun(plant, trial._replace(start={**trial.start, **known}), [], outputs))
-            values.append(np.empty(0))
             skipped.append(warm_up if run.free else 0)
         Search(runs, [], []).solve(notes)  # nothing is left to fit, but the steps are checked
         _warn(notes)
-        return _replay(plant, outputs, runs, values, skipped)
+        return _replay(plant, outputs, runs, [np.empty(0)] * len(runs), skipped)
 
 
 def calibrate(
@@ -134,7 +135,7 @@ def calibrate(
     columns
         The logs' name for a variable, where it differs. None leaves an output out.
     time, dt
-        The time column, or the sampling period in seconds.
+        The time column, or the sampling period in seconds. Give one of the two.
     start
         Initial states that are known, for all logs or as a list with one mapping for each. The
         rest are fitted. An input or disturbance named here had that value before the log began;
@@ -143,6 +144,15 @@ def calibrate(
         Each log starts from the steady state. States in `start` then only guide its search.
     **reading
         Keywords of `loopbook.logs.read_log`, such as ``decimal``.
+
+    Returns
+    -------
+    Calibration
+        The fitted ``plant``, and a ``table`` of the values with their standard errors.
+
+    See Also
+    --------
+    identify, loopbook.Plant, loopbook.logs.read_log
 
     Examples
     --------
@@ -190,7 +200,8 @@ def calibrate(
     if not outputs:
         raise ValueError("columns leaves out every output; at least one must be logged")
 
-    plant, notes = _with_nominals(plant, fixed), list[str]()
+    plant = _with_nominals(plant, fixed)
+    notes: list[str] = []
     parameters = [plant.disturbances[known.index(name)] for name in fit]
     if pinned := [v.name for v in (*parameters, *plant.states) if v.low == v.high]:
         raise ValueError(f"{pinned[0]} cannot be fitted, since its low and high are equal")
@@ -203,14 +214,13 @@ def calibrate(
     search = Search(runs, parameters, [*(v.nominal for v in parameters), *states])
     search.solve(notes)
 
-    labels = [*fit] + [
-        f"{v.name} at the start" + f" of record {i + 1}" * (len(runs) > 1)
-        for i, run in enumerate(runs)
-        for v in run.free
-    ]
+    labels = [*fit]
+    for number, run in enumerate(runs, 1):
+        which = f" of record {number}" if len(runs) > 1 else ""
+        labels += [f"{v.name} at the start{which}" for v in run.free]
     values = search.values
     errors = standard_errors(search.slopes(values), search.errors(values))
-    notes += doubts(search, labels, errors, len(fit), outputs)
+    notes += fit_notes(search, labels, errors, len(fit), outputs)
     units = [v.unit for v in search.unknowns]
     replay = _replay(plant, outputs, runs, [values[p] for p in search.places], [0] * len(runs))
     _warn(notes)

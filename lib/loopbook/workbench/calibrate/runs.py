@@ -13,6 +13,7 @@ from loopbook.core.variables import Variable, names, vector
 from loopbook.workbench.calibrate.trials import Trial
 
 _BLOCK = 64  # samples per call into CasADi
+_RANK = 1e-12  # of the largest singular value: a smaller one is rounding
 
 
 class FreeRun:
@@ -39,11 +40,12 @@ class FreeRun:
 
         x, u, d = plant._vectors
         past = dict(enumerate(ca.vertsplit(ca.vertcat(u, d))))
-        lines = (
-            ca.repmat(past[key] if isinstance(key, int) else plant.reader([key])(x, u, d), size)
-            for key, size in ((key, line.stop - line.start) for key, line in sampled._lines.items())
-        )
-        z, rates = ca.vertcat(x, *lines), plant.dynamics(x, u, d) - (x if plant.sample_time else 0)
+        lines = []  # each dead time starts full of its signal's first value
+        for key, line in sampled._lines.items():
+            signal = past[key] if isinstance(key, int) else plant.reader([key])(x, u, d)
+            lines.append(ca.repmat(signal, line.stop - line.start))
+        z = ca.vertcat(x, *lines)
+        rates = plant.dynamics(x, u, d) - (x if plant.sample_time else 0)
         slopes = [ca.jacobian(f, v) for f in (z, rates) for v in (x, d)]
         results = [ca.densify(result) for result in (z, *slopes)]
         self._first = FastFunction(ca.Function("first", [x, u, d], results))
@@ -52,14 +54,15 @@ class FreeRun:
         self, values: Array, slopes: bool = False, scheme: Scheme | None = None
     ) -> tuple[Array, Array]:
         """Shapes (samples, outputs) and, if `slopes` are wanted, (samples, outputs, values)."""
-        key = (scheme or self.scheme, slopes)
+        key = (self.scheme if scheme is None else scheme, slopes)
         # The search, its checks and the standard errors ask for the same point in turn.
         if key not in self._latest or self._latest[key][0] != values.tobytes():
             self._latest[key] = values.tobytes(), self._run(values, *key)
         return self._latest[key][1]
 
     def _run(self, values: Array, scheme: Scheme, slopes: bool) -> tuple[Array, Array]:
-        trial, count = self.trial, len(values) * slopes
+        trial = self.trial
+        count = len(values) if slopes else 0
         z, by_values = self.start(values)
         state = np.append(z, by_values[:, :count].T)
         d = trial.d.copy()
@@ -78,9 +81,10 @@ class FreeRun:
 
     def start(self, values: Array) -> tuple[Array, Array]:
         """The first state, with the signals inside any dead time, and its derivatives."""
-        plant, fitted, (u, d) = self._plant, self._fitted, self._before
-        d = d.copy()
-        d[fitted], x = values[: len(fitted)], vector(plant.states, self.trial.start)
+        plant, fitted = self._plant, self._fitted
+        u, d = (before.copy() for before in self._before)
+        d[fitted] = values[: len(fitted)]
+        x = vector(plant.states, self.trial.start)
         x_slopes = np.zeros((len(x), len(values)))
         if self.trial.at_rest:
             held = zip(names([*plant.inputs, *plant.disturbances]), [*u, *d], strict=True)
@@ -124,6 +128,6 @@ def _rest_slopes(by_states: Array, by_parameters: Array) -> Array:
     square = np.nan_to_num(by_states[np.ix_(moving, moving)], posinf=0, neginf=0)
     if square.size:
         rows, columns = equilibrate(square)
-        inverse = columns[:, None] * np.linalg.pinv(rows[:, None] * square * columns, 1e-12) * rows
+        inverse = columns[:, None] * np.linalg.pinv(rows[:, None] * square * columns, _RANK) * rows
         slopes[moving] = -inverse @ np.nan_to_num(by_parameters[moving], posinf=0, neginf=0)
     return slopes

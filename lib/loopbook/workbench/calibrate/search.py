@@ -9,9 +9,13 @@ from loopbook.core.numerics import Array
 from loopbook.core.variables import Variable, limits
 from loopbook.workbench.calibrate.runs import FreeRun
 
-_PASSES, _EVALUATIONS = 8, 150
-_MOST_STEPS = 64  # of the integrator, in a sample
-_MOST_SLOPES = 20_000_000
+READINGS_PER_UNKNOWN = 2  # the fewest that leave as many for the noise as for the fit
+_PASSES, _EVALUATIONS = 8, 150  # a search that needs more is reported as not converged
+_MOST_STEPS = 64  # of the integrator, in a sample; a faster plant needs its own max_step
+_MOST_SLOPES = 20_000_000  # entries of the Jacobian, which then takes 160 MB
+_WEIGHTS_SETTLED = 1e-3  # the share by which an output's weight may still change
+# Halving the steps may move an output by a share of its error, plus one of its spread.
+_OF_ERROR, _OF_SPREAD = 0.02, 1e-5  # the first cannot show in a fit; the second serves an exact one
 _EXACT = 1e-6  # of an output's spread: a smaller error earns it no more weight
 
 
@@ -39,7 +43,7 @@ class Search:
                 f"{self.y.size:,} readings times {len(guess)} unknowns is more than "
                 f"{_MOST_SLOPES:,}; use fewer or shorter logs, or sample them more slowly"
             )
-        if self.y.size < 2 * len(guess):
+        if self.y.size < READINGS_PER_UNKNOWN * len(guess):
             raise ValueError(f"{self.y.size} readings are too few for {len(guess)} unknowns")
         spread = self.y.std(axis=0)
         self.noise = self._spread = np.where(np.ptp(self.y, axis=0), spread, abs(self.y[0]))
@@ -78,7 +82,7 @@ class Search:
             converged = self._descend() if len(self.values) else True
             ratio = np.sqrt(np.mean(np.vstack(self.errors(self.values)) ** 2, axis=0))
             noise = np.maximum(ratio * self.noise, _EXACT * self._spread)
-            settled = converged and np.allclose(noise / self.noise, 1, atol=1e-3)
+            settled = converged and np.allclose(noise / self.noise, 1, atol=_WEIGHTS_SETTLED)
             self.noise = noise
             coarse = self._coarse_runs()
             if not self._refine(coarse) and settled:
@@ -95,7 +99,8 @@ class Search:
         from scipy.optimize import least_squares
 
         # Each unknown starts at 1, in the unit that moves the outputs by their present error.
-        origin, (low, high) = self.values, limits(self.unknowns)
+        origin = self.values
+        low, high = limits(self.unknowns)
         effect = np.sqrt(np.mean(self.jacobian(origin) ** 2, axis=0))
         own_size = np.where(np.isfinite(high - low), high - low, np.abs(origin))
         own_size[own_size == 0] = np.inf
@@ -120,11 +125,10 @@ class Search:
         coarse = []
         for run, place in zip(self.runs, self.places, strict=True):
             if run.scheme.method != "exact":
-                now, finer = (
-                    run(self.values[place], scheme=s)[0] for s in (run.scheme, run.scheme.finer)
-                )
+                now = run(self.values[place])[0]
+                finer = run(self.values[place], scheme=run.scheme.finer)[0]
                 gap = np.sqrt(np.mean((now - finer) ** 2, axis=0))
-                if not (gap <= 0.02 * self.noise + 1e-5 * self._spread).all():
+                if not (gap <= _OF_ERROR * self.noise + _OF_SPREAD * self._spread).all():
                     coarse.append(run)
         return coarse
 

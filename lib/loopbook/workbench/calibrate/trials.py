@@ -12,6 +12,8 @@ from loopbook.core.plant import Plant
 from loopbook.core.variables import limits, names, require_known, vector
 from loopbook.workbench.logs.loading import Source, load_records
 
+_SAME_PERIOD = 0.02  # a log's period may differ from a discrete plant's by this share, as clocks do
+
 
 class Trial(NamedTuple):
     """A log without gaps: a row per sample, and in `d` every disturbance, logged or not."""
@@ -51,7 +53,8 @@ class Layout:
             if not v.low <= start.get(v.name, v.nominal) <= v.high:
                 raise ValueError(f"the start of {v.name} must lie between {v.low:g} and {v.high:g}")
         start = {n: value for n, value in start.items() if n in (*sources, *names(plant.states))}
-        held, read = ([self.columns.get(n) or n for n in g] for g in (sources, self.outputs))
+        held = [self.columns.get(name) or name for name in sources]
+        read = [self.columns.get(name) or name for name in self.outputs]
         try:
             records = load_records(log, held, read, notes, self.time, self.dt, self.reading)
         except ValueError as error:
@@ -63,7 +66,7 @@ class Layout:
         trials = []
         for record in records:
             dt = plant.sample_time or record.period
-            if not math.isclose(dt, record.period, rel_tol=0.02):
+            if not math.isclose(dt, record.period, rel_tol=_SAME_PERIOD):
                 raise ValueError(
                     f"{record.source} is sampled every {record.period:g} s, but the plant every "
                     f"{dt:g} s"

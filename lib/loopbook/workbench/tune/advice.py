@@ -13,13 +13,16 @@ from loopbook.core.sampling import require_period
 from loopbook.core.variables import names, require_known
 from loopbook.workbench.identify.response import QUANTITIES, Response
 from loopbook.workbench.identify.storage import IdentifiedModel, identifier
-from loopbook.workbench.tune.checks import FRAGILE, doubt_notes, range_notes, shape_notes, verdict
+from loopbook.workbench.tune import checks
+from loopbook.workbench.tune.checks import FRAGILE, verdict
 from loopbook.workbench.tune.margins import Transfer, margins, transfer
 from loopbook.workbench.tune.mpc import predictive_settings
 from loopbook.workbench.tune.simc import default_time, reduced, simc
 
 MPC_KEYS = ("n2", "nu", "move_weight", "feedback")
-_MOST_DELAY = 2000  # samples
+_MOST_DELAY = 2000  # samples; each is a state, so a longer dead time gets a longer period
+_UNSTABLE = 1.001  # a pole's modulus; a fit or rounding can put an integrator's just above 1
+_SLOWER, _MOST_TRIES = 1.25, 50  # a fragile loop is slowed in small steps, by 70,000 times in all
 
 
 @dataclass(frozen=True)
@@ -113,13 +116,27 @@ def tune(
     model
         From `loopbook.identification.identify` or `loopbook.identification.load_model`.
     input
-        The input to move, if the model has several.
+        The name of the input to move. It is needed only if the model has several.
     closed_loop_time
         τc in seconds: longer is slower and more robust. By default it is the effective dead time
         plus its uncertainty, and at least a tenth of the time constant. That is raised if need be
         until the peak sensitivity is at most 2.
     dt
         The controller's period in seconds, by default the log's. Only process models allow another.
+
+    Returns
+    -------
+    Advice
+        ``pi.tuning`` and ``pid.tuning`` for `Pid`, with their margins, and ``mpc`` for `Nepsac`.
+
+    See Also
+    --------
+    loopbook.identification.identify, Pid, Nepsac
+
+    References
+    ----------
+    Skogestad, S. (2003). Simple analytic rules for model reduction and PID controller tuning.
+    *Journal of Process Control*, 13(4), 291–309.
 
     Examples
     --------
@@ -136,7 +153,7 @@ def tune(
     for name, value in (("closed_loop_time", closed_loop_time), ("dt", dt)):
         if value is not None and not 0 < value < math.inf:
             raise ValueError(f"{name} = {value} is not allowed: it must be finite and above 0 s")
-    process, notes = _chosen(model, input), list[str]()
+    process = _chosen(model, input)
     plant = _driven_by(model.to_plant(), process.input)
     if plant.sample_time:
         require_period(plant.sample_time, dt or model.dt, "model")
@@ -145,16 +162,18 @@ def tune(
         dt = model.dt * max(1, math.ceil(sum(plant.dead_time.values()) / model.dt / _MOST_DELAY))
 
     linear = transfer(plant, dt)
-    if math.isnan(process.gain) or np.abs(np.roots(linear.bottom)).max(initial=0) > 1.001:
+    if math.isnan(process.gain) or np.abs(np.roots(linear.den)).max(initial=0) > _UNSTABLE:
         raise ValueError("the model is unstable or never settles, which SIMC does not cover")
     if not process.gain:
         raise ValueError(f"{process.input} has no lasting effect on this model's output")
-    kinds = ["PI", "PID"] if reduced(process, dt, derivative=True)[1] else ["PI"]
+    notes = checks.uncertainty_notes(process)
+    _, second_lag, _ = reduced(process, dt, derivative=True)
+    kinds = ["PI", "PID"] if second_lag else ["PI"]
     settings = {n: _setting(process, linear, dt, closed_loop_time, n, notes) for n in kinds}
     pi, pid = settings["PI"], settings[kinds[-1]]
     tunings = {name: setting.tuning for name, setting in settings.items()}
-    notes += shape_notes(process, linear, dt) + range_notes(model, plant, process, dt, tunings)
-    notes[:0] = doubt_notes(process)
+    notes += checks.shape_notes(process, linear, dt)
+    notes += checks.range_notes(model, plant, process, dt, tunings)
     if np.less(pi.tuning.integral_time, dt):
         notes.append(
             "The plant has almost no lag, so the rule gives integral action alone. Scale Kc and "
@@ -186,13 +205,16 @@ def _chosen(model: IdentifiedModel, input: str | None) -> Response:
         raise ValueError(
             f"the model has several inputs; choose one of {', '.join(inputs)} (--input)"
         )
-    name = inputs[0] if input is None else input if input in inputs else identifier(input, input)
+    name = inputs[0] if input is None else input
+    if name not in inputs:
+        name = identifier(name, name)  # it may be the column's name
     require_known([name], inputs, "input")
     return model.process[inputs.index(name)]
 
 
 def _driven_by(plant: Plant, name: str) -> Plant:
-    moved, others = ([v for v in plant.inputs if (v.name == name) is own] for own in (True, False))
+    moved = [v for v in plant.inputs if v.name == name]
+    others = [v for v in plant.inputs if v.name != name]
     return replace(plant, inputs=moved, disturbances=others) if others else plant
 
 
@@ -208,15 +230,16 @@ def _setting(
         tuning = simc(process, dt, closed_loop_time, name == "PID")
         return Setting(tuning, closed_loop_time, *margins(linear, tuning, dt))
 
-    first = setting = at(wanted or default_time(process, dt))
+    first = setting = at(default_time(process, dt) if wanted is None else wanted)
     if first.peak_sensitivity <= FRAGILE:
         return first
     if wanted:
         trouble = verdict(first.peak_sensitivity)
         notes.append(f"The {name} loop {trouble}; choose a longer closed-loop time.")
         return first
-    for _ in range(50):
-        if (setting := at(1.25 * setting.closed_loop_time)).peak_sensitivity <= FRAGILE:
+    for _ in range(_MOST_TRIES):
+        setting = at(_SLOWER * setting.closed_loop_time)
+        if setting.peak_sensitivity <= FRAGILE:
             notes.append(
                 f"At the rule's closed-loop time of {first.closed_loop_time:.3g} s the {name} loop "
                 f"{verdict(first.peak_sensitivity)}, so it was raised to "

@@ -7,25 +7,33 @@ import numpy as np
 
 from loopbook.control.pid import PidTuning
 from loopbook.core.plant import Plant
+from loopbook.workbench.identify.process import DIED_AWAY
 from loopbook.workbench.identify.response import Response
 from loopbook.workbench.identify.storage import IdentifiedModel
 from loopbook.workbench.tune.margins import Transfer, margins, transfer
 
 FRAGILE = 2.0  # a peak sensitivity; SIMC gives 1.6 to 1.7 on the models that it was made for
+# What is worth a note, in our judgement:
+_FRAGILE_ELSEWHERE = 2.5  # the same away from the nominal input, where we allow a little more
+_LOOSE_GAIN = 0.3  # the gain's uncertainty as a share of it, which eats into the gain margin
+_OVERSHOOT, _UNDERSHOOT = 1.1, -0.05  # a step response's extremes, over its final value
+_NONLINEAR = 2  # the ratio of the largest gain to the least over the logged range
+_MOST_SAMPLES = 1_000_000  # of a step response, to bound the memory
 
 
 def verdict(peak: float) -> str:
     return "is unstable" if math.isnan(peak) else f"has a peak sensitivity of {peak:.1f}"
 
 
-def doubt_notes(process: Response) -> list[str]:
+def uncertainty_notes(process: Response) -> list[str]:
     """What the log left open. The margins know nothing of it."""
     if process.gain_uncertainty >= abs(process.gain):
         unknown = "even the sign of the gain"
     elif process.dead_time_uncertainty == math.inf:
         unknown = "the dead time"
-    elif process.gain_uncertainty > 0.3 * abs(process.gain):
-        return ["The log leaves the gain uncertain by over 30 %, and the settings with it."]
+    elif process.gain_uncertainty > _LOOSE_GAIN * abs(process.gain):
+        share = f"{100 * _LOOSE_GAIN:.0f} %"
+        return [f"The log leaves the gain uncertain by over {share}, and the settings with it."]
     else:
         return []
     return [
@@ -38,20 +46,17 @@ def shape_notes(process: Response, linear: Transfer, dt: float) -> list[str]:
     """What the step response does that lags and a dead time cannot."""
     if process.integrating:
         return []
-    samples = linear.delay + len(linear.top) + math.ceil(20 * process.time_constant / dt)
-    step = linear.step_response(min(samples, 1_000_000))
+    samples = linear.delay + len(linear.num) + math.ceil(DIED_AWAY * process.time_constant / dt)
+    step = linear.step_response(min(samples, _MOST_SAMPLES))
     if not step[-1]:
         return []
-    step /= linear.top.sum() / linear.bottom.sum()
+    step /= linear.gain
     found = {
-        "overshoots or oscillates": step.max() > 1.1,
-        "starts the wrong way": step.min() < -0.05,
+        "overshoots or oscillates": step.max() > _OVERSHOOT,
+        "starts the wrong way": step.min() < _UNDERSHOOT,
     }
-    return [
-        f"The model's step response {what}, which the rule does not see; the margins do."
-        for what in found
-        if found[what]
-    ]
+    note = "The model's step response {}, which the rule does not see; the margins do."
+    return [note.format(what) for what, seen in found.items() if seen]
 
 
 def range_notes(
@@ -72,8 +77,9 @@ def range_notes(
     notes = []
     if not process.integrating:
         with np.errstate(all="ignore"):
-            gains = np.array([g.top.sum() / g.bottom.sum() for g in linears.values()])
-        if not (gains / process.gain).min() > (gains / process.gain).max() / 2:
+            gains = np.array([g.gain for g in linears.values()])
+        relative = gains / process.gain
+        if not relative.min() > relative.max() / _NONLINEAR:
             notes.append(
                 f"The model is strongly nonlinear: over the logged range its gain runs from "
                 f"{gains.min():z.3g} to {gains.max():z.3g}. The margins are those at "
@@ -81,9 +87,9 @@ def range_notes(
             )
     for name, tuning in tunings.items():
         peaks = {
-            u: margins(g, tuning, dt).peak_sensitivity for u, g in linears.items() if g.top.any()
+            u: margins(g, tuning, dt).peak_sensitivity for u, g in linears.items() if g.num.any()
         }
         worst = max(peaks, key=lambda u: np.nan_to_num(peaks[u], nan=np.inf), default=None)
-        if worst is not None and not peaks[worst] <= 1.25 * FRAGILE:
+        if worst is not None and not peaks[worst] <= _FRAGILE_ELSEWHERE:
             notes.append(f"At {source.name} = {worst:.3g} the {name} loop {verdict(peaks[worst])}.")
     return notes

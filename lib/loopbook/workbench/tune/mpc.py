@@ -1,6 +1,7 @@
 """A period, horizons and a move weight for `Nepsac`. The rules of thumb are ours."""
 
 import math
+from itertools import count
 
 import numpy as np
 
@@ -14,8 +15,9 @@ from loopbook.workbench.identify.response import Response
 from loopbook.workbench.tune.margins import transfer
 from loopbook.workbench.tune.simc import reduced, simc
 
-_FEWEST, _AMPLE = 10, 60  # samples in the horizon
-_MOVES = 3
+_FEWEST, _AMPLE = 10, 60  # samples in the horizon: enough to see a response, and still quick
+_MOVES = 3  # a usual control horizon, short enough to keep the moves smooth
+_LEAST_HORIZON = 1.5  # dead times, so that a move shows in the last third of the horizon
 
 
 def predictive_settings(
@@ -23,11 +25,14 @@ def predictive_settings(
 ) -> tuple[float, Plant, NepsacTuning]:
     """The period, the model and the tuning, for about the speed of the PI loop."""
     lag, _, dead_time = reduced(process, dt, derivative=False)
-    settling = 4 * (closed_loop_time + dead_time)
-    span = dead_time + max(min(3 * lag, settling), dead_time / 2)
-    multiples = (m * 10**power for power in range(300) for m in (1, 2, 5))
-    period = float(f"{dt * next(m for m in multiples if span / (m * dt) <= _AMPLE):.12g}")
-    if plant.sample_time and 1.5 * dead_time / dt <= MAX_HORIZON:  # it runs at one period only
+    settling = 4 * (closed_loop_time + dead_time)  # SIMC's own limit on the integral time
+    # The horizon covers the dead time, and then three lags (95 % of a step) or the loop's settling.
+    span = dead_time + max(min(3 * lag, settling), (_LEAST_HORIZON - 1) * dead_time)
+    round_numbers = (m * 10**power for power in count() for m in (1, 2, 5))
+    multiple = next(m for m in round_numbers if span / (m * dt) <= _AMPLE)
+    period = float(f"{dt * multiple:.12g}")  # 0.3, not 0.30000000000000004
+    # A discrete model runs at one period only.
+    if plant.sample_time and _LEAST_HORIZON * dead_time / dt <= MAX_HORIZON:
         if span / dt > MAX_HORIZON:
             notes.append(
                 f"The log is needlessly fast for MPC, whose horizon is cut to {MAX_HORIZON} "

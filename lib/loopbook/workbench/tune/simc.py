@@ -5,6 +5,8 @@ import math
 from loopbook.control.pid import PidTuning
 from loopbook.workbench.identify.response import Response
 
+_MOST_SPEED_UP = 10  # a loop that is faster still than its plant would chase noise
+
 
 def reduced(process: Response, dt: float, derivative: bool) -> tuple[float, float, float]:
     """The dominant lag, the lag that the derivative cancels, and the effective dead time.
@@ -21,20 +23,20 @@ def reduced(process: Response, dt: float, derivative: bool) -> tuple[float, floa
         first, second = process.first_time_constant, process.second_time_constant
         dead_time = process.pure_dead_time
     # With no lag the rule gives pure integral action, which Kc and Ti can only approach.
-    return max(first, dt / 100), second, dead_time + dt / 2
+    negligible_lag = dt / 100
+    return max(first, negligible_lag), second, dead_time + dt / 2
 
 
 def default_time(process: Response, dt: float) -> float:
     """The closed-loop time for PI and PID alike: the effective dead time, at its longest.
 
     A fit trades dead time against a second lag, so the small dead time that two lags leave is no
-    safe guide. Nor do we make a loop over ten times faster than its plant: it would chase noise.
+    safe guide.
     """
     lag, _, dead_time = reduced(process, dt, derivative=False)
-    doubt = process.dead_time_uncertainty
-    return max(
-        dead_time + (doubt if doubt < math.inf else 0), 0 if process.integrating else lag / 10
-    )
+    if math.isfinite(process.dead_time_uncertainty):
+        dead_time += process.dead_time_uncertainty
+    return dead_time if process.integrating else max(dead_time, lag / _MOST_SPEED_UP)
 
 
 def simc(process: Response, dt: float, closed_loop_time: float, derivative: bool) -> PidTuning:
