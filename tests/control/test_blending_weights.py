@@ -5,12 +5,8 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from loopbook.control.data_driven.weights import (
-    ConvexBlender,
-    Equations,
-    SlackBlender,
-    in_convex_hull,
-)
+from loopbook.control.data_driven.offset_free import smallest_weights
+from loopbook.control.data_driven.weights import ConvexBlender, SlackBlender, in_convex_hull
 
 
 def problem(seed, reach):
@@ -85,15 +81,17 @@ def test_redundant_equations_leave_the_smallest_weights_alone(seed):
     plain = np.vstack([np.repeat(points, copies, 0).T, np.ones(copies.sum())])
     exact = plain.T @ np.linalg.solve(plain @ plain.T, [*target, 1])
     gaps = points - target
-    system = Equations(np.hstack([gaps, gaps[:, :2], gaps[:, :1] - gaps[:, 3:]]), 1.0 * copies)
-    assert system.solvable
-    assert np.repeat(system.smallest_weights() / copies, copies) == pytest.approx(exact)
+    beta, matched = smallest_weights(
+        np.hstack([gaps, gaps[:, :2], gaps[:, :1] - gaps[:, 3:]]), 1.0 * copies
+    )
+    assert matched
+    assert np.repeat(beta / copies, copies) == pytest.approx(exact)
 
 
 def test_contradictory_equations_are_reported_and_the_weights_still_add_to_one():
     points, target, _, copies = problem(0, 1)
     gaps = points - target
-    system = Equations(np.hstack([gaps, gaps[:, :1] + 0.1]), 1.0 * copies)
-    assert not system.solvable
-    assert system.smallest_weights().sum() == pytest.approx(1)
-    assert system.smallest_weights() @ gaps[:, 0] == pytest.approx(-0.05)
+    beta, matched = smallest_weights(np.hstack([gaps, gaps[:, :1] + 0.1]), 1.0 * copies)
+    assert not matched
+    assert beta.sum() == pytest.approx(1)
+    assert beta @ gaps[:, 0] == pytest.approx(-0.05)

@@ -8,13 +8,8 @@ import pytest
 from loopbook import ControlWarning, Observation, Plant, Scenario, Variable, simulate
 from loopbook.control.data_driven import weights
 from loopbook.control.data_driven.historian import Historian
-from loopbook.control.data_driven.offset_free import (
-    RUNGS,
-    DataDrivenMpc,
-    DataDrivenTuning,
-    OffsetFree,
-    OffsetFreeTuning,
-)
+from loopbook.control.data_driven.mpc import RUNGS, DataDrivenMpc, DataDrivenTuning
+from loopbook.control.data_driven.offset_free import OffsetFree, OffsetFreeTuning
 from loopbook.control.pid import Pid, PidTuning
 
 COLUMNS = {"states": ["x"], "inputs": ["u"], "references": {"x": "r"}}

@@ -8,9 +8,9 @@ from scipy.signal import lfilter
 from loopbook import ControlWarning, Scenario, Variable, simulate
 from loopbook.control import Limits
 from loopbook.control.pid import Pid, PidTuning
+from loopbook.control.supervisor.controller import Supervisor, SupervisorTuning
 from loopbook.control.supervisor.gradient_projection import Inequalities, gradient_projection
-from loopbook.control.supervisor.problem import Objective
-from loopbook.control.supervisor.supervisor import Supervisor, SupervisorTuning
+from loopbook.control.supervisor.objective import Objective
 from loopbook.identification.arx import Arx
 from loopbook.identification.regressors import Lags
 from loopbook.identification.takagi_sugeno import TakagiSugeno

@@ -5,8 +5,9 @@ import pytest
 
 from loopbook import ControlWarning, Scenario, Variable, simulate
 from loopbook.control import Limits, MpcTuning, Nepsac, NepsacTuning, Nmpc
-from loopbook.control.volterra.iteration import VolterraMpc, VolterraTuning
-from loopbook.control.volterra.prediction import VolterraPrediction
+from loopbook.control.volterra.controller import VolterraMpc, VolterraTuning
+from loopbook.control.volterra.full_model import FullPrediction
+from loopbook.control.volterra.iteration import Prediction
 from loopbook.identification.volterra import VolterraModel
 from loopbook.studies.pilot_reactor.sqp import VolterraSqp
 
@@ -37,8 +38,8 @@ def test_the_matrices_predict_what_simulation_gives(shape, n2, nu):
     model = VolterraModel(0, random.normal(size=6), random.normal(size=shape))
     past, plan = random.normal(size=model.memory), random.normal(size=nu)
     simulated = model.simulate(np.r_[past[::-1], plan, np.full(n2 + 1 - nu, plan[-1])])
-    prediction = VolterraPrediction(model, n2, nu)
-    predicted = prediction.g @ plan + prediction.f(plan, past) + prediction.free(past)
+    prediction = (Prediction if len(shape) == 1 else FullPrediction)(model, n2, nu)
+    predicted = prediction.G @ plan + prediction.f(plan, past) + prediction.free(past)
     assert np.r_[prediction.present(past), predicted] == pytest.approx(simulated[-n2 - 1 :])
 
 

@@ -1,15 +1,16 @@
 from ._workbench import Advice, tune
 from .data_driven.deepc import Deepc, DeepcTuning
 from .data_driven.historian import Historian
-from .data_driven.offset_free import DataDrivenMpc, DataDrivenTuning, OffsetFree, OffsetFreeTuning
+from .data_driven.mpc import DataDrivenMpc, DataDrivenTuning
+from .data_driven.offset_free import OffsetFree, OffsetFreeTuning
 from .mpc.nepsac import Nepsac, NepsacTuning
 from .mpc.nmpc import Nmpc
 from .neural import Network, NeuralController
 from .pid import Pid, PidTuning
-from .supervisor.problem import Objective
-from .supervisor.supervisor import Supervisor, SupervisorTuning
+from .supervisor.controller import Supervisor, SupervisorTuning
+from .supervisor.objective import Objective
 from .tuning import Limits, MpcTuning
-from .volterra.iteration import VolterraMpc, VolterraTuning
+from .volterra.controller import VolterraMpc, VolterraTuning
 
 __all__ = [
     "Advice",

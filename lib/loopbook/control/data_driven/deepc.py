@@ -25,9 +25,11 @@ from loopbook.core.parameters import Parameters, parameter
 from loopbook.core.run import ControlWarning
 from loopbook.core.sampling import require_period
 
-MAX_ROWS, MAX_ENTRIES = 1000, 20_000_000  # of the Hankel matrix
+MAX_ROWS, MAX_ENTRIES = 1000, 20_000_000  # of the Hankel matrix: 160 MB, and seconds to factorise
 _RANK = 1e-9  # a singular value, over the largest, below which there is only rounding
-_UNEXPLAINED = 0.9  # of the variance that the past leaves, above which the inputs seem to be idle
+# Future inputs that leave more than this share of the past's residual variance seem to be idle.
+# Idle ones leave about 1; the margin for chance is our judgement.
+_UNEXPLAINED = 0.9
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,12 +46,20 @@ class DeepcTuning(Parameters):
     disturbance drops out and leaves no offset.
     """
 
-    past: int = parameter(4, "matched samples", "samples", low=1, high=MAX_HORIZON)
-    n2: int = parameter(10, "prediction horizon", "samples", low=1, high=MAX_HORIZON)
-    nu: int = parameter(1, "control horizon", "samples", low=1, high=MAX_MOVES)
-    move_weight: PerChannel = parameter(1.0, "λ, per input", low=0, high=1e30)
-    output_weight: PerChannel = parameter(1.0, "q, per output", low=0, high=1e30)
-    regularisation: float = parameter(math.inf, "λg", positive=True, infinite=True)
+    past: int = parameter(
+        4, "length of the past that is matched", "samples", low=1, high=MAX_HORIZON
+    )
+    n2: int = parameter(10, "N2: prediction horizon", "samples", low=1, high=MAX_HORIZON)
+    nu: int = parameter(1, "Nu: control horizon", "samples", low=1, high=MAX_MOVES)
+    move_weight: PerChannel = parameter(
+        1.0, "λ: weight on squared moves, per input", low=0, high=1e30
+    )
+    output_weight: PerChannel = parameter(
+        1.0, "q: weight on squared errors, per output", low=0, high=1e30
+    )
+    regularisation: float = parameter(
+        math.inf, "λg: weight on ‖(I − Π) g‖²; infinity forbids it", positive=True, infinite=True
+    )
     offset_free: bool = parameter(False, "match changes, and not levels")
 
     def check(self) -> None:
@@ -75,8 +85,10 @@ class Deepc(LinearPlanner):
         the output read at sample k and the input applied then. Raises ValueError if they are too
         short or not persistently exciting, or if their Hankel matrix would have over 1000 rows or
         20 million entries. Warns if an output does not seem to follow the inputs.
-    tuning, limits
-        Unconstrained by default. DeePC does not know the actuators' range, so give it here.
+    tuning
+        Horizons and weights; ``DeepcTuning()`` by default.
+    limits
+        In the plant's units. None by default: DeePC does not know the actuators' range.
     sample_time
         The records' period in seconds. If it is given, a loop at another is refused.
 
@@ -86,6 +98,19 @@ class Deepc(LinearPlanner):
         The inputs last planned, shape (nu, inputs).
     prediction
         The outputs expected from that plan 1 to N2 samples ahead, shape (n2, outputs).
+
+    See Also
+    --------
+    DeepcTuning, DataDrivenMpc, Nepsac
+
+    References
+    ----------
+    Coulson, J., Lygeros, J. and Dörfler, F. (2019). Data-enabled predictive control: In the
+    shallows of the DeePC. *European Control Conference*.
+
+    Dörfler, F., Coulson, J. and Markovsky, I. (2023). Bridging direct and indirect data-driven
+    control formulations via regularizations and relaxations. *IEEE Transactions on Automatic
+    Control*.
 
     Examples
     --------
@@ -113,25 +138,29 @@ class Deepc(LinearPlanner):
         limits: Limits | None = None,
         sample_time: float | None = None,
     ) -> None:
-        self._tuning = t = tuning or DeepcTuning()
-        if not isinstance(t, DeepcTuning):
-            raise TypeError(f"Deepc needs a DeepcTuning, not a {type(t).__name__}")
-        windows, m = _windows(records, t.past + t.n2)
-        self._period, self._shape = sample_time, (m, p := windows.shape[2] - m)
-        self._mean, scale = windows.mean(axis=(0, 1)), np.ptp(windows, axis=(0, 1))
-        self._scale = np.where(scale > 0, scale, 1)
-        windows = (windows - self._origin(windows[:, : t.past])) / self._scale
+        self._tuning = tuning = tuning or DeepcTuning()
+        if not isinstance(tuning, DeepcTuning):
+            raise TypeError(f"Deepc needs a DeepcTuning, not a {type(tuning).__name__}")
+        windows, m = _windows(records, tuning.past + tuning.n2)
+        p = windows.shape[2] - m  # there are m inputs and p outputs
+        self._period, self._shape = sample_time, (m, p)
+        self._mean = windows.mean(axis=(0, 1))
+        span = np.ptp(windows, axis=(0, 1))
+        self._scale = np.where(span > 0, span, 1)
+        windows = (windows - self._origin(windows[:, : tuning.past])) / self._scale
 
-        self._from_past, self._from_inputs, spread = _predictor(windows, m, t)
-        held = np.kron(np.tri(t.n2, t.nu), np.diag(1 / self._scale[:m]))  # inputs, from moves
+        self._from_past, self._from_inputs, spread = _predictor(windows, m, tuning)
+        held = np.kron(
+            np.tri(tuning.n2, tuning.nu), np.diag(1 / self._scale[:m])
+        )  # inputs, from moves
         effects = self._from_inputs @ held
-        prices = np.tile(per_channel("move_weight", t.move_weight, m), t.nu)
-        if t.regularisation < math.inf:
+        prices = np.tile(per_channel("move_weight", tuning.move_weight, m), tuning.nu)
+        if tuning.regularisation < math.inf:
             effects = np.hstack([effects, spread])
-            prices = np.append(prices, np.full(spread.shape[1], t.regularisation))
-        effects *= np.tile(self._scale[m:], t.n2)[:, None]
-        q = per_channel("output_weight", t.output_weight, p)
-        super().__init__(effects, q, prices, t.nu, Bounds(limits or Limits(), shape=(m, p)))
+            prices = np.append(prices, np.full(spread.shape[1], tuning.regularisation))
+        effects *= np.tile(self._scale[m:], tuning.n2)[:, None]
+        q = per_channel("output_weight", tuning.output_weight, p)
+        super().__init__(effects, q, prices, tuning.nu, Bounds(limits or Limits(), shape=(m, p)))
 
     def _origin(self, past: Array) -> Array:
         return past[..., -1:, :] if self._tuning.offset_free else self._mean[None]
@@ -148,8 +177,10 @@ class Deepc(LinearPlanner):
 
     def _free(self, u: Array) -> Array:
         """The outputs if `u` is held from now on, a row per sample."""
-        m, n2, origin = len(u), self._tuning.n2, self._origin(self._past)[0]
-        past, held = (self._past - origin) / self._scale, (u - origin[:m]) / self._scale[:m]
+        m, n2 = len(u), self._tuning.n2
+        origin = self._origin(self._past)[0]
+        past = (self._past - origin) / self._scale
+        held = (u - origin[:m]) / self._scale[:m]
         y = self._from_past @ np.append(past, 1) + self._from_inputs @ np.concatenate([held] * n2)
         return origin[m:] + self._scale[m:] * y.reshape(n2, -1)
 
@@ -182,7 +213,8 @@ def _windows(records: Sequence[tuple[ArrayLike, ArrayLike]], depth: int) -> tupl
         tables.append(np.column_stack([u[:-1], y[1:]]))
     if len(shapes) > 1:
         raise ValueError("the records differ in their number of inputs or outputs")
-    rows, columns = depth * tables[0].shape[1], sum(max(len(t) - depth + 1, 0) for t in tables)
+    rows = depth * tables[0].shape[1]
+    columns = sum(max(len(table) - depth + 1, 0) for table in tables)
     if rows > MAX_ROWS or rows * columns > MAX_ENTRIES:
         raise ValueError(
             f"the Hankel matrix would be {rows} by {columns}, past the limit of {MAX_ROWS} rows or "
@@ -203,15 +235,16 @@ def _predictor(windows: Array, m: int, tuning: DeepcTuning) -> tuple[Array, Arra
     The last is in an orthonormal basis, so the program is small however long the records are.
     """
     count, past = len(windows), tuning.past
-    parts = [windows[:, :past], np.full(count, float(not tuning.offset_free))]
-    parts += [windows[:, past:, :m], windows[:, past:, m:]]
+    constant = np.zeros(count) if tuning.offset_free else np.ones(count)  # it makes Σ g = 1
+    parts = [windows[:, :past], constant, windows[:, past:, :m], windows[:, past:, m:]]
     hankel = np.hstack([part.reshape(count, -1) for part in parts])  # transposed
     known = past * windows.shape[2] + 1
     # Only the rows' inner products matter, and the triangular factor keeps them.
     given, outputs = np.hsplit(np.linalg.qr(hankel, mode="r"), [known + m * tuning.n2])
     solution, _, rank, sizes = np.linalg.lstsq(given, outputs, rcond=_RANK)
     floor = _RANK * sizes[0]
-    free = rank - np.linalg.matrix_rank(given[:, :known], floor)
+    past_only = given[:, :known]
+    free = rank - np.linalg.matrix_rank(past_only, floor)  # independent future inputs
     inputs = (windows[..., :m] - windows[:, :1, :m])[:, 1:].reshape(count, -1)
     if free < m * tuning.n2 or np.linalg.matrix_rank(inputs, floor) < inputs.shape[1]:
         raise ValueError(
@@ -219,10 +252,12 @@ def _predictor(windows: Array, m: int, tuning: DeepcTuning) -> tuple[Array, Arra
             "some sequence of them is no blend of the recorded ones. Move every input, each by "
             "its own random signal, or shorten past or n2"
         )
-    left, past_only = outputs - given @ solution, given[:, :known]
+    residual = outputs - given @ solution
     without = outputs - past_only @ np.linalg.lstsq(past_only, outputs, rcond=_RANK)[0]
-    _warn_if_idle(left / math.sqrt(count - rank), without / math.sqrt(count - rank + free), tuning)
-    _, sizes, directions = np.linalg.svd(left, full_matrices=False)
+    _warn_if_idle(
+        residual / math.sqrt(count - rank), without / math.sqrt(count - rank + free), tuning
+    )
+    _, sizes, directions = np.linalg.svd(residual, full_matrices=False)
     return solution[:known].T, solution[known:].T, (directions.T * sizes)[:, sizes > floor]
 
 

@@ -16,7 +16,9 @@ from loopbook.core.variables import require_known, require_order
 if TYPE_CHECKING:
     import pandas as pd
 
-MAX_ROWS = 20_000_000
+MAX_ROWS = 20_000_000  # a dozen columns of as many rows take 2 GB
+_NEGATIVE = -1e-9  # a weight between this and zero is only a solver's rounding
+_PERIOD_ROWS = 10_000  # enough for a median step, and quick on a long log
 Rows = NDArray[np.intp]
 
 
@@ -38,7 +40,7 @@ class Selection(NamedTuple):
     @property
     def negative_share(self) -> float:
         """The share of the candidates that have a negative weight."""
-        return float(self.copies @ (self.weights < -1e-9) / self.copies.sum())
+        return float(self.copies @ (self.weights < _NEGATIVE) / self.copies.sum())
 
 
 class Historian:
@@ -73,6 +75,10 @@ class Historian:
     x_scale, u_scale, y_scale
         The scales, in the log's units.
 
+    See Also
+    --------
+    DataDrivenMpc, OffsetFree
+
     Examples
     --------
     >>> import pandas as pd
@@ -103,7 +109,8 @@ class Historian:
             raise ValueError(f"the log has {len(log)} rows; it needs 1 to {MAX_ROWS}")
         scaled = list(dict.fromkeys([*states, *inputs, *references]))
         used = [*scaled, *references.values()]
-        require_known([*used, *filter(None, [trajectory])], list(map(str, log.columns)), "column")
+        named = [*used, trajectory] if trajectory else used
+        require_known(named, [str(column) for column in log.columns], "column")
         require_known(scales or {}, scaled, "scale")
         values = {name: _numbers(log, name, missing) for name in used}
         valid = np.logical_and.reduce([np.isfinite(column) for column in values.values()])
@@ -128,10 +135,11 @@ class Historian:
                 raise ValueError(f"column {trajectory!r} has missing values; label every row")
             labels = log[trajectory].to_numpy()
             joined &= labels[1:] == labels[:-1]
-        self._valid, self._run = valid, np.concatenate([[0], np.cumsum(~joined)])
-        news = valid & np.concatenate([[True], ~joined | (self.r[1:] != self.r[:-1]).any(axis=1)])
-        self._reference_moves = bool((news[1:] & joined).any())
-        self._references = np.unique(self.r[news], axis=0)
+        self._valid = valid
+        self._run = np.append(0, np.cumsum(~joined))  # the number of each row's trajectory
+        changed = (self.r[1:] != self.r[:-1]).any(axis=1)
+        self.reference_moves = bool((changed & joined).any())  # within a trajectory
+        self._references = np.unique(self.r[valid & np.append(True, changed | ~joined)], axis=0)
         self._covered: tuple[bytes, bool] = (b"", False)
         self._indexes: dict[tuple[bool, int], NeighbourIndex] = {}
 
@@ -151,40 +159,32 @@ class Historian:
         A PI kicks when its reference moves. If that happens within a trajectory, `memory` adds
         the reference's change, so that a blend can leave the kicks out.
         """
-        now, before = (
-            ([self.x, self.y, self.r], [self.x, self.u]) if memory else ([self.x, self.r], [])
-        )
+        now = [self.x, self.y, self.r] if memory else [self.x, self.r]
+        before = [self.x, self.u] if memory else []
         parts = [signal.T.take(rows, axis=1) for signal in now]
         parts += [signal.T.take(rows - 1, axis=1) for signal in before]
-        if memory and self._reference_moves:
+        if memory and self.reference_moves:
             parts.append((self.r[rows] - self.r[rows - 1]).T)
         return np.concatenate(parts).T
-
-    def present_features(self, now: Observation, previous: Array) -> Array:
-        """Those with `memory`, for an observation and the scaled state before it."""
-        y, reference = now.y / self.y_scale, now.reference / self.y_scale
-        no_kick = np.zeros(len(y) * self._reference_moves)
-        return np.concatenate(
-            [self.present_state(now), y, reference, previous, now.u / self.u_scale, no_kick]
-        )
 
     def index(self, memory: bool, horizon: int, neighbours: int) -> "NeighbourIndex":
         """The search over rows that begin `horizon` samples of one trajectory; built once."""
         key = (memory, horizon)
-        rows = self._indexes[key].rows if key in self._indexes else None
-        rows = self.candidates(int(memory), horizon - 1) if rows is None else rows
+        before = 1 if memory else 0
+        known = self._indexes.get(key)
+        rows = self.candidates(before, horizon - 1) if known is None else known.rows
         if len(rows) < neighbours:
             raise ValueError(
                 f"the database is too small: {len(rows)} of its {len(self)} rows can start a "
                 f"candidate of {horizon} samples, but neighbours = {neighbours}; record more "
                 "data, or lower neighbours or the horizon"
             )
-        if key not in self._indexes:
+        if known is None:
             # Candidates are copies if they agree over the whole span that a controller reads.
             columns = [*self.x.T, *self.u.T, *self.y.T, *self.r.T]
             moved = np.logical_or.reduce([column[1:] != column[:-1] for column in columns])
             changes = np.append(0, np.cumsum(moved))
-            still = changes[rows[1:] + horizon - 1] == changes[rows[:-1] - memory]
+            still = changes[rows[1:] + horizon - 1] == changes[rows[:-1] - before]
             first = np.flatnonzero(np.append(True, ~still | (np.diff(rows) > 1)))
             self._indexes[key] = NeighbourIndex(rows, first, self.features(rows[first], memory))
         return self._indexes[key]
@@ -222,7 +222,8 @@ class NeighbourIndex:
     def __init__(self, rows: Rows, first: Rows, points: Array) -> None:
         from scipy.spatial import KDTree
 
-        self.rows, self._first, self._copies = rows, first, np.diff(first, append=len(rows))
+        self.rows, self._first = rows, first
+        self._copies = np.diff(first, append=len(rows))
         # Sliding-midpoint splits build faster than medians and suit data that lie along curves.
         self._tree = KDTree(points, leafsize=64, balanced_tree=False, compact_nodes=False)
 
@@ -231,7 +232,9 @@ class NeighbourIndex:
 
         The search is quicker if it knows a distance `within` which that many lie.
         """
-        most, bound = min(count, len(self._first)), within * (1 + 1e-9) + 1e-100  # it is strict
+        most = min(count, len(self._first))
+        # The tree's bound is strict, so widen it past rounding, and past zero even when squared.
+        bound = within * (1 + 1e-9) + 1e-100
         found = np.atleast_1d(self._tree.query(point, most, distance_upper_bound=bound)[1])
         found = found[found < len(self._first)]
         total = np.cumsum(self._copies[found])
@@ -243,7 +246,7 @@ class NeighbourIndex:
 
 def _period(log: "pd.DataFrame") -> float | None:
     """The usual step of an index of dates, of durations, or of seconds named ``time``."""
-    index = log.index[:10_000]
+    index = log.index[:_PERIOD_ROWS]
     if len(index) < 2 or not (index.dtype.kind in "mM" or index.name == "time"):
         return None
     if index.dtype.kind in "mM":
@@ -269,7 +272,9 @@ def _numbers(log: "pd.DataFrame", name: str, missing: str) -> Array:
 
 def _scale(name: str, column: Array, valid: NDArray[np.bool_], given: Mapping[str, float]) -> float:
     if name not in given:
-        return float(np.ptp(column[valid]) or abs(column[valid][0]) or 1.0)
+        # A constant column has no range, so it takes its size, or 1 if it is all zeros.
+        sizes = (np.ptp(column[valid]), abs(column[valid][0]), 1.0)
+        return float(next(size for size in sizes if size > 0))
     if not 0 < given[name] < math.inf:
         raise ValueError(f"the scale of {name} = {given[name]} must be finite and above 0")
     return float(given[name])

@@ -1,54 +1,17 @@
-"""Two controllers with no model, which blend the inputs of similar moments in a log.
+"""The offset-free controller, in the symbols of the book's page."""
 
-The methods are those of Salvador and co-authors, as García Sánchez (2020) states them.
-"""
-
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from loopbook.control.data_driven.historian import Historian, NeighbourIndex, Rows, Selection
-from loopbook.control.data_driven.weights import (
-    FLAT,
-    Blender,
-    ConvexBlender,
-    Equations,
-    SlackBlender,
-)
-from loopbook.control.guard import Guarded
-from loopbook.control.tuning import MAX_HORIZON
+from loopbook.control.data_driven.historian import Historian, Selection
+from loopbook.control.data_driven.neighbours import UNCOVERED, NeighbourController, NeighbourTuning
+from loopbook.control.data_driven.weights import FLAT, Equations
 from loopbook.core.controller import Move, Observation
 from loopbook.core.numerics import Array
-from loopbook.core.parameters import Parameters, parameter
+from loopbook.core.parameters import parameter
 
-RUNGS = ("convex", "soft-reference", "slack", "slack-soft-reference", "nearest")
-_UNCOVERED = "The reference lies outside those in the database and may be unreachable"
-_STALLED = "The solver did not converge on one rung, so a later one was used"
-_NEAREST = "No blend of the candidates gives the state, so the nearest one's input was applied"
 _APPROXIMATE = "No blend of the candidates gives the present exactly, so the closest one was used"
-
-
-@dataclass(frozen=True, kw_only=True)
-class NeighbourTuning(Parameters):
-    """Which rows of the log are candidates."""
-
-    neighbours: int = parameter(1000, "Q: candidates at each step", low=1, high=20_000)
-    horizon: int = parameter(
-        5, "N: length of a candidate", "samples", low=1, high=MAX_HORIZON, aliases=["n", "n2"]
-    )
-
-
-@dataclass(frozen=True, kw_only=True)
-class DataDrivenTuning(NeighbourTuning):
-    """The candidates, and the prices of relaxing a constraint. Costs are in scaled units."""
-
-    reference_weight: float = parameter(
-        100.0, "δ: on missing the reference", low=1e-3, high=1e6, aliases=["delta"]
-    )
-    slack_weight: float = parameter(
-        1000.0, "α: on weights outside 0 to 1", low=1e-3, high=1e6, aliases=["alpha"]
-    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,126 +19,15 @@ class OffsetFreeTuning(NeighbourTuning):
     """The candidates, and when a constraint counts as redundant."""
 
     cutoff: float = parameter(
-        FLAT, "least RMS spread of the candidates along a constraint", "scaled", low=1e-12, high=0.1
+        FLAT,
+        "drop a constraint along which the candidates' RMS spread is less",
+        "scaled",
+        low=1e-12,
+        high=0.1,
     )
 
 
-class _FromLog(Guarded):
-    _log: Historian
-    _tuning: NeighbourTuning
-    _index: NeighbourIndex
-    _points: Array  # the features of the last step's candidates
-    selection: Selection | None = None
-
-    @property
-    def plan(self) -> Array:
-        return self._blend_ahead(self._log.u, first=0) * self._log.u_scale
-
-    @property
-    def prediction(self) -> Array:
-        return self._blend_ahead(self._log.y, first=1) * self._log.y_scale
-
-    def _blend_ahead(self, signal: Array, first: int) -> Array:
-        """Computed on demand, since a step needs only the first input."""
-        if self.selection is None:
-            return signal[:0]
-        ahead = np.arange(first, self._tuning.horizon)[:, None]
-        return self.selection.weights @ signal[self.selection.rows + ahead]
-
-    def _search(self, present: Array, memory: bool) -> tuple[Rows, Array]:
-        """Find the candidates, and keep their features. None lies further than the last ones."""
-        within = math.inf
-        if self.selection is not None:
-            within = math.sqrt(np.square(self._points - present).sum(axis=1).max())
-        rows, copies = self._index.nearest(present, self._tuning.neighbours, within)
-        self._points = self._log.features(rows, memory)
-        return rows, copies
-
-    def _also_read(self, now: Observation) -> list[float]:
-        return [*now.reference.tolist(), *self._log.present_state(now).tolist()]
-
-
-class DataDrivenMpc(_FromLog):
-    """Apply the cheapest blend of stored trajectories that passes through the present state.
-
-    A candidate's cost J is its squared distance from the present reference over the horizon. Each
-    step tries these problems in turn. Its status, and the signal ``rung``, say which one served.
-
-    1. ``convex``: minimise Σ β J, with β ≥ 0 blending both the state and the reference.
-    2. ``soft-reference``: the same, but missing the reference is only a cost.
-    3. ``slack``: β may leave [0, 1] at a cost, and Σ β² J² replaces Σ β J.
-    4. ``slack-soft-reference``: both relaxations.
-    5. ``nearest``: the nearest candidate's input, with a warning.
-
-    Parameters
-    ----------
-    historian, tuning
-        Raises ValueError if the log has fewer candidates than ``tuning.neighbours``.
-
-    Attributes
-    ----------
-    selection
-        The last step's candidates and weights; None before the first.
-    plan, prediction
-        Their blended inputs from that sample on, shape (N, inputs), and outputs from the next,
-        shape (N − 1, outputs); empty before the first step. The prediction is exact if the plant
-        is affine and the blend gives the present state.
-
-    Examples
-    --------
-    Two runs began at 0. The second came nearer to the reference, so its input is the one applied.
-
-    >>> import pandas as pd
-    >>> from loopbook import LiveLoop
-    >>> from loopbook.control import DataDrivenMpc, DataDrivenTuning, Historian
-    >>> log = pd.DataFrame({"y": [0, 0.1, 0, 0.9], "u": [1, 0, 7, 0], "r": 1, "run": list("aabb")})
-    >>> past = Historian(log, states=["y"], inputs=["u"], references={"y": "r"}, trajectory="run")
-    >>> controller = DataDrivenMpc(past, DataDrivenTuning(neighbours=2, horizon=2))
-    >>> round(LiveLoop(controller, dt=1, u=0).step(y=0, reference=1), 3)
-    7.0
-    """
-
-    _tuning: DataDrivenTuning
-
-    def __init__(self, historian: Historian, tuning: DataDrivenTuning | None = None) -> None:
-        self._log, self._tuning = historian, tuning or DataDrivenTuning()
-        self._index = historian.index(False, self._tuning.horizon, self._tuning.neighbours)
-
-    def _start(self, now: Observation) -> None:
-        self.selection = None
-        self._ladder = self._problems(len(now.y))
-
-    def _problems(self, outputs: int) -> list[Blender]:
-        alpha, soft = self._tuning.slack_weight, (outputs, self._tuning.reference_weight)
-        return [
-            ConvexBlender(),
-            ConvexBlender(*soft),
-            SlackBlender(alpha),
-            SlackBlender(alpha, *soft),
-        ]
-
-    def _act(self, now: Observation) -> Move:
-        log, reference = self._log, now.reference / self._log.y_scale
-        present = np.concatenate([log.present_state(now), reference])
-        rows, copies = self._search(present, memory=False)
-        future = rows + np.arange(self._tuning.horizon)[:, None]
-        errors = log.y.T.take(future, axis=1) - reference[:, None, None]
-        cost = np.square(errors).sum(axis=(0, 1))
-        iterations, warning = 0, "" if log.covers(reference) else _UNCOVERED
-        for rung, blender in enumerate(self._ladder):  # noqa: B007  (read after the loop)
-            weights, spent, stalled = blender.solve(self._points, present, cost, copies)
-            iterations, warning = iterations + spent, _STALLED if stalled else warning
-            if weights is not None:
-                break
-        else:
-            rung, weights = len(self._ladder), np.eye(1, len(rows))[0]
-            warning = warning if warning == _STALLED else _NEAREST
-        self.selection = Selection(rows, copies, weights)
-        signals = {"rung": rung + 1, "negative_share": self.selection.negative_share}
-        return Move(_blend(log, self.selection), RUNGS[rung], iterations, warning, signals)
-
-
-class OffsetFree(_FromLog):
+class OffsetFree(NeighbourController):
     """Blend stored moments that match the present and also the previous state and input.
 
     The weights have the least Σ β² and either sign, so they have a closed form. Matching the
@@ -188,9 +40,11 @@ class OffsetFree(_FromLog):
 
     Parameters
     ----------
-    historian, tuning
-        Raises ValueError if the log has fewer candidates than ``tuning.neighbours``. The horizon
-        only keeps the last rows of a trajectory from being candidates.
+    historian
+        The log, as a `Historian`. Raises ValueError if it has too few candidates for the tuning.
+    tuning
+        The candidates; ``OffsetFreeTuning()`` by default. The horizon only keeps the last rows of
+        a trajectory from being candidates.
 
     Attributes
     ----------
@@ -198,6 +52,18 @@ class OffsetFree(_FromLog):
         The last step's candidates and weights; None before the first.
     plan, prediction
         As in `DataDrivenMpc`. They follow from the weights, but play no part in choosing them.
+
+    See Also
+    --------
+    Historian, OffsetFreeTuning, DataDrivenMpc
+
+    References
+    ----------
+    Salvador, J. R., Ramirez, D. R., Alamo, T. and De La Peña, D. M. (2019). Offset free data driven
+    control: Application to a process control trainer. *IET Control Theory & Applications*.
+
+    García Sánchez, J. L. (2020). Control offset-free basado en datos de la planta de los cuatro
+    tanques. Master's thesis, Universidad de Sevilla.
 
     Examples
     --------
@@ -217,28 +83,46 @@ class OffsetFree(_FromLog):
     _tuning: OffsetFreeTuning
 
     def __init__(self, historian: Historian, tuning: OffsetFreeTuning | None = None) -> None:
-        self._log, self._tuning = historian, tuning or OffsetFreeTuning()
-        self._index = historian.index(True, self._tuning.horizon, self._tuning.neighbours)
+        super().__init__(historian, tuning or OffsetFreeTuning(), memory=True)
 
     def _start(self, now: Observation) -> None:
         self.selection = None
-        self._previous = self._log.present_state(now)  # as if the plant were at rest
+        self._previous_x = self._log.present_state(now)  # as if the plant had been at rest
 
     def _skip(self, now: Observation) -> None:
-        self._started = False  # the state before the gap is not the previous one
+        self._started = False  # after a missing reading the previous state is unknown: start again
 
     def _act(self, now: Observation) -> Move:
-        log, reference = self._log, now.reference / self._log.y_scale
-        present = log.present_features(now, self._previous)
-        self._previous = present[: len(self._previous)]
-        rows, copies = self._search(present, memory=True)
-        system = Equations(self._points - present, copies, self._tuning.cutoff)
-        self.selection = Selection(rows, copies, system.smallest_weights())
-        status, warning = ("ok", "") if system.solvable else ("approximate", _APPROXIMATE)
-        warning = warning if log.covers(reference) else _UNCOVERED
-        signals = {"negative_share": self.selection.negative_share}
-        return Move(_blend(log, self.selection), status, 0, warning, signals)
+        log = self._log
+
+        # All that the PI law (7) needs, scaled: z = (x(k), y(k), r, x(k − 1), u(k − 1)).
+        x, y, r = log.present_state(now), now.y / log.y_scale, now.reference / log.y_scale
+        z = np.concatenate([x, y, r, self._previous_x, now.u / log.u_scale])
+        if log.reference_moves:  # (7) needs a constant reference, so ask for a change of zero
+            z = np.append(z, np.zeros(len(r)))
+        self._previous_x = x
+
+        # Find the Q nearest rows, weigh them, and blend what the logged loops did.
+        rows, copies, z_i = self._nearest(z)
+        beta, matched = smallest_weights(z_i - z, copies, self._tuning.cutoff)
+        u = beta @ log.u[rows] * log.u_scale
+
+        self.selection = Selection(rows, copies, beta)
+        status, warning = ("ok", "") if matched else ("approximate", _APPROXIMATE)
+        if not log.covers(r):
+            warning = UNCOVERED
+        return Move(u, status, 0, warning, {"negative_share": self.selection.negative_share})
 
 
-def _blend(log: Historian, selection: Selection) -> Array:
-    return selection.weights @ log.u[selection.rows] * log.u_scale
+def smallest_weights(gaps: Array, copies: Array, cutoff: float = FLAT) -> tuple[Array, bool]:
+    """The β of (8), with the least Σ β², and whether its blend matches z.
+
+    Row i of `gaps` is z_i − z. It stands for ``copies[i]`` candidates, and β_i is their total.
+    """
+    equal_shares = copies / copies.sum()  # 1/Q for each candidate
+    mean_gap = equal_shares @ gaps  # z̄ − z
+    Z = (gaps - mean_gap).T  # its columns are z_i − z̄
+    # Rewrite Σ β = 1 and Z β = z − z̄ with orthonormal rows, whose pseudo-inverse is a transpose.
+    equations = Equations(Z, -mean_gap, equal_shares, cutoff)
+    beta = equal_shares * (equations.rows.T @ equations.target)  # (9): β = 1/Q + Z⁺ (z − z̄)
+    return beta, equations.solvable

@@ -14,46 +14,43 @@ import numpy as np
 
 from loopbook.core.numerics import Array
 
-FLAT = 1e-9  # points that spread less than this in some direction are taken not to spread
-_PENALTY = 1e5  # on the equations of a convex blend, relative to its cost
-_SMALL = 1e-3  # ε, in `ConvexBlender`
-_BEND = 1e-7  # least curvature of a weight's cost, relative to that of its slack; it breaks ties
-_TOLERANCE = 1e-7
-_DAMPING = 1e-5
-_MAX_ITERATIONS = 500
+# Scaled points that spread less than this in some direction are taken not to spread. It lies well
+# above rounding, and well below what a sensor resolves.
+FLAT = 1e-9
+_MARGIN = 10  # an equation counts as met if it is missed by at most this many times that spread
+_MET = _MARGIN * FLAT
+_NARROWEST = 1e3 * FLAT  # an equation is scaled up no further, or rounding would count as a miss
+_PENALTY = 1e5  # on the equations of a convex blend: its square outweighs a cost of order 1
+_SMALL = 1e-3  # e in `ConvexBlender`: the linear cost is then wrong by about e²
+_LEAST_CURVATURE = 1e-7  # of a weight's cost, relative to that of its slack; it breaks ties
+_TOLERANCE = 1e-7  # on the equations, relative to their size; one more Newton step follows
+_DAMPING = 1e-5  # keeps Newton's matrix invertible while too few weights can move
+_MAX_ITERATIONS = 500  # only ends a search that has stalled
 
 
 class Equations:
-    """Σ β = 1 and Σ β gap = 0, rewritten as ``rows @ β = target`` with no redundant row.
+    """Σ β = 1 and Z β = `wanted`, as ``rows @ β = target`` with rows orthonormal under `share`.
 
-    Attributes
-    ----------
-    solvable
-        False if the target lies off the points' affine hull. The equations then ask for the
-        nearest point of that hull.
+    Z holds the points' differences from their mean. Directions in which their RMS spread is below
+    `cutoff` are dropped, and with them the equations that repeat others. If `wanted` is out of
+    reach, `solvable` is False and the equations ask for the nearest point within reach.
     """
 
-    def __init__(self, gaps: Array, copies: Array, cutoff: float = FLAT) -> None:
-        share = copies / copies.sum()
-        centre = share @ gaps
-        centred = gaps - centre
-        triangle = np.linalg.qr(centred * np.sqrt(share)[:, None], mode="r")
+    def __init__(self, Z: Array, wanted: Array, share: Array, cutoff: float = FLAT) -> None:
+        # The small triangular factor has the singular values of the whole, and is quicker.
+        triangle = np.linalg.qr(Z.T * np.sqrt(share)[:, None], mode="r")
         _, spread, directions = np.linalg.svd(triangle, full_matrices=False)
         spread, directions = spread[spread > cutoff], directions[spread > cutoff]
-        outside = centre - (directions @ centre) @ directions
-        self.solvable = bool(np.linalg.norm(outside) <= 10 * cutoff)
-        # Row i is the affine function basis[i] · (1, gap); the rows are orthonormal under `share`.
-        self.basis = np.zeros((1 + len(spread), 1 + len(centre)))
-        self.basis[0, 0], self.basis[1:, 1:] = 1.0, directions / spread[:, None]
-        self.basis[1:, 0] = -self.basis[1:, 1:] @ centre
-        self.rows = np.ones((len(self.basis), len(gaps)))
-        self.rows[1:] = self.basis[1:, 1:] @ centred.T
+        outside = wanted - (directions @ wanted) @ directions
+        self.solvable = bool(np.linalg.norm(outside) <= _MARGIN * cutoff)
+        whitening = directions / spread[:, None]
+        self.rows = np.vstack([np.ones(len(share)), whitening @ Z])
         self.rows[1:] -= (self.rows[1:] @ share)[:, None]  # what rounding left of the mean
-        self.target, self.share = self.basis[:, 0], share
-
-    def smallest_weights(self) -> Array:
-        """The solution with the least sum of squares."""
-        return self.target @ self.rows * self.share
+        # Row i is the affine function basis[i] · (1, gap), and its target is that at a gap of 0.
+        self.basis = np.zeros((len(self.rows), 1 + len(wanted)))
+        self.basis[:, 0] = np.append(1, whitening @ wanted)
+        self.basis[1:, 1:] = whitening
+        self.target = self.basis[:, 0]
 
 
 class Outcome(NamedTuple):
@@ -74,33 +71,34 @@ class ConvexBlender:
     """Minimise Σ β J over β ≥ 0, at sample after sample.
 
     The last `soft` equations are not imposed; their squared residuals cost `soft_weight`.
-    As (ε s + 1/2ε)² = s + ε² s² + constant, a linear cost s is the limit of a squared one, and
+    As (e s + 1/2e)² = s + e² s² + constant, a linear cost s is the limit of a squared one, and
     the problem becomes non-negative least squares with heavily weighted equations.
     """
 
     def __init__(self, soft: int = 0, soft_weight: float = 1.0) -> None:
         self._soft, self._soft_weight = soft, soft_weight
-        self._plane: Array | None = None  # it last parted the target from the points
+        self._plane: Array | None = None  # the last separating plane: a quick infeasibility test
 
     def solve(self, points: Array, target: Array, cost: Array, copies: Array) -> Outcome:
         """Weights (Q,) for `points` (Q, n), a `target` (n,) and each point's `cost` J (Q,)."""
         gaps, soft = np.split((points - target).T, [len(target) - self._soft])
-        if self._plane is not None and (self._plane @ gaps).min() > 10 * FLAT:
+        if self._plane is not None and (self._plane @ gaps).min() > _MET:
             return Outcome(None)
-        widths = np.maximum(np.abs(gaps).max(axis=1), 1e3 * FLAT)
+        widths = np.maximum(np.abs(gaps).max(axis=1), _NARROWEST)
         blend = np.vstack([np.ones(len(points)), gaps / widths[:, None]])
         unit = max(float(np.ptp(cost)), FLAT)
         costs = [_SMALL * (cost - cost.min()) / unit, np.sqrt(self._soft_weight / unit) * soft]
         matrix = np.vstack([_PENALTY * blend, *costs])
         wanted = np.zeros(len(matrix))
-        wanted[0], wanted[len(blend)] = _PENALTY, -0.5 / _SMALL
+        wanted[0] = _PENALTY  # Σ β = 1
+        wanted[len(blend)] = -0.5 / _SMALL
         total = wanted[: len(blend)] / _PENALTY
         try:
             weights = _nonnegative(matrix, wanted)[0]
             # A miss may be the penalty's own, so the equations alone decide on feasibility.
-            if np.linalg.norm(blend @ weights - total) > 10 * FLAT:
+            if np.linalg.norm(blend @ weights - total) > _MET:
                 closest, miss = _nonnegative(blend, total)
-                if miss > 10 * FLAT:
+                if miss > _MET:
                     plane = blend[1:] @ closest / widths
                     self._plane = plane / np.linalg.norm(plane)
                     return Outcome(None)
@@ -112,47 +110,51 @@ class ConvexBlender:
 def in_convex_hull(points: Array, target: Array) -> bool:
     """Whether weights that are all at least zero blend `points` (Q, n) into `target` (n,)."""
     matrix = np.vstack([np.ones(len(points)), (points - target).T])
-    return bool(_nonnegative(matrix, np.eye(len(matrix))[0])[1] <= 10 * FLAT)
+    return bool(_nonnegative(matrix, np.eye(len(matrix))[0])[1] <= _MET)
 
 
 def _nonnegative(matrix: Array, wanted: Array) -> tuple[Array, float]:
     from scipy.optimize import nnls
 
-    return nnls(matrix, wanted, maxiter=10 * _MAX_ITERATIONS)
+    return nnls(matrix, wanted, maxiter=10 * _MAX_ITERATIONS)  # each moves just one weight
 
 
 class SlackBlender:
-    """Minimise Σ β² J² + α Σ (τ² + τ), where τ is the distance of β from the interval [0, 1].
+    """Minimise Σ β² J² + α Σ (ε² + ε), where the slack ε is the distance of β from [0, 1].
 
     The last `soft` equations are not imposed; their squared residuals cost `soft_weight`.
-    Put a price on each equation, and every weight is a piecewise-linear function of the prices.
-    Newton's method adjusts them until the equations hold, starting from the last sample's.
+    We solve the dual problem. Every weight is a piecewise-linear function of the equations'
+    Lagrange multipliers, or *prices*. Newton's method adjusts those until the equations hold,
+    starting from the last sample's.
     """
 
     def __init__(self, alpha: float, soft: int = 0, soft_weight: float = 1.0) -> None:
-        self._alpha, self._soft, self._give = alpha, soft, alpha / (2 * soft_weight)
+        self._alpha, self._soft = alpha, soft
+        self._compliance = alpha / (2 * soft_weight)  # a soft equation's miss per unit of price
         self._price: Array | None = None  # of a point z, as coefficients of (1, z)
 
     def solve(self, points: Array, target: Array, cost: Array, copies: Array) -> Outcome:
         """Weights (Q,) for `points` (Q, n), a `target` (n,) and each point's `cost` J (Q,)."""
-        gaps, hard = points - target, len(target) - self._soft
-        system = Equations(gaps[:, :hard], copies)
+        hard = len(target) - self._soft
+        gaps, soft = np.hsplit(points - target, [hard])
+        share = copies / copies.sum()
+        mean = share @ gaps
+        system = Equations((gaps - mean).T, -mean, share)
         if not system.solvable:
             return Outcome(None)
-        rank, soft = len(system.rows), gaps[:, hard:].T
+        rank = len(system.rows)
         prices = np.zeros(rank + self._soft)
         if self._price is not None:
             prices[rank:] = self._price[1 + hard :]
-            last = self._price[0] + points @ self._price[1:] - prices[rank:] @ soft
-            prices[:rank] = system.rows @ (system.share * last)
-        bend = 2 * np.maximum(cost**2 / self._alpha, _BEND)
-        outcome, prices = _ascend(
-            np.vstack([system.rows, soft]),
-            np.append(system.target, np.zeros(self._soft)),
-            np.repeat([0, self._give], [rank, self._soft]),
-            bend,
-            copies,
-            prices,
+            last = self._price[0] + points @ self._price[1:] - prices[rank:] @ soft.T
+            prices[:rank] = system.rows @ (share * last)
+        outcome, prices = _maximise_dual(
+            rows=np.vstack([system.rows, soft.T]),
+            target=np.append(system.target, np.zeros(self._soft)),
+            compliance=np.repeat([0, self._compliance], [rank, self._soft]),
+            curvature=2 * np.maximum(cost**2 / self._alpha, _LEAST_CURVATURE),
+            copies=copies,
+            prices=prices,
         )
         affine = prices[:rank] @ system.basis
         slopes = np.append(affine[1:], prices[rank:])
@@ -160,45 +162,54 @@ class SlackBlender:
         return outcome
 
 
-def _ascend(
-    rows: Array, target: Array, give: Array, bend: Array, copies: Array, prices: Array
+def _maximise_dual(
+    rows: Array, target: Array, compliance: Array, curvature: Array, copies: Array, prices: Array
 ) -> tuple[Outcome, Array]:
-    """Raise the dual function until ``rows @ β + give × prices = target``. Costs are over α.
+    """Newton steps until ``rows @ β + compliance × prices = target``.
 
-    As its price passes the four knots, a weight rises to 0, rests, climbs to 1, rests and goes on.
+    Costs are divided by α, and `curvature` is that of each weight's. As its price passes the four
+    knots, a weight rises to 0, rests, climbs to 1, rests and goes on.
     """
-    knots = np.array([np.full_like(bend, -1), np.zeros_like(bend), bend, bend + 1])
-    inside, outside = copies / bend, copies / (bend + 2)
+    knots = np.array(
+        [np.full_like(curvature, -1), np.zeros_like(curvature), curvature, curvature + 1]
+    )
+    inside, outside = copies / curvature, copies / (curvature + 2)
     jumps = np.array([-outside, inside, -inside, outside])  # in the weight's slope, at each knot
-    damping, tolerance = np.diag(give + _DAMPING), _TOLERANCE * np.abs(target).max()
+    damping = np.diag(compliance + _DAMPING)
+    tolerance = _TOLERANCE * np.abs(target).max()
     for iteration in range(_MAX_ITERATIONS):
         above = prices @ rows - knots
         beyond = np.minimum(above[0], 0) + np.maximum(above[3], 0)
-        within = np.minimum(np.maximum(above[1], 0), bend)
+        within = np.minimum(np.maximum(above[1], 0), curvature)
         weights = beyond * outside + within * inside
-        slope = (beyond != 0) * outside + (within == above[1]) * inside
-        shortfall = target - rows @ weights - give * prices
+        slope = np.where(beyond != 0, outside, 0) + np.where(within == above[1], inside, 0)
+        shortfall = target - rows @ weights - compliance * prices
         direction = np.linalg.solve((rows * slope) @ rows.T + damping, shortfall)
         rise = direction @ rows
         # Large prices lose digits, so the last step is taken on the weights themselves.
         if np.abs(shortfall).max() <= tolerance * (1 + np.abs(prices).max()):
             return Outcome(weights + slope * rise, iteration), prices
-        far = outside @ rise**2 + give @ direction**2
-        prices = prices + direction * _peak(above, jumps, rise, far, shortfall @ direction)
+        far = outside @ rise**2 + compliance @ direction**2  # the dual's curvature past all knots
+        prices = prices + direction * _line_search(above, jumps, rise, far, shortfall @ direction)
     return Outcome(None, _MAX_ITERATIONS, stalled=True), prices
 
 
-def _peak(above: Array, jumps: Array, rise: Array, last_curvature: float, climb: float) -> float:
-    """How far to go along a line on which the dual starts with slope `climb`: an exact search."""
-    rise = np.where(rise == 0, 1e-100, rise)
+def _line_search(above: Array, jumps: Array, rise: Array, far: float, slope: float) -> float:
+    """The step to the dual's top, along a line on which it starts with this `slope`.
+
+    The dual is quadratic between knots, so we find the piece in which its slope is used up.
+    """
+    rise = np.where(rise == 0, 1e-100, rise)  # a price that stays put meets its knots very far off
     distance = (above / -rise).ravel()
     ahead = np.flatnonzero(distance > 0)
     ahead = ahead[np.argsort(distance[ahead])]
     change = (jumps * (rise * np.abs(rise))).ravel()[ahead]
-    curvature = np.full(len(ahead) + 1, last_curvature)
+    # For each piece: its curvature, where it starts, and the slope that is lost before it.
+    curvature = np.full(len(ahead) + 1, far)
     curvature[:-1] -= change[::-1].cumsum()[::-1]
     start, lost = np.zeros((2, len(ahead) + 1))
     start[1:] = distance[ahead]
     lost[1:] = (np.maximum(curvature[:-1], 0) * (start[1:] - start[:-1])).cumsum()
-    piece = max(int(lost.searchsorted(climb)) - 1, 0)
-    return float(start[piece] + (climb - lost[piece]) / max(curvature[piece], 1e-12 * climb))
+    piece = max(int(lost.searchsorted(slope)) - 1, 0)
+    least = 1e-12 * slope  # rounding can leave a piece flat; this keeps the step finite
+    return float(start[piece] + (slope - lost[piece]) / max(curvature[piece], least))

@@ -1,4 +1,7 @@
-"""Rosen's gradient projection for nonlinear equalities and linear inequalities."""
+"""Rosen's gradient projection for nonlinear equalities and linear inequalities.
+
+z is the page's ξ. With the identity for a metric, `project` is its equations (11) and (12).
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -7,12 +10,15 @@ from functools import cache, cached_property
 import numpy as np
 
 from loopbook.control.qp import DenseQP
-from loopbook.core.numerics import Array
+from loopbook.core.numerics import Array, within
 
+# z and h are of order 1. The counts only end a search that is failing: a usual one takes a few.
+_MAX_ITERATIONS = 200
 _RESTORATIONS = 30
-_HALVINGS = 20
-_LOST = 1e6  # a residual from which the restoration has diverged
-_ON_SURFACE = 1e-12
+_HALVINGS = 20  # down to a millionth of the step
+_SUFFICIENT_DECREASE = 0.1  # Armijo's rule: the share of the promised fall that a step must give
+_LOST = 1e6  # a residual so far above 1 that the restoration has diverged
+_ON_SURFACE = 1e-12  # a distance from the surface or a limit that is little more than rounding
 _QP_UNIT = 1e-3  # makes the QP solver's tolerance as fine as the surface's
 
 
@@ -26,7 +32,7 @@ class Inequalities:
 
     def admit(self, z: Array) -> bool:
         values = self.rows @ z
-        return bool(((values >= self.low - 1e-12) & (values <= self.high + 1e-12)).all())
+        return within(self.low - _ON_SURFACE, values, self.high + _ON_SURFACE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +52,6 @@ def gradient_projection(
     metric: Array | None = None,
     inequalities: Inequalities | None = None,
     tolerance: float = 1e-7,
-    max_iterations: int = 200,
 ) -> Descent:
     """A local minimum of the cost on the surface h(z) = 0.
 
@@ -56,12 +61,14 @@ def gradient_projection(
     Parameters
     ----------
     cost, surface
-        z → (f, ∇f) and z → (h, ∂h/∂z). Scale z and h to be of order 1 or less.
+        z → (ℓ, ∇ℓ) and z → (h, D), where D = ∂h/∂z. Scale z and h to be of order 1 or less.
     start
         Need not be feasible.
     metric
         The positive definite matrix M in which lengths are zᵀMz; the identity by default. The
         nearer it is to the cost's Hessian, the fewer iterations are needed.
+    inequalities
+        Limits that every point must keep; none by default.
     tolerance
         Stop when no entry of the projected step is larger.
     """
@@ -70,11 +77,12 @@ def gradient_projection(
     z = _Tangent(surface(start)[1], metric, inverse, inequalities).restore(surface, start)
     if z is None:
         return Descent(None, False, 0)
-    for iteration in range(1, max_iterations + 1):
-        (value, gradient), (residual, jacobian) = cost(z), surface(z)
-        tangent = _Tangent(jacobian, metric, inverse, inequalities)
+    for iteration in range(1, _MAX_ITERATIONS + 1):
+        value, gradient = cost(z)
+        h, D = surface(z)
+        tangent = _Tangent(D, metric, inverse, inequalities)
         downhill = -inverse @ gradient
-        target = tangent.project(z + downhill, residual + jacobian @ downhill)
+        target = tangent.project(z + downhill, h + D @ downhill)  # descend (12)
         if target is None:
             return Descent(z, False, iteration)
         step = target - z
@@ -83,32 +91,34 @@ def gradient_projection(
         # Being off the surface by rounding changes the cost too, which must not veto a step.
         noise = _ON_SURFACE * np.abs(gradient).sum()
         for _ in range(_HALVINGS):
-            trial = tangent.restore(surface, z + step)
-            if trial is not None and cost(trial)[0] <= value + 0.1 * gradient @ step + noise:
+            trial = tangent.restore(surface, z + step)  # restore (11)
+            wanted = value + _SUFFICIENT_DECREASE * gradient @ step + noise
+            if trial is not None and cost(trial)[0] <= wanted:
                 z = trial
                 break
             step = step / 2
         else:
             return Descent(z, False, iteration)
-    return Descent(z, False, max_iterations)
+    return Descent(z, False, _MAX_ITERATIONS)
 
 
 class _Tangent:
     """The surface's tangent plane at one point."""
 
     def __init__(
-        self, jacobian: Array, metric: Array, inverse: Array, inequalities: Inequalities | None
+        self, D: Array, metric: Array, inverse: Array, inequalities: Inequalities | None
     ) -> None:
-        self._jacobian, self._metric, self._inequalities = jacobian, metric, inequalities
-        normals = jacobian @ inverse
-        try:
-            self._back = np.linalg.solve(normals @ jacobian.T, normals).T
+        self._D, self._metric, self._inequalities = D, metric, inequalities
+        normals = D @ inverse
+        try:  # Dᵀ (D Dᵀ)⁻¹, in the metric
+            self._pseudo_inverse = np.linalg.solve(normals @ D.T, normals).T
         except np.linalg.LinAlgError:
-            self._back = np.full(jacobian.T.shape, np.nan)
+            self._pseudo_inverse = np.full(D.T.shape, np.nan)
 
     def project(self, point: Array, residual: Array) -> Array | None:
         """The nearest admissible point at which the linearised h, now `residual`, vanishes."""
-        nearest, limits = point - self._back @ residual, self._inequalities
+        nearest = point - self._pseudo_inverse @ residual
+        limits = self._inequalities
         if not np.isfinite(nearest).all():
             return None
         if limits is None or limits.admit(nearest):
@@ -125,7 +135,7 @@ class _Tangent:
     @cached_property
     def _basis(self) -> Array:
         """Orthonormal directions that span the plane."""
-        return np.linalg.qr(self._jacobian.T, mode="complete")[0][:, len(self._jacobian) :]
+        return np.linalg.qr(self._D.T, mode="complete")[0][:, len(self._D) :]
 
     def restore(
         self, surface: Callable[[Array], tuple[Array, Array]], point: Array

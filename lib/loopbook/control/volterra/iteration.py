@@ -1,152 +1,109 @@
-"""Predictive control on a Volterra model by fixed-point iteration.
+"""Volterra control by fixed-point iteration, in the steps and symbols of the book's page.
 
-The iteration is that of Maner et al. (1996) and Doyle et al. (2002). Gruber and Bordons (2007)
-add the weight on the moves.
+Inputs are scaled, as v. V is the plan, V_p the past inputs, and Y and R the next outputs and
+references. The caller applies the plan's first input, clipped to its limits. `safeguards.py` adds
+what to do when the iteration fails, and `full_model.py` the models that are not diagonal.
 """
-
-from dataclasses import dataclass
 
 import numpy as np
 
-from loopbook.control.qp import SoftenedQP
-from loopbook.control.tuning import Limits, MpcTuning
-from loopbook.control.volterra.problem import VolterraController, VolterraProblem
-from loopbook.core.controller import Move, Observation
-from loopbook.core.numerics import Array
-from loopbook.core.parameters import parameter
+from loopbook.core.numerics import Array, Expression
 from loopbook.identification.volterra import VolterraModel
 
-RUNAWAY = 1e3  # times the first iterate's size, or the model's input range if that is larger
+# Of the largest curvature: just above rounding. With λ = 0 it holds still a late move that has no
+# effect inside the horizon.
+_RIDGE = 1e-14
 
 
-@dataclass(frozen=True, kw_only=True)
-class VolterraTuning(MpcTuning):
-    """`MpcTuning`, and how the controller iterates.
-
-    Both λ and the tolerance refer to the model's normalised input: a move of Δu costs
-    λ (Δu / u_scale)².
-    """
-
-    constraints: str = parameter(
-        "clip", "solve without the limits and clip, or with them", choices=["clip", "qp"]
-    )
-    tolerance: float = parameter(
-        1e-3, "δ: the change in the first move at which to stop", positive=True
-    )
-    max_iterations: int = parameter(30, "most iterations per sample", low=2, high=1000)
+def convolution_matrices(kernel: Array, N2: int, Nu: int, memory: int) -> tuple[Array, Array]:
+    """G (N2, Nu) and H (N2, memory): a kernel's response to planned and to past inputs."""
+    padded = np.concatenate([kernel, np.zeros(N2 + memory)])  # zero beyond the kernel's memory
+    row = np.arange(N2)[:, None]
+    G = np.tril(padded[row - np.arange(Nu)])
+    G[:, -1] = G[:, -1].cumsum()  # the last planned input is held, so this is a step response
+    H = padded[row + 1 + np.arange(memory)]
+    return G, H
 
 
-class VolterraMpc(VolterraController):
-    """Freeze the quadratic terms, solve the linear problem that remains, and repeat.
+class Prediction:
+    """Step 1: predict. Y = G V + f(V) + c, which is equation (1)."""
 
-    With a model that has no quadratic kernel this is linear MPC, and takes one iteration. The
-    iteration need not converge, and its fixed point is close to the optimum but not on it.
+    def __init__(self, model: VolterraModel, N2: int, Nu: int) -> None:
+        self.a, self.b = model.linear, model.quadratic
+        self.G, self.H = convolution_matrices(self.a, N2, Nu, model.memory)
+        self._prepare_squares(N2, Nu, model.memory)
 
-    Each step reports ``ok``; ``softened`` (no plan met the output limits); or ``diverged`` or
-    ``not-converged``. In the last two cases every iterate is clipped to the input limits, and the
-    cheapest of them is used, or the input is held if that is cheaper still. Input and rate limits
-    hold in every case. Clipping cannot honour output limits, and reports ``softened`` when it
-    breaks one. A missing reading holds the input, as ``held``.
+    def _prepare_squares(self, N2: int, Nu: int, memory: int) -> None:
+        self.G2, self.H2 = convolution_matrices(self.b, N2, Nu, memory)
 
-    Parameters
-    ----------
-    model
-        Sampled at the scenario's period. The plant is taken to start at rest.
-    tuning, limits
-        Unconstrained by default: the model does not know the actuator's range.
+    def present(self, V_p: Array) -> float:
+        """The model's output now, less h0."""
+        return float(self.a @ V_p[: len(self.a)] + self.b @ V_p[: len(self.b)] ** 2)
 
-    Attributes
-    ----------
-    plan
-        The inputs last planned, shape (nu, 1), in the plant's unit.
+    def free(self, V_p: Array) -> Array:
+        """What the past inputs add to the next outputs."""
+        return self.H @ V_p + self.H2 @ V_p**2
 
-    Examples
-    --------
-    The plant y(k) = u(k−1) + 0.25 u(k−1)² reaches 1.25 with an input of 1.
+    def f(self, V: Expression, V_p: Expression) -> Expression:
+        """The quadratic terms that involve the plan. Takes arrays or CasADi symbols."""
+        return self.G2 @ V**2
 
-    >>> from loopbook import Scenario, simulate
-    >>> from loopbook.control import VolterraMpc, VolterraTuning
-    >>> from loopbook.identification import VolterraModel
-    >>> model = VolterraModel(h0=0, linear=[1], quadratic=[0.25])
-    >>> controller = VolterraMpc(model, VolterraTuning(n2=3, move_weight=0.1))
-    >>> scenario = Scenario(dt=1, steps=10, reference={"y": 1.25})
-    >>> run = simulate(model.to_plant(dt=1), controller, scenario)
-    >>> print(f"u = {run['u'][-1]:.2f}, y = {run['y'][-1]:.2f}")
-    u = 1.00, y = 1.25
+    def reset(self, v: float, y: float) -> None:
+        """Take the plant to have rested at this input and output."""
+        self.V_p = np.full(self.H.shape[1], v)
+        self._level = y - self.present(self.V_p)  # h0 + d
+
+    def record(self, v: float) -> None:
+        """Put the input that was last applied at the head of the past."""
+        self.V_p = np.concatenate([[v], self.V_p[:-1]])
+
+    def correct(self, y: float, pole: float) -> None:
+        """Estimate d from the measurement, and find c. A `pole` above 0 filters the estimate."""
+        self._level += (1 - pole) * (y - self.present(self.V_p) - self._level)
+        self.c: Array = self.free(self.V_p) + self._level
+
+    def Y(self, V: Array) -> Array:
+        return self.c + self.G @ V + self.f(V, self.V_p)  # (1)
+
+
+class Iteration:
+    """Steps 2 and 3, for the cost J = q ‖R − Y‖² + λ ‖ΔV‖², which is equation (2).
+
+    The cost counts the samples in `window`. The page counts them all, and has q = 1.
     """
 
     def __init__(
-        self,
-        model: VolterraModel,
-        tuning: VolterraTuning | None = None,
-        limits: Limits | None = None,
+        self, prediction: Prediction, window: slice, q: float, lam: float, delta: float
     ) -> None:
-        self._tuning = tuning = tuning or VolterraTuning()
-        if not isinstance(tuning, VolterraTuning):
-            raise TypeError(f"VolterraMpc needs a VolterraTuning, not a {type(tuning).__name__}")
-        self._problem = problem = VolterraProblem(model, tuning, limits)
-        self._linear = not model.quadratic.any()
-        self._sum = np.tri(tuning.nu)
-        g_moves = problem.g @ self._sum  # the source's G*
-        self._held = problem.prediction.g.sum(axis=1)
-        self._weighted = problem.q * g_moves.T
-        self._hessian = self._weighted @ g_moves + problem.lam * np.eye(tuning.nu)
-        # With λ = 0 a late move may have no effect inside the horizon; this keeps it put.
-        self._hessian.flat[:: tuning.nu + 1] += 1e-14 * self._hessian.diagonal().max()
-        self._gain = np.linalg.solve(self._hessian, self._weighted)
-        if tuning.constraints == "qp":
-            self._outputs = tuning.n2 if problem.bounds.limits_outputs else 0
-            limited = problem.prediction.g[: self._outputs] @ self._sum
-            self._rows = np.vstack([self._sum, np.eye(tuning.nu), limited])
-            self._qp = SoftenedQP(tuning.nu, len(self._rows), self._outputs)
-        self.plan: Array = np.empty((0, 1))
+        self.prediction, self.window, self.delta = prediction, window, delta
+        self.Nu = Nu = prediction.G.shape[1]
+        self.L = np.tri(Nu)  # (3)
+        self.G_ones = prediction.G.sum(axis=1)
+        G_star = prediction.G[window] @ self.L  # (4)
+        # Equation (5) is left @ ΔV = right @ (R − c* − f). Its gain K never changes.
+        self.right = q * G_star.T
+        self.left = self.right @ G_star + lam * np.eye(Nu)
+        self.left += _RIDGE * self.left.diagonal().max() * np.eye(Nu)
+        self.K = np.linalg.solve(self.left, self.right)
 
-    @property
-    def prediction(self) -> Array:
-        """The outputs expected from `plan` 1 to N2 samples ahead, shape (n2, 1)."""
-        if not len(self.plan):
-            return self.plan
-        return self._problem.outputs(self._problem.model.normalise(self.plan[:, 0]))[:, None]
+    def solve(self, R: Array, c_star: Array, f: Array) -> Array:
+        """Step 2: the best moves ΔV, with the squares frozen."""
+        return self.K @ (R - (c_star + f)[self.window])  # (5)
 
-    def _act(self, now: Observation) -> Move:
-        problem, tuning = self._problem, self._tuning
-        problem.update(now)
-        clipped = tuning.constraints == "clip"
-        if not clipped:
-            self._limits = problem.row_limits()
-        held = problem.previous * self._held
-        plans = [np.full(tuning.nu, problem.previous)]
-        status, iterations, bound = "not-converged", 0, np.inf
-        while iterations < tuning.max_iterations:
-            iterations += 1
-            moves = self._moves(held + problem.prediction.f(plans[-1], problem.past))
-            if moves is None or not (size := np.abs(moves).max()) < bound:
-                status = "diverged" if iterations > 1 else "held"
+    def iterate(self, previous: float, R: Array, rounds: int) -> Array:
+        """Step 3: compute f from the plan and the plan from f, in turn. `previous` is v(k − 1)."""
+        prediction = self.prediction
+        c_star = prediction.c + previous * self.G_ones  # (4)
+        V = np.full(self.Nu, previous)  # the first guess: no moves
+        self.plans = [V]
+        for _ in range(rounds):
+            f = prediction.f(V, prediction.V_p)  # freeze the squares
+            V = previous + self.L @ self.solve(R, c_star, f)  # (3)
+            self.plans.append(V)
+            if self.converged(V, self.plans[-2]):
                 break
-            if iterations == 1:
-                bound = RUNAWAY * max(size, 1.0)
-            plans.append(problem.previous + self._sum @ moves)
-            change = np.abs(plans[-1] - plans[-2])
-            if self._linear or change[0] < tuning.tolerance:
-                status = "ok"
-                # Later moves may still be settling, and break a limit that the QP believes met.
-                settling = not (self._linear or clipped) and change.max() > 1e-9
-                if not (settling and problem.missed(plans[-1])):
-                    break
-        plan = plans[-1]
-        if status != "ok":
-            plan = min(problem.allowed(np.array(plans)), key=problem.cost)
-        self.plan = problem.inputs(plan)
-        return problem.move(plan, now, status, iterations, clipped)
+        return V
 
-    def _moves(self, frozen: Array) -> Array | None:
-        """The best moves if the prediction is free + frozen + G* moves."""
-        problem, nu = self._problem, self._tuning.nu
-        error = problem.reference - problem.free - frozen[problem.window]
-        if self._tuning.constraints == "clip":
-            return self._gain @ error
-        at_rest = np.zeros(len(self._rows))
-        at_rest[:nu], at_rest[2 * nu :] = problem.previous, frozen[: self._outputs]
-        low, high = (limit - at_rest for limit in self._limits)
-        gradient = -self._weighted @ error
-        return self._qp.solve(self._hessian, gradient, self._rows, low, high)
+    def converged(self, V: Array, before: Array) -> bool:
+        """Whether the first move has changed by less than δ."""
+        return abs(V[0] - before[0]) < self.delta
