@@ -3,7 +3,7 @@ import pytest
 
 from loopbook import Scenario, simulate
 from loopbook.control import Pid
-from loopbook.control.supervisor.supervisor import Supervisor, SupervisorTuning
+from loopbook.control.supervisor.controller import Supervisor, SupervisorTuning
 from loopbook.core.controller import Observation
 from loopbook.identification.arx import Arx
 from loopbook.studies.gas_turbine import printed

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from loopbook import Scenario, simulate
-from loopbook.control.supervisor.supervisor import Supervisor, SupervisorTuning
+from loopbook.control.supervisor.controller import Supervisor, SupervisorTuning
 from loopbook.plants.gas_turbine import GasTurbineParameters, fuel_to_power
 from loopbook.studies.gas_turbine import STUDY, printed
 from loopbook.studies.gas_turbine.benefits import run

@@ -8,7 +8,7 @@ import pytest
 
 from loopbook import Plant, Scenario, Variable, simulate
 from loopbook.control import MpcTuning, Nepsac, NepsacTuning, Nmpc
-from loopbook.control.volterra.iteration import VolterraMpc, VolterraTuning
+from loopbook.control.volterra.controller import VolterraMpc, VolterraTuning
 from loopbook.workbench.identify.storage import identifier, load_model
 
 SAVED = Path(__file__).with_name("version_1")

@@ -20,7 +20,7 @@ from loopbook.control.mpc.linear import Linear
 from loopbook.control.mpc.nepsac import Nepsac, NepsacTuning
 from loopbook.control.pid import Pid, PidTuning
 from loopbook.control.tuning import MpcTuning
-from loopbook.control.volterra.iteration import VolterraMpc, VolterraTuning
+from loopbook.control.volterra.controller import VolterraMpc, VolterraTuning
 from loopbook.core.controller import Controller, Observation
 from loopbook.core.numerics import Array
 from loopbook.core.plant import Plant

@@ -12,7 +12,7 @@ from loopbook.control.mpc.nepsac import Nepsac, NepsacTuning
 from loopbook.control.mpc.nmpc import Nmpc
 from loopbook.control.pid import Pid, PidTuning
 from loopbook.control.tuning import MpcTuning
-from loopbook.control.volterra.iteration import VolterraMpc, VolterraTuning
+from loopbook.control.volterra.controller import VolterraMpc, VolterraTuning
 from loopbook.core.controller import Controller
 from loopbook.core.plant import Plant
 from loopbook.core.variables import Variable

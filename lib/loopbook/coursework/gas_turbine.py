@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from loopbook.control.pid import PidTuning
-from loopbook.control.supervisor.problem import Objective
-from loopbook.control.supervisor.supervisor import Supervisor, SupervisorTuning
+from loopbook.control.supervisor.controller import Supervisor, SupervisorTuning
+from loopbook.control.supervisor.objective import Objective
 from loopbook.control.tuning import Limits
 from loopbook.core.numerics import Array
 from loopbook.core.parameters import Parameters, parameter

@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from loopbook.control.tuning import Limits
-from loopbook.control.volterra.iteration import VolterraMpc, VolterraTuning
+from loopbook.control.volterra.controller import VolterraMpc, VolterraTuning
 from loopbook.core.numerics import Array
 from loopbook.core.parameters import Parameters, parameter
 from loopbook.core.plant import Plant

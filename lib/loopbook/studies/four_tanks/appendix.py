@@ -7,8 +7,9 @@ We take the smallest, as an interior-point solver does when it starts from equal
 
 import numpy as np
 
-from loopbook.control.data_driven.offset_free import DataDrivenMpc
-from loopbook.control.data_driven.weights import Blender, Equations, Outcome
+from loopbook.control.data_driven.mpc import DataDrivenMpc
+from loopbook.control.data_driven.offset_free import smallest_weights
+from loopbook.control.data_driven.weights import Blender, Outcome
 from loopbook.core.numerics import Array
 
 
@@ -18,8 +19,9 @@ class ZeroCostBlender:
     def solve(self, points: Array, target: Array, cost: Array, copies: Array) -> Outcome:
         # Where J is affine in the points, all blends cost the same and zero is out of reach.
         for gaps in (np.column_stack([points - target, cost]), points - target):
-            if (system := Equations(gaps, copies)).solvable:
-                return Outcome(system.smallest_weights())
+            weights, matched = smallest_weights(gaps, copies)
+            if matched:
+                return Outcome(weights)
         return Outcome(None)
 
 

@@ -8,13 +8,8 @@ from functools import lru_cache, partial
 import numpy as np
 
 from loopbook.control.data_driven.historian import Historian
-from loopbook.control.data_driven.offset_free import (
-    RUNGS,
-    DataDrivenMpc,
-    DataDrivenTuning,
-    OffsetFree,
-    OffsetFreeTuning,
-)
+from loopbook.control.data_driven.mpc import RUNGS, DataDrivenMpc, DataDrivenTuning
+from loopbook.control.data_driven.offset_free import OffsetFree, OffsetFreeTuning
 from loopbook.control.mpc.nmpc import Nmpc
 from loopbook.control.pid import Pid, PidTuning
 from loopbook.control.tuning import Limits, MpcTuning

@@ -13,12 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from loopbook.control.data_driven.offset_free import (
-    DataDrivenMpc,
-    DataDrivenTuning,
-    OffsetFree,
-    OffsetFreeTuning,
-)
+from loopbook.control.data_driven.mpc import DataDrivenMpc, DataDrivenTuning
+from loopbook.control.data_driven.offset_free import OffsetFree, OffsetFreeTuning
 from loopbook.control.pid import Pid, PidTuning
 from loopbook.core.controller import Controller
 from loopbook.core.files import DATA, replacing

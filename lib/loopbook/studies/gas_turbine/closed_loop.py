@@ -11,7 +11,7 @@ from functools import cache
 import casadi as ca
 import numpy as np
 
-from loopbook.control.supervisor.problem import ScaledProblem
+from loopbook.control.supervisor.nonlinear import ScaledProblem
 from loopbook.core.numerics import Array, FastFunction
 from loopbook.core.plant import Plant
 from loopbook.core.variables import vector

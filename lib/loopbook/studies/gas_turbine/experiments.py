@@ -7,7 +7,7 @@ import numpy as np
 
 from loopbook.control.mpc.nmpc import Nmpc
 from loopbook.control.pid import Pid
-from loopbook.control.supervisor.supervisor import Supervisor, SupervisorTuning
+from loopbook.control.supervisor.controller import Supervisor, SupervisorTuning
 from loopbook.control.tuning import Limits, MpcTuning
 from loopbook.core.controller import Controller
 from loopbook.core.parameters import Parameters, parameter

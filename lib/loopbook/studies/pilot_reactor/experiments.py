@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from loopbook.control import Limits, MpcTuning, Nmpc
 from loopbook.control.tuning import per_channel
-from loopbook.control.volterra.iteration import VolterraMpc, VolterraTuning
+from loopbook.control.volterra.controller import VolterraMpc, VolterraTuning
 from loopbook.core.controller import Controller, Move, Observation
 from loopbook.core.numerics import Array
 from loopbook.core.parameters import Parameters, parameter

@@ -57,7 +57,7 @@ class VolterraSqp(VolterraController):
             ca.MX.sym("known", size) for size in (model.memory, problem.tuning.n2, samples, 1, 1)
         ]
         past, free, reference, previous, softness = known
-        forced = problem.prediction.g @ plan + problem.prediction.f(plan, past)
+        forced = problem.prediction.G @ plan + problem.prediction.f(plan, past)
         y = free + forced
         moves = problem.difference @ (plan - previous)
         residuals = [
@@ -87,18 +87,20 @@ class VolterraSqp(VolterraController):
 
     def _start(self, now: Observation) -> None:
         super()._start(now)
-        self._guess = np.full(self._problem.tuning.nu, self._problem.past[0])
+        self._guess = np.full(self._problem.tuning.nu, self._problem.prediction.V_p[0])
 
     def _act(self, now: Observation) -> Move:
         problem, nu, iterations = self._problem, self._problem.tuning.nu, 0
         problem.update(now)
+        past, free = problem.prediction.V_p, problem.prediction.c
         low, high = problem.row_limits()
+        if problem.bounds.limits_outputs:
+            low[2 * nu :] -= free
+            high[2 * nu :] -= free
         for soft in (False, True)[: 1 + problem.bounds.limits_outputs]:
             if soft:
                 low[2 * nu :], high[2 * nu :] = -np.inf, np.inf
-            known = np.concatenate(
-                [problem.past, problem.watched, problem.reference, [problem.previous, soft]]
-            )
+            known = np.concatenate([past, free, problem.reference, [problem.previous, soft]])
             for name in _SOLVER_OPTIONS:
                 solver = self._solver(name)
                 plan = solver(self._guess, known, low[:nu], high[:nu], low[nu:], high[nu:])[0]

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from loopbook.control.volterra.iteration import RUNAWAY, VolterraTuning
-from loopbook.control.volterra.prediction import convolution_matrices
+from loopbook.control.volterra.controller import VolterraTuning
+from loopbook.control.volterra.iteration import convolution_matrices
+from loopbook.control.volterra.safeguards import RUNAWAY
 from loopbook.core.numerics import Array
 from loopbook.identification.volterra import VolterraModel
 from loopbook.studies.pilot_reactor.identification import CENTRE, MEMORY, SCALE

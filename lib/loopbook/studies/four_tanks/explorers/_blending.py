@@ -3,12 +3,8 @@
 from functools import cache
 
 from loopbook.control.data_driven.historian import Historian, Selection
-from loopbook.control.data_driven.offset_free import (
-    DataDrivenMpc,
-    DataDrivenTuning,
-    OffsetFree,
-    OffsetFreeTuning,
-)
+from loopbook.control.data_driven.mpc import DataDrivenMpc, DataDrivenTuning
+from loopbook.control.data_driven.offset_free import OffsetFree, OffsetFreeTuning
 from loopbook.core.controller import Move, Observation
 from loopbook.core.numerics import Array
 from loopbook.studies.four_tanks.database import Recording

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from loopbook.control.supervisor.supervisor import Supervisor, SupervisorTuning
+from loopbook.control.supervisor.controller import Supervisor, SupervisorTuning
 from loopbook.core.numerics import Array
 from loopbook.core.scenario import Scenario
 from loopbook.plants.gas_turbine import fuel_to_power

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from loopbook.control.supervisor.supervisor import Supervisor
+from loopbook.control.supervisor.controller import Supervisor
 from loopbook.core.scenario import Scenario
 from loopbook.core.simulation import simulate
 from loopbook.plants.gas_turbine import fuel_to_power
