@@ -20,7 +20,7 @@ class OffsetFreeTuning(NeighbourTuning):
 
     cutoff: float = parameter(
         FLAT,
-        "drop a constraint along which the candidates' RMS spread is less",
+        "least RMS spread of the candidates along an equation, or it is dropped",
         "scaled",
         low=1e-12,
         high=0.1,

@@ -137,9 +137,8 @@ class Supervisor(Guarded):
         self._bounds.forget()
         tuning = self._tuning
         kind = NonlinearSupervisor if tuning.prediction == "nonlinear" else FrozenSupervisor
-        self._law = kind(
-            self._model, self._objective, tuning.n2, tuning.nu or tuning.n2, self._bounds
-        )
+        nu = tuning.nu if tuning.nu > 0 else tuning.n2
+        self._law = kind(self._model, self._objective, tuning.n2, nu, self._bounds)
         alpha = self._gain * (1 + now.dt / self._integral_time)
         self._law.reset(now.y[0], now.u[0], alpha, beta=-self._gain)  # the law of our `Pid`
         self._require_an_optimum()
