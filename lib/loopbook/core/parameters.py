@@ -159,7 +159,8 @@ def _describe_allowed(spec: _Specification, annotation: Any) -> str:
 
 def _with_parameters_section(cls: type[Parameters]) -> str:
     """The docstring of a class that is still being made, with an entry for each field."""
-    entries = {entry.name: (entry, entry.type) for entry in fields(cls)}  # so far, the inherited
+    inherited = fields(cls)  # its own are collected only after this
+    entries: dict[str, tuple[Any, Any]] = {entry.name: (entry, entry.type) for entry in inherited}
     for name, annotation in inspect.get_annotations(cls).items():
         entries[name] = vars(cls).get(name), annotation
     section = "Parameters\n----------\n"
@@ -180,7 +181,8 @@ def _entry(name: str, annotation: Any, default: Any, spec: _Specification) -> st
     else:
         kind = "float or tuple" if "tuple" in str(annotation) else annotation.__name__
     shown = f"{default:.10g}" if isinstance(default, float) else repr(default)
-    heading = f"{name} : {kind}, default {shown} {spec.unit}".rstrip()
+    unit = f", in {spec.unit}" if spec.unit else ""
+    heading = f"{name} : {kind}{unit}, default {shown}"
     first, *others = spec.meaning.split(" ")
     is_word = first.isascii() and first.islower() and len(first.rstrip(":,")) > 1  # or a symbol
     text = " ".join([first.capitalize() if is_word else first, *others])

@@ -1,20 +1,22 @@
 """A period, horizons and a move weight for `Nepsac`. The rules of thumb are ours."""
 
 import math
+from itertools import count
 
 import numpy as np
 
 from loopbook.control.tuning import MAX_HORIZON, NepsacTuning
 from loopbook.core.numerics import Array
-from loopbook.core.plant import Plant
+from loopbook.core.plant import Plant, traced
 from loopbook.core.variables import Variable
 from loopbook.workbench.identify.process import Path, ProcessModel
 from loopbook.workbench.identify.response import Response
 from loopbook.workbench.tune.margins import transfer
 from loopbook.workbench.tune.simc import reduced, simc
 
-_FEWEST, _AMPLE = 10, 60  # samples in the horizon
-_MOVES = 3
+_FEWEST, _AMPLE = 10, 60  # samples in the horizon: enough to see a response, and still quick
+_MOVES = 3  # a usual control horizon, short enough to keep the moves smooth
+_LEAST_HORIZON = 1.5  # dead times, so that a move shows in the last third of the horizon
 
 
 def predictive_settings(
@@ -22,11 +24,14 @@ def predictive_settings(
 ) -> tuple[float, Plant, NepsacTuning]:
     """The period, the model and the tuning, for about the speed of the PI loop."""
     lag, _, dead_time = reduced(process, dt, derivative=False)
-    settling = 4 * (closed_loop_time + dead_time)
-    span = dead_time + max(min(3 * lag, settling), dead_time / 2)
-    multiples = (m * 10**power for power in range(300) for m in (1, 2, 5))
-    period = float(f"{dt * next(m for m in multiples if span / (m * dt) <= _AMPLE):.12g}")
-    if plant.sample_time and 1.5 * dead_time / dt <= MAX_HORIZON:  # it runs at one period only
+    settling = 4 * (closed_loop_time + dead_time)  # SIMC's own limit on the integral time
+    # The horizon covers the dead time, and then three lags (95 % of a step) or the loop's settling.
+    span = dead_time + max(min(3 * lag, settling), (_LEAST_HORIZON - 1) * dead_time)
+    round_numbers = (m * 10**power for power in count() for m in (1, 2, 5))
+    multiple = next(m for m in round_numbers if span / (m * dt) <= _AMPLE)
+    period = float(f"{dt * multiple:.12g}")  # 0.3, not 0.30000000000000004
+    # A discrete model runs at one period only.
+    if plant.sample_time and _LEAST_HORIZON * dead_time / dt <= MAX_HORIZON:
         if span / dt > MAX_HORIZON:
             notes.append(
                 f"The log is needlessly fast for MPC, whose horizon is cut to {MAX_HORIZON} "
@@ -62,7 +67,7 @@ def _move_weight(step: Array, first_move: float) -> float:
 def _simple_plant(plant: Plant, process: Response) -> Plant:
     """The gain, lag and dead time as a continuous plant, at rest where `plant` is."""
     source, output = plant.inputs[0], plant.outputs[0]
-    level = float(plant.reader([output])(*plant._point({})))
+    level = float(plant.reader([output])(*traced(plant).point({})))
     lag = max(process.time_constant, plant.sample_time or 0)
     path = Path(process.gain, lag, process.dead_time, integrating=process.integrating)
     model = ProcessModel((path,), (source.nominal,), level)
