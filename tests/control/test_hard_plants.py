@@ -295,7 +295,11 @@ def test_a_draining_cone_is_not_taken_for_an_unstable_plant():
 
 
 def test_a_nan_in_a_branch_that_is_not_taken_does_no_harm():
-    plant = replace(lag(), equations=lambda v: {"y": v.u - ca.if_else(v.y > 0, ca.sqrt(v.y), 0)})
+    def two_outlets(v):
+        flow = ca.sqrt(v.y)
+        return {"y": v.u - ca.if_else(v.y > 0, flow, 0) - ca.if_else(v.y > 1, flow, 0)}
+
+    plant = replace(lag(), equations=two_outlets)
     scenario = Scenario(dt=1, steps=30, start={"y": -3}, reference={"y": -1})
     run = simulate(plant, Nepsac(plant, replace(TUNING, n2=3, feedback="state")), scenario)
     assert set(run.status) == {"ok"}

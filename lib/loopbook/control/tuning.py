@@ -22,12 +22,12 @@ class Limits(Parameters):
     """What a controller must keep to, in the plant's units.
 
     Give one number for all inputs or outputs, or a tuple with one for each. The limits on the
-    inputs always hold. Those on outputs and states are softened, with a warning, when no input
-    can meet them.
+    inputs always hold, but an input that starts outside its range may jump into it. Those on
+    outputs and states are softened, with a warning, when no input can meet them.
 
     Parameters
     ----------
-    x_min, x_max : dict, default none
+    x_min, x_max : dict, optional
         The lowest and highest values of states or derived variables, by name, as in
         ``x_max={"heater": 80}``; for `Nepsac` and `Nmpc`. They hold for the model's values, so
         let feedback correct those: ``feedback="kalman"`` or ``"state"``.

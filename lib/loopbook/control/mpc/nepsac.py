@@ -80,7 +80,7 @@ class NepsacIteration:
             # The page nudges each input in turn; we differentiate the simulation, which is exact.
             G = base.slopes
 
-            # Step 3: choose the correction. Halved, the cost (3) is
+            # Step 3: choose the correction, within the limits of step 5. Halved, the cost (3) is
             # ½ δUᵀ hessian δU + gradientᵀ δU, and a constant.
             GtQ = G.T * Q
             hessian = GtQ.dot(G) + self._penalty_hessian

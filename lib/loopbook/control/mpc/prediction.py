@@ -60,7 +60,7 @@ def _linearised_sample(step: ca.Function, read: ca.Function) -> ca.Function:
 
     # Most of a controller's time goes on this Jacobian. Reverse mode needs a sweep for each state,
     # and forward mode one for each input too, so we take whichever needs fewer. But reverse mode
-    # lets a NaN out of the unused side of a branch.
+    # can let a NaN out of the unused side of a branch.
     branches = ca.OP_IF_ELSE_ZERO in map(step.instruction_id, range(step.n_instructions()))
     mode = {"allow_reverse": False} if branches else {"helper_options": {"ad_weight": 0.5}}
     of_state = ca.jacobian(x_next, point, mode)

@@ -24,7 +24,8 @@ def regularise(hessian: Array, inputs: int) -> list[float]:
     Returns each input's curvature, its largest entry on the diagonal, or 1 if it has no effect.
     """
     diagonal = hessian.diagonal().tolist()
-    curvatures = [max(diagonal[i::inputs]) or 1.0 for i in range(inputs)]
+    largest = [max(diagonal[i::inputs]) for i in range(inputs)]
+    curvatures = [1.0 if entry == 0 else entry for entry in largest]
     for i, entry in enumerate(diagonal):
         hessian[i, i] = entry + _RIDGE * curvatures[i % inputs]
     return curvatures
