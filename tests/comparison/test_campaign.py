@@ -11,10 +11,10 @@ from pandas.testing import assert_frame_equal
 from loopbook.comparison import Campaign, Job, load_results, run_jobs
 from loopbook.comparison.__main__ import main
 from loopbook.comparison.campaign import KNOBS, Results, jobs_of, winners
+from loopbook.comparison.campaign_methods import METHODS
+from loopbook.comparison.campaign_summary import disagreements
 from loopbook.comparison.cases import LOOPS
-from loopbook.comparison.methods import METHODS
 from loopbook.comparison.stored import require_every_case, save_results
-from loopbook.comparison.summary import disagreements
 
 
 def test_the_winner_has_the_best_mean_and_no_refusal():

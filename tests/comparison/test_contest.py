@@ -15,7 +15,7 @@ from loopbook.comparison.__main__ import main
 from loopbook.comparison.entrants import ENTRANTS
 from loopbook.comparison.evidence import BEST_PID, decided_pairs, with_best_pid
 from loopbook.comparison.search import Brief, tune
-from loopbook.comparison.trials import Rig, scenario
+from loopbook.comparison.trials import scenario, trial
 
 LAG = Plant(
     states=[Variable("y")],
@@ -42,13 +42,13 @@ class Integral:
 
 def test_the_search_does_as_well_as_a_grid_of_many_more_runs():
     brief, pi = Brief(CASE, "tracking", 0, 150), ENTRANTS["pi"]
-    rig, tuned = Rig(CASE, scenario(CASE, "tracking", 0, 0)), tune(pi, brief)
+    events, tuned = scenario(CASE, "tracking", 0, 0), tune(pi, brief)
     grid = [
-        rig.measures(pi.build(brief, k1=k, ti1=ti))["score"]
+        trial(CASE, pi.build(brief, k1=k, ti1=ti), events)["score"]
         for k in np.geomspace(0.3, 4, 12)
         for ti in np.geomspace(1, 10, 12)
     ]
-    assert rig.measures(pi.build(brief, **tuned.setting))["score"] < 1.02 * min(grid)
+    assert trial(CASE, pi.build(brief, **tuned.setting), events)["score"] < 1.02 * min(grid)
     assert tuned.trials < 50 and not tuned.edges
 
 
@@ -130,6 +130,13 @@ def test_an_empty_cell_says_why():
 def test_a_controller_that_returns_no_number_gets_no_score():
     results = replace(SMALL, entrants=[Entrant("Lost", lambda brief: Integral(np.nan), {})]).run()
     assert results["score"].isna().all() and results["note"].str.contains("not a finite").all()
+
+
+def test_a_diverged_trial_scores_infinity_and_does_not_warn(recwarn):
+    steep = replace(LAG, equations=lambda v: {"y": 0.3 * (v.u + v.d) + (2 * v.y) ** 15})
+    case = replace(CASE, plant=steep)
+    assert trial(case, Integral(-5), scenario(case, "tracking", 0, 0))["score"] == np.inf
+    assert not recwarn
 
 
 def test_an_unstable_plant_is_refused():

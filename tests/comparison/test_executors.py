@@ -8,8 +8,8 @@ from multiprocessing import get_context
 import pytest
 from pandas.testing import assert_frame_equal
 
-from loopbook.comparison import Campaign, Contest, Job, learning, load_results, run_jobs
-from loopbook.comparison.methods import METHODS
+from loopbook.comparison import Campaign, Contest, Job, load_results, records, run_jobs
+from loopbook.comparison.campaign_methods import METHODS
 
 SMALL = Campaign(loops=["evaporator"], methods=["pi"], tuning_seeds=[100], scoring_seeds=[0, 1])
 LEARNER = replace(SMALL, methods=["linear"], shorter=[100])  # scored on its stored tuning
@@ -29,8 +29,8 @@ EVERY_METHOD = [
 
 @contextmanager
 def threads():
-    for cached in ("experiment", "linear_model", "fuzzy_model", "volterra_model"):
-        getattr(learning, cached).cache_clear()  # or the threads would fit nothing
+    for cached in ("experiment", "arx_model", "fuzzy_model", "volterra_model"):
+        getattr(records, cached).cache_clear()  # or the threads would fit nothing
     with ThreadPoolExecutor(4) as pool:
         yield pool
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from loopbook.comparison import load_results
-from loopbook.comparison.summary import change, disagreements
+from loopbook.comparison.campaign_summary import change, disagreements
 
 SCORES = pd.DataFrame(
     [

@@ -1,6 +1,6 @@
-"""The contest's cases and scenarios, and its fast paths against the plain ones."""
+"""The contest's cases and scenarios, and its linear MPC against NEPSAC."""
 
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pytest
@@ -10,11 +10,11 @@ from loopbook import Plant, Scenario, Variable, simulate
 from loopbook.comparison import records
 from loopbook.comparison.aided_pi import AidedPi
 from loopbook.comparison.cases import LOOPS, book_cases
-from loopbook.comparison.entrants import ENTRANTS, _cost, _linearised
+from loopbook.comparison.entrants import ENTRANTS, _linearised, shared_cost
 from loopbook.comparison.entrants import tested_model as fitted_model
 from loopbook.comparison.linear_mpc import LinearMpc
 from loopbook.comparison.search import Brief
-from loopbook.comparison.trials import OBJECTIVES, Rig, close_loop, scenario
+from loopbook.comparison.trials import OBJECTIVES, close_loop, scenario, trial
 from loopbook.control import Nepsac, NepsacTuning, Pid, PidTuning
 from loopbook.control.mpc.linear import Linear
 from loopbook.studies.cases import Case
@@ -66,7 +66,7 @@ def as_plant(model, case):
 def test_linear_mpc_makes_the_moves_of_nepsac(name, feedback):
     case = CASES[name]
     model, events = fitted_model(Brief(case, "tracking", 0, 5)), scenario(case, "tracking", 0, 1)
-    tuning = NepsacTuning(**_cost(case, 0.2, **feedback), tolerance=1e-9)
+    tuning = NepsacTuning(**shared_cost(case, 0.2, **feedback), tolerance=1e-9)
     fast, plain = (
         records.record_of(close_loop(case, controller, events))[0]
         for controller in (
@@ -79,7 +79,7 @@ def test_linear_mpc_makes_the_moves_of_nepsac(name, feedback):
 
 @pytest.mark.parametrize("name", ["gas-turbine", *HARD])
 @pytest.mark.parametrize("objective", OBJECTIVES)
-def test_the_rig_scores_the_run_of_the_plain_loop(name, objective):
+def test_a_trial_scores_its_run_by_the_chapters_formula(name, objective):
     case, pi = CASES[name], ENTRANTS["pi"]
     events = scenario(case, objective, 0, 1)
     controller = pi.build(Brief(case, objective, 0, 5), k1=0.8, ti1=6, k2=0.8, ti2=6)
@@ -96,21 +96,8 @@ def test_the_rig_scores_the_run_of_the_plain_loop(name, objective):
     ]
     over = sum(np.maximum(run[n] - top, 0).mean() / bands[n] for n, top in case.ceilings.items())
     expected = 100 * (np.mean(error) + 0.5 * np.mean(moves) + 10 * over)
-    assert Rig(case, events).measures(controller)["score"] == pytest.approx(expected, rel=1e-9)
+    assert trial(case, controller, events)["score"] == pytest.approx(expected, rel=1e-9)
     assert not over or name == "ceiling"
-
-
-@pytest.mark.parametrize("name", ["dead-time", "cstr-3", "ceiling"])
-def test_the_rig_shows_a_controller_what_the_plain_loop_does(name):
-    case = CASES[name]
-    events = scenario(case, "regulation", 0, 1)
-    # Far beyond both the limits and the rates, so that the actuators' part is compared too.
-    wishes = np.random.default_rng(0).normal(0, 2, (events.steps, len(case.spans))) * case.spans
-    fast, plain = Spy(wishes), Spy(wishes)
-    Rig(case, events).measures(fast)
-    close_loop(case, plain, events)
-    for ours, theirs in zip(fast.seen, plain.seen, strict=True):
-        np.testing.assert_equal(asdict(ours), asdict(theirs))
 
 
 def test_the_tanks_have_the_phases_and_pairings_of_their_titles():
@@ -181,7 +168,7 @@ def test_aided_pi_acts_as_separate_loops_with_no_dead_time():
 
 def test_a_controller_sees_only_noisy_outputs_and_the_present_reference():
     case, spy = CASES["cstr-3"], Spy(np.zeros(100))
-    Rig(case, scenario(case, "tracking", 0, 0)).measures(spy)
+    trial(case, spy, scenario(case, "tracking", 0, 0))
     seen = spy.seen
     assert all(now.x is now.y and not now.d and len(now.references) == 1 for now in seen)
     assert np.std([now.y for now in seen], axis=0) == pytest.approx(0.01 * case.bands, rel=0.3)

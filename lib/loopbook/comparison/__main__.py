@@ -9,10 +9,10 @@ from multiprocessing import get_context
 from pathlib import Path
 
 from loopbook.comparison.campaign import Campaign
+from loopbook.comparison.campaign_methods import METHODS
 from loopbook.comparison.cases import LOOPS, book_cases
 from loopbook.comparison.contest import Contest
 from loopbook.comparison.entrants import ENTRANTS
-from loopbook.comparison.methods import METHODS
 from loopbook.comparison.stored import FOLDER, save_results
 from loopbook.core.progress import show_progress
 from loopbook.core.variables import require_known

@@ -1,33 +1,62 @@
-"""Tuning and scoring as lists of small jobs, which any executor can run."""
+"""The comparison on a fixed grid, as lists of small jobs which any executor can run.
 
-from collections.abc import Iterable, Sequence
+It has its own scenario and settings. The cases, the noise, the loop, the score and the fitted
+models are the contest's.
+"""
+
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import asdict, dataclass
 from itertools import product
-from numbers import Integral
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from loopbook.comparison import trials
+from loopbook.comparison.campaign_methods import METHODS, SCENARIO, level, limits
 from loopbook.comparison.cases import LOOPS
-from loopbook.comparison.learning import SAMPLES
-from loopbook.comparison.methods import METHODS
-from loopbook.comparison.protocol import (
-    MEASURES,
-    SCORING_SEEDS,
-    TUNING_SEEDS,
-    close_loop,
-    measures,
-    scenario,
-)
+from loopbook.comparison.records import SAMPLES
 from loopbook.core.controller import Controller
 from loopbook.core.progress import track
 from loopbook.core.run import Run
+from loopbook.core.scenario import Scenario
 from loopbook.core.variables import require_known
+from loopbook.studies.cases import Case, require_whole
 
+STEPS, UPSET = 120, 90  # samples: the length of a run, and when the disturbance steps
+# The sample at which the reference steps, and the shares of the band between which it lands.
+REFERENCES = {5: (0.0, 0.3), 35: (0.97, 1.0), 65: (0.2, 0.7)}
 MIN_SAMPLES, MAX_SAMPLES = 10, 100_000
 KNOBS = ["knob_1", "knob_2"]
+MEASURES = "score error upset_error movement violation peak failures overruled".split()  # noqa: SIM905
 _JOB = ["loop", "method", *KNOBS, "seed", "samples"]
+
+
+def scenario(loop: Case, seed: int) -> Scenario:
+    """Down, up to near the output limit, back, and then a disturbance.
+
+    Even seeds raise the disturbance and odd ones lower it, by half to all of its largest step.
+    """
+    random = np.random.default_rng((seed, SCENARIO))
+    [output], [(disturbance, size)] = loop.plant.outputs, loop.upsets.items()
+    reference = {0.0: loop.start[output]}
+    reference |= {k * loop.dt: level(loop, random.uniform(*ends)) for k, ends in REFERENCES.items()}
+    change = (-1) ** seed * random.uniform(0.5, 1) * size
+    upset = {0.0: loop.start[disturbance], UPSET * loop.dt: loop.start[disturbance] + change}
+    return trials.noisy(
+        loop, STEPS, random, reference={output: reference}, disturbances={disturbance: upset}
+    )
+
+
+def measures(loop: Case, run: Run) -> dict[str, float]:
+    """The contest's measures under the campaign's output limit, and two more."""
+    if not run.completed:
+        raise ValueError(f"the run stopped after {len(run.time)} samples, so it has no score")
+    return trials.measures(loop, run, limits(loop).y_max) | {
+        "upset_error": 100 * trials.errors(loop, run)[UPSET:].mean(),
+        "overruled": run["overruled"].sum(),
+    }
 
 
 @dataclass(frozen=True)
@@ -37,9 +66,10 @@ class Job:
     Attributes
     ----------
     loop, method
-        Keys of `LOOPS` and `METHODS`.
+        Names, from those that `Campaign` takes by default.
     knob_1, knob_2
-        The method's setting, in the order of its grid.
+        For ``"pi"`` and ``"offset-free"``, the gain in units of the plant's inverse gain, and the
+        integral time in samples. For the others, the move weight and the disturbance filter.
     seed
         Draws the scenario, the noise, and any data that the method learns from.
     samples
@@ -65,9 +95,9 @@ class Job:
         return METHODS[self.method].build(LOOPS[self.loop], setting, self.seed, self.samples)
 
     def run(self, controller: Controller | None = None) -> Run:
-        """The job's scenario, under its own controller or under another."""
+        """The job's scenario, under its own controller or under the `controller` given."""
         loop = LOOPS[self.loop]
-        return close_loop(loop, controller or self.controller(), scenario(loop, self.seed))
+        return trials.close_loop(loop, controller or self.controller(), scenario(loop, self.seed))
 
 
 def _row(job: Job) -> dict[str, Any]:
@@ -81,14 +111,17 @@ def _row(job: Job) -> dict[str, Any]:
 def run_jobs(
     jobs: Sequence[Job], executor: Executor | None = None, description: str = "runs"
 ) -> pd.DataFrame:
-    """Run jobs one after another, or on any `concurrent.futures` executor.
+    """Run `jobs` one after another, or on an `executor` of `concurrent.futures`.
+
+    The `description` labels their progress.
 
     Returns
     -------
     DataFrame
-        One row per job, in their order, and the same on every executor: the job's fields and its
-        `measures`. If the controller cannot be built, as with too little data, the measures are
-        NaN and the column ``refusal`` says why.
+        One row per job, in their order, and the same on every executor: the job's fields, the
+        measures of `Contest.run`, ``upset_error`` (the error from the disturbance on) and
+        ``overruled`` (samples at which it asked too much of the actuator). If the controller
+        cannot be built, as with too little data, they are NaN and ``refusal`` says why.
 
     Examples
     --------
@@ -133,7 +166,7 @@ class Campaign:
     Parameters
     ----------
     loops, methods
-        Keys of `LOOPS` and `METHODS`; all by default.
+        Names; all by default.
     tuning_seeds, scoring_seeds
         They may not overlap.
     shorter
@@ -150,8 +183,8 @@ class Campaign:
 
     loops: Sequence[str] = tuple(LOOPS)
     methods: Sequence[str] = tuple(METHODS)
-    tuning_seeds: Sequence[int] = TUNING_SEEDS
-    scoring_seeds: Sequence[int] = SCORING_SEEDS
+    tuning_seeds: Sequence[int] = (100, 101)
+    scoring_seeds: Sequence[int] = tuple(range(10))
     shorter: Sequence[int] = (50, 100, 250)
 
     def __post_init__(self) -> None:
@@ -167,7 +200,7 @@ class Campaign:
             raise ValueError(f"seeds {shared} would be both tuned and scored on; keep them apart")
 
     def tune(self, executor: Executor | None = None) -> pd.DataFrame:
-        """Every candidate setting on every tuning seed."""
+        """Every candidate setting on every tuning seed, with `executor` as for `run`."""
         methods = dict.fromkeys(METHODS[name].tuned_as or name for name in self.methods)
         jobs = [
             Job(loop, method, *setting, seed)
@@ -177,7 +210,7 @@ class Campaign:
         return run_jobs(jobs, executor, "tuning")
 
     def score(self, tuning: pd.DataFrame, executor: Executor | None = None) -> pd.DataFrame:
-        """The winners of `tuning` on every scoring seed."""
+        """The winners of `tuning` on every scoring seed, with `executor` as for `run`."""
         best, jobs = winners(tuning), []
         for loop, name in product(self.loops, self.methods):
             method = METHODS[name]
@@ -188,12 +221,6 @@ class Campaign:
         return run_jobs(jobs, executor, "scoring")
 
     def run(self, executor: Executor | None = None) -> Results:
-        """Both stages, one job after another or on any `concurrent.futures` executor."""
+        """Both stages, one job after another or on an `executor` of `concurrent.futures`."""
         tuning = self.tune(executor)
         return Results(tuning, self.score(tuning, executor))
-
-
-def require_whole(name: str, values: Iterable[int], low: int, high: int) -> None:
-    for value in values:
-        if not (isinstance(value, Integral) and low <= value <= high):
-            raise ValueError(f"{name} = {value!r} must be a whole number from {low} to {high}")

@@ -7,7 +7,6 @@ from types import ModuleType
 
 from loopbook.studies import load_studies
 from loopbook.studies.cases import Case
-from loopbook.studies.loops import Loop
 
 
 def loop_modules() -> dict[str, ModuleType]:
@@ -16,16 +15,13 @@ def loop_modules() -> dict[str, ModuleType]:
     return {name: import_module(path) for name, path in paths.items() if find_spec(path)}
 
 
-LOOPS: dict[str, Loop] = {name: module.LOOP for name, module in loop_modules().items()}
+LOOPS: dict[str, Case] = {name: module.LOOP for name, module in loop_modules().items()}
 
 
 @cache
 def book_cases() -> dict[str, Case]:
     """The easy loops and then the hard cases, each in the order of the chapters."""
-    cases = {
-        name: Case(loop.title, loop.plant, loop.dt, {loop.disturbance: loop.upset}, loop.model)
-        for name, loop in LOOPS.items()
-    }
+    cases = dict(LOOPS)
     for module in loop_modules().values():
         for name, case in getattr(module, "hard_cases", dict)().items():
             if name in cases or case.title in [other.title for other in cases.values()]:

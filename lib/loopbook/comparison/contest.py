@@ -12,16 +12,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from loopbook.comparison.campaign import require_whole
 from loopbook.comparison.cases import book_cases
 from loopbook.comparison.entrants import ENTRANTS
 from loopbook.comparison.search import Brief, Entrant, Setting, Tuned, tune
 from loopbook.comparison.stored import CONTEST_COLUMNS, CONTEST_FILE, load_contest, save_contest
-from loopbook.comparison.summary import TOLERANCE
-from loopbook.comparison.trials import MEASURES, OBJECTIVES, Rig, scenario
+from loopbook.comparison.trials import MEASURES, OBJECTIVES, TOLERANCE, scenario, trial
 from loopbook.core.progress import track
 from loopbook.core.variables import require_known
-from loopbook.studies.cases import Case
+from loopbook.studies.cases import Case, require_whole
 
 Cell = tuple[Case, Entrant]
 
@@ -77,7 +75,7 @@ class Contest:
     def run(
         self, executor: Executor | None = None, folder: str | Path | None = None
     ) -> pd.DataFrame:
-        """Run the cells one after another, or on any `concurrent.futures` executor.
+        """Run the cells one after another, or on an `executor` of `concurrent.futures`.
 
         With a `folder`, each finished cell is saved to ``contest.csv`` in it. A cell that is
         already there is kept if its settings are unchanged and `agrees` with it.
@@ -119,7 +117,7 @@ class Contest:
                 future.cancel()
 
     def signature(self, case: Case, entrant: Entrant) -> str:
-        """A digest of the settings on which a cell's rows depend."""
+        """A digest of the settings on which the rows of this `case` and `entrant` depend."""
         ours = self.repeats, self.scenarios, self.budget, self.further
         shape = case.dt, case.delay, case.horizon, case.hold, *case.paired
         named: dict[str, Any] = {**case.upsets, **case.ceilings}
@@ -130,7 +128,10 @@ class Contest:
         return "s" + hashlib.sha256(text.encode()).hexdigest()[:7]
 
     def agrees(self, case: Case, entrant: Entrant, row: Any) -> bool:
-        """Whether a stored row has today's settings, and its first scored run repeats to 0.5 %."""
+        """Whether a stored `row` of this `case` and `entrant` still holds.
+
+        It must have the present settings, and its first scored run must repeat to 0.5 %.
+        """
         if row.signature != self.signature(case, entrant):
             return False
         if not row.setting:
@@ -176,9 +177,9 @@ def scored(entrant: Entrant, brief: Brief, setting: Setting, scenarios: int) -> 
     """The mean measures of a setting on scenarios that no search sees, or a note on a refusal."""
     case, runs = brief.case, []
     for number in range(1, scenarios + 1):
-        rig = Rig(case, scenario(case, brief.objective, brief.repeat, number))
+        events = scenario(case, brief.objective, brief.repeat, number)
         try:
-            runs.append(rig.measures(entrant.build(brief, **setting)))
+            runs.append(trial(case, entrant.build(brief, **setting), events))
         except ValueError as refusal:
             return {"note": f"refused: {refusal}"}
     means = {name: float(np.mean([run[name] for run in runs])) for name in MEASURES}

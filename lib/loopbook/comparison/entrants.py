@@ -6,9 +6,8 @@ from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from loopbook.comparison import learning, records
+from loopbook.comparison import records
 from loopbook.comparison.aided_pi import AidedPi
 from loopbook.comparison.linear_mpc import LinearMpc
 from loopbook.comparison.search import Brief, Entrant, Knobs, tune
@@ -26,8 +25,6 @@ from loopbook.core.numerics import Array
 from loopbook.core.plant import Plant
 from loopbook.core.run import Run
 from loopbook.core.variables import Variable
-from loopbook.identification.regressors import Lags
-from loopbook.identification.volterra import VolterraModel, fit_volterra
 from loopbook.studies.cases import Case
 
 NU = 3
@@ -106,7 +103,7 @@ def _mpc_knobs(case: Case, objective: str, **more: tuple[float, float]) -> Knobs
     return {"moves": MOVES, **more} | ({"margin": MARGIN} if case.ceilings else {})
 
 
-def _cost(case: Case, moves: float, lag: float = 0.0, ratio: float = 0.0) -> dict[str, Any]:
+def shared_cost(case: Case, moves: float, lag: float = 0.0, ratio: float = 0.0) -> dict[str, Any]:
     """What all predictive methods share, with the gap's filter or else the Kalman filter."""
     cost = {
         "n2": case.delay + case.horizon,
@@ -122,23 +119,27 @@ def _cost(case: Case, moves: float, lag: float = 0.0, ratio: float = 0.0) -> dic
 def _linear(
     model: Callable[[Brief], Linear], brief: Brief, margin: float = 0.0, **knobs: float
 ) -> Controller:
-    tuning = MpcTuning(**_cost(brief.case, **knobs))
+    tuning = MpcTuning(**shared_cost(brief.case, **knobs))
     return LinearMpc(model(brief), tuning, brief.case.limits(margin))
 
 
 @lru_cache(maxsize=64)
 def tested_model(brief: Brief) -> Linear:
-    return records.fit_linear(brief.case, [records.experiment(brief.case, brief.repeat)])
+    return records.fit_linear(
+        brief.case, [records.experiment(brief.case, brief.seed("experiment"))]
+    )
 
 
 @lru_cache(maxsize=64)
 def logged_model(brief: Brief) -> Linear:
-    return records.fit_linear(brief.case, [*map(records.record_of, log(brief))], drifting=True)
+    return records.fit_linear(
+        brief.case, [records.record_of(run) for run in log(brief)], drifting=True
+    )
 
 
 @lru_cache(maxsize=64)
 def _linearised(brief: Brief) -> Linear:
-    case, model = brief.case, _equations(brief.case)
+    case, model = brief.case, equations_of(brief.case)
     u = {v.name: case.start[v.name] for v in model.inputs}
     x, held, d = model._point(model.steady_state(**u))
     internal = InternalModel(model, MpcTuning(), case.dt)
@@ -146,50 +147,53 @@ def _linearised(brief: Brief) -> Linear:
     return internal.linear(internal.sampled.at_rest(x, held, d), held)
 
 
-def _equations(case: Case) -> Plant:
+def equations_of(case: Case) -> Plant:
     if case.model is None:
         raise ValueError("the case has no equations")
     return case.model
 
 
 def nepsac_on(model: Plant, case: Case, margin: float = 0.0, **knobs: float) -> Controller:
-    tuning = NepsacTuning(**_cost(case, **knobs), tolerance=1e-3 * case.spans.min())
+    tuning = NepsacTuning(**shared_cost(case, **knobs), tolerance=1e-3 * case.spans.min())
     return Nepsac(model, tuning, case.limits(margin))
 
 
 def _nepsac(brief: Brief, **knobs: float) -> Controller:
-    return nepsac_on(_equations(brief.case), brief.case, **knobs)
+    return nepsac_on(equations_of(brief.case), brief.case, **knobs)
 
 
 def _deepc(brief: Brief, past: float, trust: float, moves: float, margin: float = 0) -> Controller:
     case = brief.case
     tuning = DeepcTuning(
-        **_cost(case, moves), past=case.delay + round(past), regularisation=trust, offset_free=True
+        **shared_cost(case, moves),
+        past=case.delay + round(past),
+        regularisation=trust,
+        offset_free=True,
     )
-    return Deepc([records.experiment(case, brief.repeat)], tuning, case.limits(margin))
-
-
-@lru_cache(maxsize=64)
-def _one_loop_models(case: Case, repeat: int) -> tuple[VolterraModel, Plant]:
-    u, y = (signal[:, 0] for signal in records.experiment(case, repeat))
-    linear = learning.fit_linear((u, y), Lags.orders(2, 2, case.delay + 1))
-    source, name, memory = case.plant.inputs[0], case.plant.outputs[0], learning.MEMORY + case.delay
-    ends = (
-        replace(source, nominal=case.start[source.name]),
-        Variable(name, nominal=case.start[name]),
-    )
-    fuzzy = learning.fit_fuzzy((u, y), linear).to_plant(case.dt, *ends)
-    return fit_volterra([(u, y)], memory, memory, regularise=True), fuzzy
+    return Deepc([records.experiment(case, brief.seed("experiment"))], tuning, case.limits(margin))
 
 
 def _volterra(brief: Brief, moves: float, lag: float) -> Controller:
-    model = _one_loop_models(brief.case, brief.repeat)[0]
-    tuning = VolterraTuning(**_cost(brief.case, moves * model.u_scale**2, lag), constraints="qp")
+    model = records.volterra_model(brief.case, brief.seed("experiment"))
+    tuning = VolterraTuning(
+        **shared_cost(brief.case, moves * model.u_scale**2, lag), constraints="qp"
+    )
     return VolterraMpc(model, tuning, brief.case.limits())
 
 
+@lru_cache(maxsize=64)
+def _fuzzy_plant(brief: Brief) -> Plant:
+    case = brief.case
+    source, name = case.plant.inputs[0], case.plant.outputs[0]
+    u, y = (
+        replace(source, nominal=case.start[source.name]),
+        Variable(name, nominal=case.start[name]),
+    )
+    return records.fuzzy_model(case, brief.seed("experiment")).to_plant(case.dt, u, y)
+
+
 def _fuzzy(brief: Brief, **knobs: float) -> Controller:
-    return nepsac_on(_one_loop_models(brief.case, brief.repeat)[1], brief.case, **knobs)
+    return nepsac_on(_fuzzy_plant(brief), brief.case, **knobs)
 
 
 @lru_cache(maxsize=64)
@@ -202,21 +206,12 @@ def log(brief: Brief) -> list[Run]:
         setting = {name: v * (gain if name[0] == "k" else time) for name, v in best.items()}
         return teacher.build(brief, **setting)
 
-    return records.operation(brief.case, scattered, brief.repeat)
+    return records.operation(brief.case, scattered, brief.seed("log"))
 
 
 @lru_cache(maxsize=64)
 def _historian(brief: Brief) -> Historian:
-    runs = log(brief)
-    frames = [pd.DataFrame(run.signals).assign(trajectory=i) for i, run in enumerate(runs)]
-    references = {f"{name}_measured": f"{name}_reference" for name in runs[0].outputs}
-    return Historian(
-        pd.concat(frames),
-        states=list(references),
-        inputs=runs[0].inputs,
-        references=references,
-        trajectory="trajectory",
-    )
+    return records.historian(log(brief), records.SAMPLES)
 
 
 def _offset_free(brief: Brief, neighbours: float) -> Controller:

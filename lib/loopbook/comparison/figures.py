@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import to_rgba
 
+from loopbook.comparison.campaign_methods import METHODS
+from loopbook.comparison.campaign_summary import change
 from loopbook.comparison.cases import LOOPS, book_cases
-from loopbook.comparison.methods import METHODS
-from loopbook.comparison.summary import change
 from loopbook.comparison.trials import OBJECTIVES
 from loopbook.views.figures import legend
 from loopbook.views.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, REFERENCE, WIDTH

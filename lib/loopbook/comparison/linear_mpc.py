@@ -1,4 +1,8 @@
-"""`Nepsac` on a linear model, with all that does not change between samples worked out once."""
+"""The twin of `Nepsac` on a linear model, which makes a trial about four times as fast.
+
+All that does not change between samples is worked out once.
+``test_linear_mpc_makes_the_moves_of_nepsac`` holds the two equal.
+"""
 
 import numpy as np
 
@@ -11,7 +15,7 @@ from loopbook.core.controller import Move, Observation
 
 
 class LinearMpc(LinearPlanner):
-    """The same moves as `Nepsac` from a plant at rest, several times sooner.
+    """The same moves as `Nepsac` from a plant at rest.
 
     The model has no feedthrough, and is in deviations from the start. Feedback is ``"output"``
     or ``"kalman"``, and N1 is 1.

@@ -1,51 +1,110 @@
-"""The contest's data, and linear models of any number of inputs and outputs fitted to them."""
+"""The data that the methods get from the true plant, and the models fitted to them."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 import numpy as np
+import pandas as pd
 
-from loopbook.comparison.learning import HOLDS, RUNS, SAMPLES, SCATTER
-from loopbook.comparison.trials import close_loop, noisy, stream
+from loopbook.comparison.trials import Seed, close_loop, columns, noisy
+from loopbook.control.data_driven.historian import Historian
 from loopbook.control.mpc.linear import Linear
 from loopbook.core.controller import Controller
 from loopbook.core.numerics import Array
 from loopbook.core.run import Run
 from loopbook.core.simulation import simulate
+from loopbook.identification.arx import Arx, fit_arx
+from loopbook.identification.regressors import Lags
+from loopbook.identification.takagi_sugeno import TakagiSugeno, fit_takagi_sugeno
+from loopbook.identification.volterra import VolterraModel, fit_volterra
 from loopbook.studies.cases import Case
+from loopbook.workbench.identify.refinement import refine, with_linear_rules
+from loopbook.workbench.identify.saturation import Stops
+from loopbook.workbench.identify.scoring import whole
 
 Record = tuple[Array, Array]
+
+SAMPLES = 1000
+HOLDS = (1, 20)  # samples for which the test signal stays at a level
+RULES, MEMORY = 3, 40  # of the Takagi-Sugeno and the Volterra model
+RUNS, SCATTER = 5, 0.25  # of the log: its tunings, and their spread
+_ITERATIONS = 40
 
 
 def record_of(run: Run) -> Record:
     """The inputs and the measured outputs, a row per sample."""
-    u = np.column_stack([run[name] for name in run.inputs])
-    y = np.column_stack([run[f"{name}_measured"] for name in run.outputs])
+    u, y = columns(run, run.inputs), columns(run, run.outputs, "_measured")
     u.flags.writeable = y.flags.writeable = False  # caches share them
     return u, y
 
 
-@lru_cache(maxsize=64)
-def experiment(case: Case, repeat: int) -> Record:
+@lru_cache(maxsize=256)
+def experiment(case: Case, seed: Seed, samples: int = SAMPLES) -> Record:
     """In open loop, each input under its own random levels between its limits."""
-    random, signals = stream("experiment", repeat), {}
+    random, signals = np.random.default_rng(seed), {}
     for v in case.plant.inputs:
-        levels = random.uniform(v.low, v.high, SAMPLES)
-        holds = random.integers(*HOLDS, SAMPLES, endpoint=True)
-        signals[v.name] = np.repeat(levels, holds)[:SAMPLES]
-    u, y = record_of(simulate(case.plant, signals, noisy(case, SAMPLES, random)))
-    if len(y) < SAMPLES or not np.isfinite(y).all():
+        levels = random.uniform(v.low, v.high, samples)
+        holds = random.integers(*HOLDS, samples, endpoint=True)
+        signals[v.name] = np.repeat(levels, holds)[:samples]
+    u, y = record_of(simulate(case.plant, signals, noisy(case, samples, random)))
+    if len(y) < samples or not np.isfinite(y).all():
         raise ValueError("the plant diverged in the open-loop test; narrow its inputs' limits")
     return u, y
 
 
-def operation(case: Case, teacher: Callable[[float, float], Controller], repeat: int) -> list[Run]:
+def one_loop_experiment(case: Case, seed: Seed, samples: int) -> Record:
+    u, y = experiment(case, seed, samples)
+    return u[:, 0], y[:, 0]
+
+
+@lru_cache(maxsize=256)
+def arx_model(case: Case, seed: Seed, samples: int = SAMPLES) -> Arx:
+    """Refined on its free run, since sensor noise biases least squares."""
+    record = one_loop_experiment(case, seed, samples)
+    start = fit_arx([record], Lags.orders(2, 2, case.delay + 1))
+    return refine([start], [whole(*record)], Stops(), _ITERATIONS)
+
+
+@lru_cache(maxsize=256)
+def fuzzy_model(case: Case, seed: Seed, samples: int = SAMPLES) -> TakagiSugeno:
+    """Rules that all start as the ARX model, and are refined in the same way."""
+    record, linear = one_loop_experiment(case, seed, samples), arx_model(case, seed, samples)
+    start = with_linear_rules(fit_takagi_sugeno([record], linear.lags, RULES, iterations=0), linear)
+    return refine([start], [whole(*record)], Stops(), _ITERATIONS)
+
+
+@lru_cache(maxsize=256)
+def volterra_model(case: Case, seed: Seed, samples: int = SAMPLES) -> VolterraModel:
+    """Diagonal, as in its source, and regularised."""
+    memory = MEMORY + case.delay
+    return fit_volterra([one_loop_experiment(case, seed, samples)], memory, memory, regularise=True)
+
+
+def historian(runs: Sequence[Run], length: int) -> Historian:
+    """What the sensors saw in these runs, cut into trajectories of `length` samples."""
+    frames = []
+    for number, run in enumerate(runs):
+        piece = np.arange(len(run.time)) // length
+        frames.append(pd.DataFrame(run.signals).assign(trajectory=number * len(piece) + piece))
+    references = {f"{name}_measured": f"{name}_reference" for name in runs[0].outputs}
+    return Historian(
+        pd.concat(frames),
+        states=list(references),
+        inputs=runs[0].inputs,
+        references=references,
+        trajectory="trajectory",
+    )
+
+
+def operation(case: Case, teacher: Callable[[float, float], Controller], seed: Seed) -> list[Run]:
     """Runs with random references and disturbances, each under a tuning near the teacher's.
 
     `teacher` takes factors on its gains and on its integral times.
     """
-    random, steps, runs = stream("log", repeat), SAMPLES // RUNS, []
-    count = -(-steps // case.hold)
+    random, runs = np.random.default_rng(seed), []
+    steps = SAMPLES // RUNS
+    count = math.ceil(steps / case.hold)
     for _ in range(RUNS):
         levels = [case.resting_outputs(s) for s in random.random((count, len(case.spans)))]
         profiles = np.repeat(levels, case.hold, axis=0)[:steps].T
@@ -103,6 +162,6 @@ def _fit_output(lagged: Array, y: Array, drifting: bool) -> tuple[Array, Array]:
         b = np.linalg.lstsq(table[:, :-1], table[:, -1], rcond=None)[0]
         return table[:, -1] - table[:, :-1] @ b, a, b[:-1]
 
-    start = [0.9, 0.3, 0.5][: 2 + drifting]
+    start = [0.9, 0.3, 0.5] if drifting else [0.9, 0.3]
     theta = least_squares(lambda t: fitted(t)[0], start, bounds=(-0.999, 0.999), ftol=1e-12).x
     return fitted(theta)[1:]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from loopbook.comparison.trials import Rig, scenario, stream
+from loopbook.comparison.trials import Seed, scenario, seed_for, trial
 from loopbook.core.controller import Controller
 from loopbook.core.numerics import Array
 from loopbook.studies.cases import Case
@@ -15,8 +15,10 @@ from loopbook.studies.cases import Case
 Knobs = Mapping[str, tuple[float, float]]
 Setting = dict[str, float]
 
-_SIMPLEX, _CLOSE, _FLAT = 0.2, 0.08, 0.005  # shares of a knob's range; a share of the score
-_EDGE, _HOPELESS = 0.02, 1e9
+# As shares of a knob's range: the first simplex, one small enough to stop, and being at an end.
+_SIMPLEX, _CLOSE, _EDGE = 0.2, 0.08, 0.02
+_FLAT = 0.005  # to stop, the simplex's scores must also agree within this share
+_HOPELESS = 1e9  # the score of a setting that is refused, or diverges
 
 
 class Brief(NamedTuple):
@@ -26,6 +28,9 @@ class Brief(NamedTuple):
     objective: str
     repeat: int
     budget: int
+
+    def seed(self, purpose: str) -> Seed:
+        return seed_for(purpose, self.repeat)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,9 +71,11 @@ class Entrant:
     stand_in: Callable[..., Controller] | None = None
 
     def why_not(self, case: Case) -> str:
+        """Why the method cannot enter this `case`, or "" if it can."""
         return self.unsuited(case) if self.unsuited else ""
 
     def ranges(self, case: Case, objective: str) -> Knobs:
+        """Each knob's (low, high) on a `case`, for the `objective` "tracking" or "regulation"."""
         knobs = self.knobs(case, objective) if callable(self.knobs) else self.knobs
         for name, ends in knobs.items():
             if np.shape(ends) != (2,) or not -math.inf < ends[0] < ends[1] < math.inf:
@@ -90,7 +97,7 @@ class Tuned(NamedTuple):
     def edges(self) -> list[str]:
         """The knobs at an end of their range, each with - for the low end or + for the high."""
         ends = zip(self.setting, self.place, strict=True)
-        return [name + "-+"[int(at > 0.5)] for name, at in ends if min(at, 1 - at) < _EDGE]
+        return [name + ("+" if at > 0.5 else "-") for name, at in ends if min(at, 1 - at) < _EDGE]
 
 
 def tune(entrant: Entrant, brief: Brief, again: bool = False) -> Tuned:
@@ -101,13 +108,13 @@ def tune(entrant: Entrant, brief: Brief, again: bool = False) -> Tuned:
     from scipy.optimize import minimize  # late, since SciPy is slow to import
 
     ranges, build = entrant.ranges(brief.case, brief.objective), entrant.stand_in or entrant.build
-    rig = Rig(brief.case, scenario(brief.case, brief.objective, brief.repeat, 0))
+    events = scenario(brief.case, brief.objective, brief.repeat, 0)
     tried: dict[tuple[float, ...], float] = {}
 
     def cost(place: Array) -> float:
         if (key := tuple(place)) not in tried:
             try:
-                score = rig.measures(build(brief, **_setting(ranges, place)))["score"]
+                score = trial(brief.case, build(brief, **_setting(ranges, place)), events)["score"]
             except ValueError:  # if every setting is refused, the scoring says why
                 score = _HOPELESS
             tried[key] = math.log(min(max(score, 1 / _HOPELESS), _HOPELESS))
@@ -117,7 +124,7 @@ def tune(entrant: Entrant, brief: Brief, again: bool = False) -> Tuned:
     if not ranges:
         return Tuned({}, start, 0, 0.0)
     if again:
-        start = stream("search", brief.repeat).uniform(0.15, 0.85, len(ranges))
+        start = np.random.default_rng(brief.seed("search")).uniform(0.15, 0.85, len(ranges))
     simplex = np.vstack([start, start + np.diag(np.where(start < 0.5, _SIMPLEX, -_SIMPLEX))])
     options = {"maxfev": brief.budget, "initial_simplex": simplex, "xatol": _CLOSE, "fatol": _FLAT}
     # Mirrored at the ends, because a simplex that is clipped there goes flat and never leaves.

@@ -6,9 +6,8 @@ from pathlib import Path
 import pandas as pd
 
 from loopbook.comparison import trials
-from loopbook.comparison.campaign import KNOBS, Results
+from loopbook.comparison.campaign import KNOBS, MEASURES, Results
 from loopbook.comparison.cases import LOOPS, book_cases
-from loopbook.comparison.protocol import MEASURES
 from loopbook.core.files import DATA, replacing
 
 FOLDER = DATA / "comparison"
@@ -29,7 +28,7 @@ def save_results(results: Results, folder: str | Path = FOLDER) -> None:
 
 
 def load_results(folder: str | Path = FOLDER) -> Results:
-    """Read what ``python -m loopbook.comparison`` wrote; by default, the book's own results.
+    """Read what ``python -m loopbook.comparison`` wrote to `folder`; by default, the book's.
 
     Examples
     --------
@@ -47,7 +46,7 @@ def save_contest(results: pd.DataFrame, folder: str | Path) -> None:
 
 
 def load_contest(folder: str | Path = FOLDER) -> pd.DataFrame:
-    """Read what `Contest.run` saved; by default, the book's own results.
+    """Read what `Contest.run` saved in `folder`; by default, the book's own results.
 
     Examples
     --------

@@ -1,35 +1,41 @@
-"""The contest's scenarios, and how one run of them is scored."""
+"""One run of a comparison: its scenario and noise, what the controller may see, and its score."""
 
-from dataclasses import dataclass, field
+import warnings
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from threading import RLock
 from time import thread_time
 from typing import Any
 
 import numpy as np
 
-from loopbook.comparison.protocol import FAILED, MOVEMENT_PRICE, VIOLATION_PRICE, Wiring
 from loopbook.control.bounds import Bounds
 from loopbook.core.controller import Controller, Move, Observation, usable
-from loopbook.core.numerics import Array, FastFunction
-from loopbook.core.run import Run
-from loopbook.core.scenario import Scenario, sample
-from loopbook.core.simulation import sensor_noise, simulate
-from loopbook.core.stepping import Stepper
-from loopbook.core.variables import names, require_known
+from loopbook.core.numerics import Array
+from loopbook.core.run import ControlWarning, Run
+from loopbook.core.scenario import Scenario
+from loopbook.core.simulation import simulate
+from loopbook.core.variables import require_known
 from loopbook.studies.cases import Case
-from loopbook.studies.loops import NOISE
 
+Seed = tuple[int, ...]
+
+NOISE = 0.01  # of the band, the sensor's standard deviation
+MOVEMENT_PRICE, VIOLATION_PRICE = 0.5, 10.0
+TOLERANCE = 5e-3  # the share of a stored score by which a new run may differ from it
+FAILED = ("held", "not-converged", "diverged", "approximate")
 OBJECTIVES = ("tracking", "regulation")
 MEASURES = ("score", "error", "movement", "violation", "peak", "failures", "microseconds")
 LEAD = 2  # samples at rest before the first step
 # The shares of the working range at whose steady state the two references lie.
 TARGETS = np.array([(0.1, 0.4), (0.8, 1.0)])
 _PURPOSES = (*OBJECTIVES, "experiment", "log", "search")
+_WARNING_FILTERS = RLock()  # all threads share them
 
 
-def stream(purpose: str, *seeds: int) -> np.random.Generator:
-    """Independent random numbers for each use of some seeds."""
-    return np.random.default_rng([_PURPOSES.index(purpose), *seeds])
+def seed_for(purpose: str, *numbers: int) -> Seed:
+    """A seed whose random numbers are independent of those for any other purpose."""
+    return _PURPOSES.index(purpose), *numbers
 
 
 def noisy(case: Case, steps: int, random: np.random.Generator, **more: Any) -> Scenario:
@@ -43,7 +49,8 @@ def noisy(case: Case, steps: int, random: np.random.Generator, **more: Any) -> S
 def scenario(case: Case, objective: str, repeat: int, number: int) -> Scenario:
     """Two steps of the references, or of the disturbances. Number 0 is the one for tuning."""
     require_known([objective], OBJECTIVES, "objective")
-    random, lengths = stream(objective, repeat, number), [LEAD, *[case.hold] * 2]
+    random = np.random.default_rng(seed_for(objective, repeat, number))
+    lengths = [LEAD, case.hold, case.hold]
     if objective == "tracking":
         # Each input takes the targets in another order, so the outputs must also move apart.
         shares = [np.roll(random.uniform(*TARGETS.T), i) for i in range(len(case.spans))]
@@ -58,95 +65,97 @@ def scenario(case: Case, objective: str, repeat: int, number: int) -> Scenario:
     return noisy(case, sum(lengths), random, **events)
 
 
-class _Wiring(Wiring):
-    """The contest checks each answer before it limits it, and does not count overruled moves."""
+@dataclass
+class _Wiring:
+    """Sensors in, and limited actuators out. Trouble is recorded, and not warned of."""
+
+    controller: Controller
+    bounds: Bounds
+
+    def reset(self, now: Observation) -> None:
+        self.controller.reset(replace(now, x=now.y, state_names=()))
 
     def step(self, now: Observation) -> Move:
-        move, u = usable(self.controller.step(self.sensed(now)), now.u)
-        return Move(self.bounds.clip(u, now.u), move.status, move.iterations)
+        answer = self.controller.step(replace(now, x=now.y, state_names=()))
+        move = answer if isinstance(answer, Move) else Move(answer)
+        wanted = np.asarray(move.u, dtype=float).ravel()
+        u = self.bounds.clip(wanted, now.u)
+        overruled = (np.abs(u - wanted) > 1e-6 * self.bounds.du_max).any()  # beyond rounding
+        return Move(u, move.status, move.iterations, log={"overruled": float(overruled)})
 
 
 def close_loop(case: Case, controller: Controller, events: Scenario) -> Run:
-    """The whole record of a run. The controller sees the measured outputs in place of the state."""
+    """Run any controller on the case. It sees the measured outputs in place of the state."""
     return simulate(case.plant, _Wiring(controller, Bounds(case.limits(), case.plant)), events)
 
 
-@dataclass
-class Rig:
-    """`close_loop`, set up once for many controllers, and keeping only what the score needs.
+def columns(run: Run, names: tuple[str, ...], suffix: str = "") -> Array:
+    """Signals of a run side by side, with a row per sample."""
+    return np.column_stack([run[name + suffix] for name in names])
 
-    That saves a third to a half of a search's time. Tests hold the two loops equal.
+
+def errors(case: Case, run: Run) -> Array:
+    """Each controlled output's distance from its reference, as a share of its band."""
+    distances = np.abs(columns(run, run.outputs) - columns(run, run.outputs, "_reference"))
+    return (distances / case.bands)[:, case.controlled > 0]
+
+
+def measures(case: Case, run: Run, y_max: Any) -> dict[str, float]:
+    """Score a run on the true outputs, whose upper limits are `y_max`.
+
+    Returns
+    -------
+    dict
+        ``error``: the mean distance from the references, in % of the band. ``movement``: the
+        mean move, in % of the working range. ``violation`` and ``peak``: the mean and the
+        greatest excess over the limits, in % of the band. ``score``: error + 0.5 movement
+        + 10 violation. ``failures``: the samples at which the method fell back.
     """
+    before = [[case.start[name] for name in run.inputs]]
+    moves = np.diff(columns(run, run.inputs), axis=0, prepend=before)
+    error = 100 * errors(case, run).mean()
+    movement = 100 * (np.abs(moves) / case.spans).mean()
+    excess = 100 * (np.maximum(columns(run, run.outputs) - y_max, 0) / case.bands).sum(axis=1)
+    return {
+        "score": error + MOVEMENT_PRICE * movement + VIOLATION_PRICE * excess.mean(),
+        "error": error,
+        "movement": movement,
+        "violation": excess.mean(),
+        "peak": excess.max(),
+        "failures": sum(status in FAILED for status in run.status),
+    }
 
-    case: Case
-    events: Scenario
-    _bounds: Bounds = field(init=False)
 
-    def __post_init__(self) -> None:
-        plant, events = self.case.plant, self.events
-        self._sampled, self._bounds = plant._sampled(events.dt), Bounds(self.case.limits(), plant)
-        self._read = FastFunction(self._sampled.reader(plant.outputs))
-        self._noise = sensor_noise(plant, events)[0]
-        self._references = self._table(events.reference, list(plant.outputs))
-        self._disturbances = self._table(events.disturbances, names(plant.disturbances))
+@dataclass
+class _Timed:
+    """Times each step of an entrant's controller, and refuses an input that is not finite."""
 
-    def _table(self, profiles: Any, columns: list[str]) -> Array:
-        start, time = self.events.start, self.events.time
-        table = np.column_stack([sample(n, profiles.get(n, start[n]), time) for n in columns])
-        table.flags.writeable = False  # controllers get views of it
-        return table
+    controller: Controller
+    seconds: list[float] = field(default_factory=list)
 
-    def measures(self, controller: Controller) -> dict[str, float]:
-        """Score a run on the true outputs. If the plant diverges the score is infinite.
+    def reset(self, now: Observation) -> None:
+        self.controller.reset(now)
 
-        Returns
-        -------
-        dict
-            ``error``: the mean distance from the references, in % of the band. ``movement``: the
-            mean move, in % of the working range. ``violation`` and ``peak``: the mean and the
-            greatest excess over the ceilings, in % of the band. ``score``: error + 0.5 movement
-            + 10 violation. ``failures``: the samples at which the method fell back.
-            ``microseconds``: the median CPU time of the controller's step.
-        """
-        case, dt, advance = self.case, self.events.dt, Stepper(self._sampled)
-        x, u, before = case.plant._point(self.events.start)
-        z, labels = self._sampled.at_rest(x, u, before), names(case.plant.inputs)
-        ys, us, seconds, failures = [], [u], [], 0
-        for k, d in enumerate(self._disturbances):
-            y = self._read(z, u, d)[0]
-            if not np.isfinite(y).all():
-                return dict.fromkeys(MEASURES, np.nan) | {"score": np.inf}
-            seen, known = y + self._noise[k], self._references[k : k + 1]
-            now = Observation(
-                k,
-                k * dt,
-                dt,
-                seen,
-                seen,
-                u.copy(),
-                {},
-                known,
-                (),
-                (*labels,),
-                (*case.plant.outputs,),
-            )
-            if k == 0:
-                controller.reset(now)
-            began = thread_time()
-            answer = controller.step(now)
-            seconds.append(thread_time() - began)
-            move, wanted = usable(answer, u)
-            if not np.isfinite(np.asarray(getattr(answer, "u", answer), dtype=float)).all():
-                raise ValueError(f"the controller's input at sample {k} is not a finite number")
-            failures += move.status in FAILED
-            u = self._bounds.clip(wanted, u)
-            ys.append(y)
-            us.append(u)
-            z = advance(z, u, d)
+    def step(self, now: Observation) -> Move:
+        began = thread_time()
+        answer = self.controller.step(now)
+        self.seconds.append(thread_time() - began)
+        move, _ = usable(answer, now.u)
+        if not np.isfinite(np.asarray(getattr(answer, "u", answer), dtype=float)).all():
+            raise ValueError(f"the controller's input at sample {now.k} is not a finite number")
+        return move
 
-        error = 100 * (np.abs(ys - self._references) / case.bands)[:, case.controlled > 0].mean()
-        excess = 100 * (np.maximum(ys - self._bounds.y_max, 0) / case.bands).sum(axis=1)
-        movement = 100 * (np.abs(np.diff(us, axis=0)) / case.spans).mean()
-        score = error + MOVEMENT_PRICE * movement + VIOLATION_PRICE * excess.mean()
-        found = score, error, movement, excess.mean(), excess.max(), failures
-        return dict(zip(MEASURES, map(float, (*found, 1e6 * np.median(seconds))), strict=True))
+
+def trial(case: Case, controller: Controller, events: Scenario) -> dict[str, float]:
+    """The `measures` of one run, and ``microseconds``, the median CPU time of a step.
+
+    If the plant diverges the score is infinite. A search tries bad settings, so nothing warns.
+    """
+    timed = _Timed(controller)
+    with _WARNING_FILTERS, warnings.catch_warnings():
+        warnings.simplefilter("ignore", ControlWarning)
+        run = close_loop(case, timed, events)
+    if not run.completed:
+        return dict.fromkeys(MEASURES, np.nan) | {"score": np.inf}
+    microseconds = 1e6 * float(np.median(timed.seconds))
+    return measures(case, run, case.limits().y_max) | {"microseconds": microseconds}

@@ -1,6 +1,6 @@
-"""A control problem for the contest of methods, with any number of inputs and outputs."""
+"""A control problem for the comparison of methods, with any number of inputs and outputs."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import product
@@ -12,9 +12,9 @@ from loopbook.control.tuning import Limits
 from loopbook.core.numerics import Array
 from loopbook.core.plant import Plant
 from loopbook.core.variables import limits, names, require_known
-from loopbook.studies.loops import RATE
 
 MAX_INPUTS = 6  # the band takes a steady state at each corner of the working range
+RATE = 0.5  # of the working range, the largest move
 _ROUNDING = 1e-9
 
 
@@ -79,10 +79,9 @@ class Case:
             raise ValueError(f"upsets = {dict(self.upsets)} must be finite, and not 0")
         require_known(self.upsets, names(plant.disturbances), "disturbance")
         require_known(self.ceilings, plant.outputs, "output")
-        for name, low, high in (("delay", 0, 50), ("horizon", 3, 100), ("hold", 5, 1000)):
-            value = getattr(self, name)
-            if not (isinstance(value, Integral) and low <= int(value) <= high):
-                raise ValueError(f"{name} = {value!r} must be a whole number from {low} to {high}")
+        require_whole("delay", [self.delay], 0, 50)
+        require_whole("horizon", [self.horizon], 3, 100)
+        require_whole("hold", [self.hold], 5, 1000)
         controlled = np.flatnonzero(self.controlled).tolist()
         if len(self.paired) != len(plant.inputs) or set(self.paired) != set(controlled):
             raise ValueError(
@@ -111,11 +110,12 @@ class Case:
         return (high - low) / 2
 
     def rest(self, shares: Array | float = 0.5) -> dict[str, float]:
-        """The steady state with each input at a share of its working range."""
+        """The steady state with each input at `shares` of its working range, from 0 to 1."""
         u = limits(self.plant.inputs)[0] + (0.5 + shares) * self.spans
         return self.plant.steady_state(**dict(zip(names(self.plant.inputs), u, strict=True)))
 
     def resting_outputs(self, shares: Array | float = 0.5) -> Array:
+        """The outputs in the steady state that `rest` gives for these `shares`."""
         rest = self.rest(shares)
         return np.array([rest[name] for name in self.plant.outputs])
 
@@ -148,13 +148,7 @@ class Case:
         )
 
 
-def ranged(plant: Plant, outputs: Sequence[str], **ranges: tuple[float, float]) -> Plant:
-    """With these outputs, and these inputs in this order, nominally at rest in their middle."""
-    known = {v.name: v for v in plant.inputs}
-    inputs = [
-        replace(known[name], nominal=(low + high) / 2, low=low, high=high)
-        for name, (low, high) in ranges.items()
-    ]
-    rest = plant.steady_state(**{v.name: v.nominal for v in inputs})
-    states = [replace(v, nominal=rest[v.name]) for v in plant.states]
-    return replace(plant, states=states, inputs=inputs, outputs=outputs)
+def require_whole(name: str, values: Iterable[int], low: int, high: int) -> None:
+    for value in values:
+        if not (isinstance(value, Integral) and low <= value <= high):
+            raise ValueError(f"{name} = {value!r} must be a whole number from {low} to {high}")

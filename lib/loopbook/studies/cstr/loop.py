@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from loopbook.core.plant import Plant
 from loopbook.plants.cstr import CstrParameters, cstr
-from loopbook.studies.cases import Case, ranged
-from loopbook.studies.loops import Loop, scaled
+from loopbook.studies.cases import Case
+from loopbook.studies.loops import one_loop, ranged, scaled
 
 
 def _model() -> Plant:
@@ -13,16 +13,15 @@ def _model() -> Plant:
     return replace(cstr(scaled(CstrParameters, rate_factor=0.9, volume=1.2)), max_step=0.5)
 
 
-LOOP = Loop(
+LOOP = one_loop(
     title="CSTR",
     dt=5.0,
     input="feed_a",
     output="cc",
     working=(0.12, 0.2),
-    disturbance="flow_a",
-    upset=0.03,
-    truth=cstr,
-    equations=_model,
+    upsets={"flow_a": 0.03},
+    plant=cstr(),
+    model=_model(),
 )
 
 

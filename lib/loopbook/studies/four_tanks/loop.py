@@ -3,22 +3,21 @@
 from dataclasses import replace
 
 from loopbook.plants.four_tanks import FourTankParameters, four_tanks
-from loopbook.studies.cases import Case, ranged
-from loopbook.studies.loops import Loop, scaled
+from loopbook.studies.cases import Case
+from loopbook.studies.loops import one_loop, ranged, scaled
 
 # Too tall to overflow, because the kink at the rim stalls an optimiser.
 _WRONG = scaled(FourTankParameters, outlet_2=0.95, area=1.2, height=5)
 _FLOWS = (0.8, 2.0)  # m³/h, a pump's limits in the hard cases
-LOOP = Loop(
+LOOP = one_loop(
     title="Four tanks",
     dt=30.0,
     input="qa",
     output="h2",
     working=(1.0, 1.8),
-    disturbance="opening_2",
-    upset=0.07,
-    truth=four_tanks,
-    equations=lambda: four_tanks(_WRONG),
+    upsets={"opening_2": 0.07},
+    plant=four_tanks(),
+    model=four_tanks(_WRONG),
 )
 
 
@@ -41,6 +40,6 @@ def _two_pumps(title: str, splits: tuple[float, float], pairing: tuple[int, int]
 
 
 def _ceiling() -> Case:
-    plant, model = (ranged(p, ["h2", "h4"], qa=_FLOWS) for p in (LOOP.plant, LOOP.model))
+    plant, model = (ranged(p, ["h2", "h4"], qa=_FLOWS) for p in (four_tanks(), four_tanks(_WRONG)))
     top = plant.steady_state(qa=1.55)["h4"]  # the top quarter of the working range is ruled out
     return Case("Limit on h4", plant, LOOP.dt, {"opening_2": 0.12}, model, {"h4": top})

@@ -9,7 +9,7 @@ from loopbook.core.numerics import Expression
 from loopbook.core.plant import Plant
 from loopbook.core.variables import Variable
 from loopbook.plants.gas_turbine import GasTurbineParameters, fuel_to_power
-from loopbook.studies.loops import Loop, scaled
+from loopbook.studies.loops import one_loop, scaled
 
 
 def _turbine(parameters: GasTurbineParameters | None = None) -> Plant:
@@ -24,14 +24,13 @@ def _turbine(parameters: GasTurbineParameters | None = None) -> Plant:
     return replace(turbine, equations=equations, disturbances=disturbances)
 
 
-LOOP = Loop(
+LOOP = one_loop(
     title="Gas turbine",
     dt=1.0,
     input="fuel_demand",
     output="power",
     working=(0.5, 0.7),
-    disturbance="valve_offset",
-    upset=0.05,
-    truth=_turbine,
-    equations=lambda: _turbine(scaled(GasTurbineParameters, fuel_gain=0.9, fuel_time=1.2)),
+    upsets={"valve_offset": 0.05},
+    plant=_turbine(),
+    model=_turbine(scaled(GasTurbineParameters, fuel_gain=0.9, fuel_time=1.2)),
 )

@@ -3,15 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from loopbook.comparison.learning import SAMPLES
-from loopbook.comparison.protocol import MEASURES
+from loopbook.comparison.campaign import MEASURES
+from loopbook.comparison.records import SAMPLES
+from loopbook.comparison.trials import TOLERANCE
 
-TOLERANCE = 5e-3  # of a measure, or in percentage points if that is more
 
-
-def by_seed(scores: pd.DataFrame, measure: str = "score", samples: int = SAMPLES) -> pd.DataFrame:
-    """One measure, with a row per loop and seed and a column per method. NaN where refused."""
-    rows = scores[scores["samples"] == samples].set_index(["loop", "seed", "method"])[measure]
+def by_seed(scores: pd.DataFrame, samples: int = SAMPLES) -> pd.DataFrame:
+    """The scores, with a row per loop and seed and a column per method. NaN where refused."""
+    rows = scores[scores["samples"] == samples].set_index(["loop", "seed", "method"])["score"]
     order = rows.index.droplevel("method").unique()
     return rows.unstack().reindex(order)[list(rows.index.unique("method"))]
 
@@ -26,6 +25,6 @@ def change(scores: pd.DataFrame, baseline: str, samples: int = SAMPLES) -> pd.Da
 
 def disagreements(stored: pd.DataFrame, fresh: pd.DataFrame) -> pd.DataFrame:
     """The stored rows whose measures differ from those of the same rows run again."""
-    old, new = (table[list(MEASURES)].to_numpy() for table in (stored, fresh))
+    old, new = (table[MEASURES].to_numpy() for table in (stored, fresh))
     close = np.abs(new - old) <= TOLERANCE * np.maximum(np.abs(old), 1)
     return stored[~(close | (np.isnan(old) & np.isnan(new))).all(axis=1)]
