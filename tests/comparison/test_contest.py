@@ -135,7 +135,8 @@ def test_a_controller_that_returns_no_number_gets_no_score():
 def test_a_diverged_trial_scores_infinity_and_does_not_warn(recwarn):
     steep = replace(LAG, equations=lambda v: {"y": 0.3 * (v.u + v.d) + (2 * v.y) ** 15})
     case = replace(CASE, plant=steep)
-    assert trial(case, Integral(-5), scenario(case, "tracking", 0, 0))["score"] == np.inf
+    jolted = replace(scenario(case, "tracking", 0, 0), start={"y": 2.0})
+    assert trial(case, Integral(-5), jolted)["score"] == np.inf
     assert not recwarn
 
 

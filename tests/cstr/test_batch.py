@@ -9,7 +9,7 @@ from loopbook import ControlWarning, Plant, Scenario, Variable, simulate
 from loopbook.control import Pid, PidTuning
 from loopbook.control.law import Law
 from loopbook.studies.cstr import beyond
-from loopbook.studies.cstr.batch import simulate_batch
+from loopbook.studies.cstr.batched.simulation import simulate_batch
 from loopbook.studies.cstr.cases import Case, reactor, scenario, with_noise
 from loopbook.studies.cstr.controllers import LABELS, Switch, thesis_law
 from toy_plants import lag, random_plant, tank

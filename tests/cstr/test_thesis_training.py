@@ -12,12 +12,13 @@ import pytest
 from loopbook import simulate
 from loopbook.control.neural import Network, NeuralController
 from loopbook.core.variables import names, vector
-from loopbook.studies.cstr import reduced_gradient, training_crowd, training_protocol
+from loopbook.studies.cstr import reduced_gradient, training_protocol
 from loopbook.studies.cstr import training_store as store
+from loopbook.studies.cstr.batched import training as batched
+from loopbook.studies.cstr.batched.training import Ensemble, delta_rule, network_of, table_of
 from loopbook.studies.cstr.cases import Case, reactor, scenario
 from loopbook.studies.cstr.controllers import printed_network
 from loopbook.studies.cstr.neural_training import TrainingLoop
-from loopbook.studies.cstr.training_crowd import Crowd, delta_rule, network_of, table_of
 from loopbook.studies.cstr.training_protocol import Learner, Protocol, exact_gradient
 
 SHORT = 150
@@ -27,16 +28,16 @@ CASES = [Case(reference=4, start=18), Case(reference=2, start=3)]
 @pytest.fixture
 def short(monkeypatch):
     """Runs of 15 s."""
-    for module in (training_crowd, reduced_gradient):
+    for module in (batched, reduced_gradient):
         monkeypatch.setattr(module, "STEPS", SHORT)
     return lambda case: replace(scenario(case), steps=SHORT)
 
 
 @pytest.mark.parametrize("kind", ["static", "modified"])
-def test_a_crowd_learns_as_each_network_does_alone(short, kind):
+def test_an_ensemble_learns_as_each_network_does_alone(short, kind):
     nets = [Protocol(kind=kind, rule="pattern", neurons=n).first_network() for n in (4, 2)]
     cases, rates = [CASES, CASES[1:]], np.array([[1e-3, 2e-3], [1e-4, 1e-5], [1e-5, 1e-4]])
-    changes = delta_rule(Crowd(nets[0], [*map(table_of, nets)], cases), rates, online=True)
+    changes = delta_rule(Ensemble(nets[0], [*map(table_of, nets)], cases), rates, online=True)
     for net, own, change, rate in zip(nets, cases, changes, rates.T, strict=True):
         each = rate.repeat([net.v.size + net.w.size, len(net.w), len(net.w)])
         alone = TrainingLoop(reactor(), net, [*map(short, own)]).pattern_epoch(net.weights, each)
@@ -48,10 +49,10 @@ def test_a_batch_sums_the_rule_along_a_run_with_fixed_weights(short):
     net = Protocol(kind="static", rule="batch").first_network()
     run = simulate(reactor(), NeuralController(net), short(CASES[0]))
     errors = (np.array([run[y] for y in run.outputs]).T - [0.25, 0.25, 304]) * net.error_scale
-    crowd = Crowd(net, [table_of(net)], [CASES[:1]])
-    change = delta_rule(crowd, np.ones((3, 1)), online=False)[0][training_crowd.W, :, 0]
+    ensemble = Ensemble(net, [table_of(net)], [CASES[:1]])
+    change = delta_rule(ensemble, np.ones((3, 1)), online=False)[0][batched.W, :, 0]
     assert change == pytest.approx(-errors.T @ np.tanh(errors @ net.v / 2))
-    assert crowd.costs[0] == pytest.approx(9 * np.mean(errors**2))
+    assert ensemble.costs[0] == pytest.approx(9 * np.mean(errors**2))
 
 
 @pytest.mark.parametrize("power", [1, 2])
@@ -71,8 +72,8 @@ def test_the_reduced_gradient_is_the_recursion_of_section_3_2_5(short, power, ga
         b[2, 2] = 0.01
         sensitivity = b @ by_theta + (np.eye(3) + a + b @ by_e) @ sensitivity
         gradient += error**power @ sensitivity / SHORT
-    crowd = Crowd(net, [table_of(net)], [CASES[:1]])
-    (ours,) = reduced_gradient.reduced_gradients(crowd, [power == 2])
+    ensemble = Ensemble(net, [table_of(net)], [CASES[:1]])
+    (ours,) = reduced_gradient.reduced_gradients(ensemble, [power == 2])
     assert network_of(net, ours).weights == pytest.approx(gradient, rel=1e-6)
     assert (np.abs(gradient).max() > 1e55) == (gain > 1)
 

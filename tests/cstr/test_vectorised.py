@@ -2,7 +2,7 @@ import casadi as ca
 import numpy as np
 import pytest
 
-from loopbook.studies.cstr.vectorised import Vectorised, can_vectorise
+from loopbook.studies.cstr.batched.vectorised import Vectorised, can_vectorise
 
 
 @pytest.mark.parametrize("runs", [1, 13])

@@ -7,7 +7,7 @@ from loopbook.plants import gas_turbine as machine
 from loopbook.plants.gas_turbine import GasTurbineParameters, fuel_to_power, gas_turbine
 from loopbook.studies.gas_turbine import STUDY, printed
 from loopbook.studies.gas_turbine.economics import Economics
-from loopbook.studies.gas_turbine.identification import turbine_records, wang_series
+from loopbook.studies.gas_turbine.identification import wang_series
 
 
 def random_state(seed, p):
@@ -68,12 +68,6 @@ def test_the_calibration_holds():
 def test_the_auxiliary_loops_hold_their_references():
     run = simulate(fuel_to_power(), {"fuel_demand": 0.66}, Scenario(dt=1, steps=200))
     assert (run["exhaust_temperature"][-1], run["nox"][-1]) == pytest.approx((800, 42))
-
-
-def test_the_records_are_those_of_the_plain_loop():
-    (u, y), _ = turbine_records(0)
-    run = simulate(fuel_to_power(), {"fuel_demand": u[:100]}, Scenario(dt=1, steps=100))
-    assert run["power"] == pytest.approx(y[:100], rel=1e-12)
 
 
 def test_the_wang_series_by_hand():

@@ -5,7 +5,8 @@ import pytest
 from scipy.optimize import least_squares
 
 from loopbook.control.volterra.iteration import VolterraMpc
-from loopbook.studies.pilot_reactor.ensemble import run_seeds
+from loopbook.studies.pilot_reactor.batched.controllers import Optimum
+from loopbook.studies.pilot_reactor.batched.simulation import run_seeds
 from loopbook.studies.pilot_reactor.experiments import (
     COST,
     LIMITS,
@@ -16,7 +17,6 @@ from loopbook.studies.pilot_reactor.experiments import (
 )
 from loopbook.studies.pilot_reactor.identification import identified
 from loopbook.studies.pilot_reactor.sqp import VolterraSqp
-from loopbook.studies.pilot_reactor.stack import Optimum
 
 pytestmark = pytest.mark.filterwarnings("ignore::loopbook.ControlWarning")
 SIGNALS = ("temperature", "temperature_measured", "temperature_reference", "valve")

@@ -13,7 +13,7 @@ from loopbook.core.plant import Plant
 from loopbook.core.progress import track
 from loopbook.core.run import Run
 from loopbook.core.simulation import simulate
-from loopbook.studies.cstr.batch import simulate_batch
+from loopbook.studies.cstr.batched.simulation import simulate_batch
 from loopbook.studies.cstr.cases import (
     DURATION,
     REFERENCES,

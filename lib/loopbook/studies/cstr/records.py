@@ -9,7 +9,7 @@ import numpy as np
 from loopbook.core.numerics import Array
 from loopbook.core.variables import names
 from loopbook.studies.cache import remembered
-from loopbook.studies.cstr.batch import simulate_batch
+from loopbook.studies.cstr.batched.simulation import simulate_batch
 from loopbook.studies.cstr.campaign import (
     EVERY,
     NOISE_ALONE,

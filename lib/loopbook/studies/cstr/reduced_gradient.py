@@ -6,16 +6,16 @@ import numpy as np
 
 from loopbook.core.numerics import Array
 from loopbook.plants.cstr import EULER_STEP
-from loopbook.studies.cstr.training_crowd import CENTRE, STEPS, WIDTH, Crowd, V, W
+from loopbook.studies.cstr.batched.training import CENTRE, STEPS, WIDTH, Ensemble, V, W
 
 COOLANT_SLOPE = 0.01  # what the listings put for the coolant's effect on temperature
 _HUGE = 1e50
 
 
 def reduced_gradients(
-    crowd: Crowd, squared: Sequence[bool], *, rescaled: bool = False
+    ensemble: Ensemble, squared: Sequence[bool], *, rescaled: bool = False
 ) -> list[Array]:
-    """Section 3.2.5's gradient for each network of a crowd, as a table of weights.
+    """Section 3.2.5's gradient for each network of an ensemble, as a table of weights.
 
     In its Jacobian no input reaches a concentration. It also leaves out the step length and the
     network's scale factors; `rescaled` puts those back. `squared` says for each network whether
@@ -23,7 +23,7 @@ def reduced_gradients(
 
     The recursion is often unstable. Past about 1e200 the result keeps its direction only.
     """
-    weights, like, cells = crowd.weights, crowd.like, np.diff(crowd.first_cells)
+    weights, like, cells = ensemble.weights, ensemble.like, np.diff(ensemble.first_cells)
     dt, per_input, per_error = 1.0, np.ones((3, 1)), np.ones((3, 1))
     if rescaled:
         dt, per_input, per_error = EULER_STEP, like.input_scale[:, None], like.error_scale[:, None]
@@ -31,13 +31,13 @@ def reduced_gradients(
     # C and D obey the same equation, so they share one sensitivity.
     product, temperature, gradient, push = np.zeros((4, *weights.shape))
     with np.errstate(all="ignore"):  # the caller tests for finite results
-        for k, (_, seen, sums, hidden, slopes) in enumerate(crowd.samples(slopes=True)):
+        for k, (_, seen, sums, hidden, slopes) in enumerate(ensemble.samples(slopes=True)):
             slopes[11] = COOLANT_SLOPE
-            a, b = dt * slopes[:9], (dt * per_input * slopes[9:]).take(crowd.run_of, axis=1)
+            a, b = dt * slopes[:9], (dt * per_input * slopes[9:]).take(ensemble.run_of, axis=1)
             back = np.einsum("ic,ic->c", weights[W], b) * (0.5 - 0.5 * hidden**2) / weights[WIDTH]
-            closed = a[6:] + per_error * crowd.total(weights[V], back)
+            closed = a[6:] + per_error * ensemble.total(weights[V], back)
             entries = np.array([1 + a[0], a[2], closed[0] + closed[1], 1 + closed[2]])
-            cc, ct, tc, tt = entries.take(crowd.run_of, axis=1)
+            cc, ct, tc, tt = entries.take(ensemble.run_of, axis=1)
 
             back *= shrink
             push[V], push[W] = back * seen, shrink * hidden * b
@@ -52,9 +52,11 @@ def reduced_gradients(
             gradient += (pull[0] + pull[1]) * product
             gradient += pull[2] * temperature
             if k % 20 == 0:
-                sizes = np.maximum.reduceat(np.abs(temperature).max(axis=0), crowd.first_cells[:-1])
+                sizes = np.maximum.reduceat(
+                    np.abs(temperature).max(axis=0), ensemble.first_cells[:-1]
+                )
                 factor = np.where(sizes > _HUGE, 1 / _HUGE, 1.0).repeat(cells)
                 for array in (product, temperature, gradient, shrink):
                     array *= factor
         gradient /= STEPS * np.maximum(shrink, _HUGE**-3)
-        return [part.mean(axis=-1) for part in crowd.by_network(gradient)]
+        return [part.mean(axis=-1) for part in ensemble.by_network(gradient)]

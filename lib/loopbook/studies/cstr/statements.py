@@ -10,7 +10,7 @@ from loopbook.core.numerics import Array
 from loopbook.core.variables import limits, names
 from loopbook.studies.claim import Cause, Claim, Role, claim
 from loopbook.studies.cstr import readings
-from loopbook.studies.cstr.batch import Batch, simulate_batch
+from loopbook.studies.cstr.batched.simulation import Batch, simulate_batch
 from loopbook.studies.cstr.campaign import (
     DISTURBED,
     NOISE_ALONE,

@@ -14,19 +14,19 @@ from loopbook.control.neural import Network
 from loopbook.core.numerics import Array
 from loopbook.core.parameters import Parameters, parameter
 from loopbook.core.progress import track
-from loopbook.studies.cstr.cases import STARTS, Case
-from loopbook.studies.cstr.controllers import NETWORKS, printed_network
-from loopbook.studies.cstr.neural_training import Training, TrainingLoop
-from loopbook.studies.cstr.reduced_gradient import reduced_gradients
-from loopbook.studies.cstr.training import Recipe, loop_of, random_network
-from loopbook.studies.cstr.training_crowd import (
+from loopbook.studies.cstr.batched.training import (
     STEPS,
-    Crowd,
+    Ensemble,
     W,
     delta_rule,
     network_of,
     table_of,
 )
+from loopbook.studies.cstr.cases import STARTS, Case
+from loopbook.studies.cstr.controllers import NETWORKS, printed_network
+from loopbook.studies.cstr.neural_training import Training, TrainingLoop
+from loopbook.studies.cstr.reduced_gradient import reduced_gradients
+from loopbook.studies.cstr.training import Recipe, loop_of, random_network
 
 ITERATIONS = {"static": 5000, "modified": 5000, "dynamic": 15_000}  # sections 3.2.3 to 3.2.5
 LISTED_REFERENCE = {"static": 5, "modified": 5, "dynamic": 1}  # in the programs for 20 starts
@@ -186,22 +186,22 @@ def _pass(learners: Sequence[Learner]) -> list[tuple[Array, Array]]:
     """For each learner, its starts' costs and one iteration's change of its weights."""
     protocols = [one.protocol for one in learners]
     like, rule = printed_network(protocols[0].kind), protocols[0].rule
-    crowd = Crowd(like, [one.table for one in learners], [p.cases for p in protocols])
+    ensemble = Ensemble(like, [one.table for one in learners], [p.cases for p in protocols])
     if rule in _DELTA_RULES:
         rates = [
             one.rates / (STEPS if one.protocol.rule == "batch mean" else 1) for one in learners
         ]
-        by_run = delta_rule(crowd, np.transpose(rates), online=rule == "pattern")
+        by_run = delta_rule(ensemble, np.transpose(rates), online=rule == "pattern")
         changes = [change.mean(axis=-1) for change in by_run]
         if rule == "pattern":  # the listings mean to average w too, but take the last start's
             for change, runs in zip(changes, by_run, strict=True):
                 change[W] = runs[W, :, -1]
-        return list(zip(crowd.costs, changes, strict=True))
+        return list(zip(ensemble.costs, changes, strict=True))
     if rule == "exact":
         pairs = [exact_gradient(one.table, one.protocol.cases) for one in learners]
     else:
-        gradients = reduced_gradients(crowd, [p.rule == "squared" for p in protocols])
-        pairs = list(zip(crowd.costs, gradients, strict=True))
+        gradients = reduced_gradients(ensemble, [p.rule == "squared" for p in protocols])
+        pairs = list(zip(ensemble.costs, gradients, strict=True))
     return [
         (costs, -one.rates.repeat([6, 1, 1])[:, np.newaxis] * gradient)
         for one, (costs, gradient) in zip(learners, pairs, strict=True)

@@ -6,8 +6,9 @@ from functools import cache, partial
 
 import numpy as np
 
-from loopbook.core.numerics import Array, FastFunction
-from loopbook.core.variables import vector
+from loopbook.core.numerics import Array
+from loopbook.core.scenario import Scenario
+from loopbook.core.simulation import simulate
 from loopbook.identification.arx import Arx, fit_arx
 from loopbook.identification.regressors import Lags, Records, checked_records
 from loopbook.plants.gas_turbine import fuel_to_power
@@ -21,6 +22,7 @@ REDUCED = Lags.orders(2, 2)
 DEMAND_RANGE = (0.29, 0.965)
 _TURBINE_SAMPLES = 1500
 RESIDUAL = 0.21973  # MW, the one-step error of the fuzzy model in Table 5.2
+_turbine = cache(fuel_to_power)
 
 
 def wang_series(u: Array) -> Array:
@@ -47,21 +49,11 @@ def wang_records(seed: int, lowest: float = 0.0, validation: str = WHITE) -> tup
 
 
 @cache
-def _turbine_response() -> tuple[FastFunction, FastFunction, Array, Array]:
-    """A whole record in one call, for speed; a test holds it equal to `simulate`."""
-    plant, samples = fuel_to_power(), 2 * _TURBINE_SAMPLES
-    advance, read = plant.stepper(1.0).mapaccum(samples), plant.reader(["power"]).map(samples)
-    start, inlet = vector(plant.states, {}), vector(plant.disturbances, {})
-    return FastFunction(advance), FastFunction(read), start, inlet
-
-
-@cache
 def turbine_records(seed: int) -> tuple[Record, Record]:
     """1500 samples of fuel demand and power (MW) to fit and the next 1500 to validate."""
-    advance, read, start, inlet = _turbine_response()
     u = np.random.default_rng(seed).uniform(*DEMAND_RANGE, 2 * _TURBINE_SAMPLES)
-    states = np.column_stack([start, advance(start, u, inlet)[0][:, :-1]])
-    return _halves(u, read(states, u, inlet)[0].ravel())
+    run = simulate(_turbine(), {"fuel_demand": u}, Scenario(dt=1.0, steps=len(u)))
+    return _halves(u, run["power"])
 
 
 @cache

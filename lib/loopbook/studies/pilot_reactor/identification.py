@@ -54,7 +54,7 @@ def rest(variant: str, valve: float = CENTRE) -> dict[str, float]:
 
 
 def respond(variant: str, valve: Array) -> Array:
-    """The temperature under a sequence of openings, from rest at 60 %."""
+    """The temperature under a sequence of openings, from rest at 60 %, as `simulate` gives it."""
     start = rest(variant)
     state = [start["temperature"], start["concentration"]]
     rollout = reactor(variant).stepper(DT).mapaccum(len(valve))

@@ -11,7 +11,8 @@ from loopbook.core.numerics import Array
 from loopbook.core.run import Run
 from loopbook.identification.volterra import VolterraModel
 from loopbook.metrics import rmse
-from loopbook.studies.pilot_reactor.ensemble import run_seeds
+from loopbook.studies.pilot_reactor.batched.controllers import Iteration, Optimum
+from loopbook.studies.pilot_reactor.batched.simulation import run_seeds
 from loopbook.studies.pilot_reactor.experiments import (
     REST_OPENING,
     TUNING,
@@ -32,7 +33,6 @@ from loopbook.studies.pilot_reactor.identification import (
     record,
 )
 from loopbook.studies.pilot_reactor.readings import CHOICES, LINEAR_MODEL
-from loopbook.studies.pilot_reactor.stack import Iteration, Optimum
 from loopbook.studies.readings import SEEDS
 
 WEIGHTS = (0.1, 0.8, 10, 100, 1000, 10000)

@@ -9,7 +9,7 @@ from loopbook.control.law import Law
 from loopbook.control.neural import NeuralController
 from loopbook.core.numerics import Array
 from loopbook.studies.cstr import beyond
-from loopbook.studies.cstr.batch import simulate_batch
+from loopbook.studies.cstr.batched.simulation import simulate_batch
 from loopbook.studies.cstr.campaign import EVERY, OUTPUTS, plant_for, settling_times, targets_of
 from loopbook.studies.cstr.cases import DURATION, REFERENCES, STARTS, Case, reactor, scenario
 from loopbook.studies.cstr.controllers import LABELS, thesis_law

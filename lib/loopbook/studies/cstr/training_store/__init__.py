@@ -18,10 +18,10 @@ from loopbook.core.files import DATA, replacing
 from loopbook.core.progress import show_progress, track
 from loopbook.core.variables import limits, require_known
 from loopbook.studies.cstr import training
+from loopbook.studies.cstr.batched.training import STEPS, Ensemble, table_of
 from loopbook.studies.cstr.cases import REFERENCES, STARTS, Case, reactor
 from loopbook.studies.cstr.controllers import NETWORKS, dbp_scale, printed_network
 from loopbook.studies.cstr.reduced_gradient import reduced_gradients
-from loopbook.studies.cstr.training_crowd import STEPS, Crowd, table_of
 from loopbook.studies.cstr.training_protocol import (
     ITERATIONS,
     LISTED_REFERENCE,
@@ -61,15 +61,15 @@ def examine(networks: Sequence[Network]) -> list[Row]:
     at reference N, and ``worst`` that of the worst run. ``chatter`` is an input's mean move per
     sample in the last 100 s, as a share of its range, for the input that moves most.
     """
-    crowd = Crowd(networks[0], [table_of(n) for n in networks], [EXAM] * len(networks))
+    ensemble = Ensemble(networks[0], [table_of(n) for n in networks], [EXAM] * len(networks))
     low, high = limits(reactor().inputs)
-    moved, held = np.zeros((2, *crowd.state[-3:].shape))
+    moved, held = np.zeros((2, *ensemble.state[-3:].shape))
     with np.errstate(over="ignore"):  # ruined weights only saturate the neurons
-        for k, sample in enumerate(crowd.samples()):
+        for k, sample in enumerate(ensemble.samples()):
             if k >= STEPS - _LAST:
-                moved += np.abs(crowd.state[-3:] - held)
-            held, errors = crowd.state[-3:].copy(), sample.errors
-    ends = crowd.runs_by_network(np.mean((dbp_scale(networks[0]) * errors) ** 2, axis=0))
+                moved += np.abs(ensemble.state[-3:] - held)
+            held, errors = ensemble.state[-3:].copy(), sample.errors
+    ends = ensemble.runs_by_network(np.mean((dbp_scale(networks[0]) * errors) ** 2, axis=0))
     references = np.array([case.reference for case in EXAM])
     return [
         {
@@ -79,7 +79,9 @@ def examine(networks: Sequence[Network]) -> list[Row]:
             **{f"offset_{r}": np.sqrt(end[references == r].mean()) for r in REFERENCES},
             "chatter": np.max(moves.mean(axis=1) / (high - low)) / _LAST,
         }
-        for costs, end, moves in zip(crowd.costs, ends, crowd.runs_by_network(moved), strict=True)
+        for costs, end, moves in zip(
+            ensemble.costs, ends, ensemble.runs_by_network(moved), strict=True
+        )
     ]
 
 
@@ -108,8 +110,8 @@ def angles(protocols: Sequence[Protocol]) -> list[Row]:
     rows = [{k: getattr(p, k) for k in ("rule", "starts", "reference", "seed")} for p in protocols]
     true = {}
     for name, rescaled in (("angle", False), ("rescaled", True)):
-        crowd = Crowd(printed_network("dynamic"), tables, cases)
-        gradients = reduced_gradients(crowd, squared, rescaled=rescaled)
+        ensemble = Ensemble(printed_network("dynamic"), tables, cases)
+        gradients = reduced_gradients(ensemble, squared, rescaled=rescaled)
         for row, table, own, gradient in zip(rows, tables, cases, gradients, strict=True):
             if (key := (table.tobytes(), own)) not in true:
                 true[key] = exact_gradient(table, own)[1]

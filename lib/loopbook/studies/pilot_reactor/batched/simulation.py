@@ -1,4 +1,8 @@
-"""Several tests for every seed at once: the runs of `close_loop`, many times faster."""
+"""The twin of `experiments.close_loop`: several tests for every seed at once.
+
+It is seven times as fast on 20 seeds. ``test_side_by_side_equals_the_plain_loop`` holds the two
+equal.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,6 +15,13 @@ from loopbook.core.scenario import sample
 from loopbook.core.simulation import sensor_noise
 from loopbook.core.variables import vector
 from loopbook.identification.volterra import VolterraModel
+from loopbook.studies.pilot_reactor.batched.controllers import (
+    Iteration,
+    Optimum,
+    history,
+    kernels,
+    stackable,
+)
 from loopbook.studies.pilot_reactor.experiments import (
     TUNING,
     ReactorTest,
@@ -19,7 +30,6 @@ from loopbook.studies.pilot_reactor.experiments import (
     scenario,
 )
 from loopbook.studies.pilot_reactor.identification import CENTRE, DT, MEMORY, SCALE, reactor
-from loopbook.studies.pilot_reactor.stack import Iteration, Optimum, history, kernels, stackable
 
 _UNITS = {
     "temperature": "K",

@@ -7,7 +7,7 @@ import numpy as np
 
 from loopbook.core.numerics import Array
 from loopbook.core.run import Run
-from loopbook.studies.pilot_reactor.ensemble import run_seeds
+from loopbook.studies.pilot_reactor.batched.simulation import run_seeds
 from loopbook.studies.pilot_reactor.experiments import (
     ReactorTest,
     improvement,
@@ -18,7 +18,7 @@ from loopbook.studies.readings import SEEDS
 
 
 @dataclass(frozen=True, eq=False)
-class Contest:
+class PairedRuns:
     """One pair of runs per seed. Gains are per cent saved against the linear controller."""
 
     linear: list[Run]
@@ -29,7 +29,7 @@ class Contest:
     @property
     def error_gain(self) -> Array:
         """In the paper's squared error (22)."""
-        return np.array(list(map(improvement, self.linear, self.rival)))
+        return np.array([improvement(*pair) for pair in zip(self.linear, self.rival, strict=True)])
 
     @property
     def cost_gain(self) -> Array:
@@ -46,7 +46,7 @@ class Contest:
         return int(sum((run.status != "ok").sum() for run in self.rival))
 
 
-def contests(tests: Sequence[ReactorTest], move_weight: float = 0.8) -> list[Contest]:
+def run_pairs(tests: Sequence[ReactorTest], move_weight: float = 0.8) -> list[PairedRuns]:
     """Both controllers with the paper's horizons and the same noise, in each of the tests.
 
     The tests may differ in their opening and their step. Each seed's two models are fitted to the
@@ -56,6 +56,6 @@ def contests(tests: Sequence[ReactorTest], move_weight: float = 0.8) -> list[Con
     linear = run_seeds(tests, [model(e, linear=True) for e in seeded], move_weight)
     rival = run_seeds(tests, [model(e) for e in seeded], move_weight)
     return [
-        Contest(*pair, move_weight, tests[0].filter_time)
+        PairedRuns(*pair, move_weight, tests[0].filter_time)
         for pair in zip(linear, rival, strict=True)
     ]

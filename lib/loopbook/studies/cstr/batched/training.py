@@ -1,7 +1,7 @@
-"""Many networks of any sizes, each on its own runs, stepped together by NumPy.
+"""The twin of `TrainingLoop`: many networks of any sizes, stepped together by NumPy.
 
-The thesis trains for thousands of passes of 60,000 samples each, and we need many seeds. One run
-at a time, that would take days.
+It is three times as fast on 20 networks with 20 starts each.
+``test_an_ensemble_learns_as_each_network_does_alone`` holds the two equal.
 """
 
 from collections.abc import Iterator, Sequence
@@ -18,10 +18,10 @@ from loopbook.control.neural import Network
 from loopbook.core.numerics import Array
 from loopbook.core.variables import vector
 from loopbook.plants.cstr import EULER_STEP
+from loopbook.studies.cstr.batched.vectorised import Vectorised
 from loopbook.studies.cstr.campaign import targets_of
 from loopbook.studies.cstr.cases import Case, reactor, scenario
 from loopbook.studies.cstr.controllers import dbp_scale, printed_network
-from loopbook.studies.cstr.vectorised import Vectorised
 
 STEPS = 2999  # of each run in the thesis's training programs
 OUTPUTS = slice(2, 5)  # C, D and temperature, among the states
@@ -38,7 +38,7 @@ def network_of(like: Network, table: Array) -> Network:
 
 
 class Sample(NamedTuple):
-    """One instant. The last axis runs over the crowd's cells, or where noted its runs."""
+    """One instant. The last axis runs over the ensemble's cells, or where noted its runs."""
 
     errors: Array  # scaled, by run
     seen: Array  # the network's inputs
@@ -47,7 +47,7 @@ class Sample(NamedTuple):
     slopes: Array  # by run: the rows of ∂ẏ/∂y, then the last row of ∂ẏ/∂u
 
 
-class Crowd:
+class Ensemble:
     """Each table of weights in closed loop on each of its cases, which must be undisturbed.
 
     A *cell* is one neuron in one run. Every run has its own copy of the weights, because pattern
@@ -140,18 +140,18 @@ def _step_function(slopes: bool) -> ca.Function:
     return ca.Function("step", [ca.vertcat(x, held), output], results, {"cse": True})
 
 
-def delta_rule(crowd: Crowd, rates: Array, online: bool) -> list[Array]:
+def delta_rule(ensemble: Ensemble, rates: Array, online: bool) -> list[Array]:
     """What one pass of section 3.2.3's rule adds to the weights, by network and run.
 
     `rates` has a column for each network: its rate for v and w, for centres and for widths.
     `online` applies each sample's change at once, which is pattern training. Batch training only
     adds them up.
     """
-    weights, first = crowd.weights, crowd.weights.copy()
+    weights, first = ensemble.weights, ensemble.weights.copy()
     learnt = weights if online else weights.copy()
-    rate, centre_rate, width_rate = rates.repeat(np.diff(crowd.first_cells), axis=1)
+    rate, centre_rate, width_rate = rates.repeat(np.diff(ensemble.first_cells), axis=1)
     with np.errstate(all="ignore"):  # the caller tests for finite weights
-        for _, seen, sums, hidden, _ in crowd.samples():
+        for _, seen, sums, hidden, _ in ensemble.samples():
             back = np.einsum("ic,ic->c", weights[W], seen[:3])
             back *= (0.5 - 0.5 * hidden**2) / weights[WIDTH]
             for rows, step in ((learnt[V], rate * back), (learnt[W], rate * hidden)):
@@ -159,4 +159,4 @@ def delta_rule(crowd: Crowd, rates: Array, online: bool) -> list[Array]:
                     row -= step * error
             learnt[CENTRE] += centre_rate * back
             learnt[WIDTH] += width_rate * back * sums
-    return crowd.by_network(learnt - first)
+    return ensemble.by_network(learnt - first)

@@ -1,4 +1,8 @@
-"""Many runs of one loop at once, from the same equations and laws as `simulate`."""
+"""The twin of `simulate` for explicit laws, from the same equations and laws.
+
+It is five times as fast on one run, and about a hundred times on 400.
+``tests/cstr/test_batch.py`` holds the two equal.
+"""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -16,7 +20,7 @@ from loopbook.core.run import ControlWarning
 from loopbook.core.scenario import Profile, Scenario, sample
 from loopbook.core.simulation import check_names, sensor_noise
 from loopbook.core.variables import Variable, names, vector
-from loopbook.studies.cstr.vectorised import Vectorised, can_vectorise
+from loopbook.studies.cstr.batched.vectorised import Vectorised, can_vectorise
 
 MAX_VALUES = 60_000_000  # in the record, or in the profiles: about 0.5 GB
 _SIDE_BY_SIDE = 80  # from this many runs, NumPy across the runs beats CasADi along each
@@ -47,7 +51,7 @@ def simulate_batch(
     record: Sequence[str] | None = None,
     every: int = 1,
 ) -> Batch:
-    """What `simulate` gives for each scenario, many times faster.
+    """What `simulate` gives for each scenario.
 
     Parameters
     ----------
@@ -131,10 +135,10 @@ def _step_function(
     stepper, nx, ny = plant.stepper(dt), len(plant.states), len(plant.outputs)
     symbol = ca.SX.sym if stepper.is_a("SXFunction") else ca.MX.sym
     x, held, memory, total = (symbol("z", n) for n in (nx, len(plant.inputs), len(law.memory), 1))
-    sizes = (ny, len(plant.disturbances), ny * noisy, nx * noisy)
-    reference, d, y_noise, x_noise = given = [symbol("s", n) for n in sizes]
+    reference, d = symbol("reference", ny), symbol("d", len(plant.disturbances))
+    noise = [symbol("on_y", ny), symbol("on_x", nx)] if noisy else []
     y = plant.reader(plant.outputs)(x, held, d)
-    seen = (y + y_noise, x + x_noise) if noisy else (y, x)
+    seen = (y + noise[0], x + noise[1]) if noisy else (y, x)
     wanted, remembered = law.equations(memory, Symbols(*seen, held, reference, dt))
     if wanted.numel() != held.numel():
         raise ValueError(f"the law gives {wanted.numel()} inputs; the plant has {held.numel()}")
@@ -142,7 +146,7 @@ def _step_function(
     after = ca.vertcat(stepper(x, u, d), u, remembered, total + ca.sum1(wanted))
     # As in a `Run`, outputs are read before the move and everything else after it.
     values = [plant.reader([name])(x, held if name in plant.outputs else u, d) for name in record]
-    arguments = [ca.vertcat(x, held, memory, total), ca.vertcat(*given)]
+    arguments = [ca.vertcat(x, held, memory, total), ca.vertcat(reference, d, *noise)]
     results = [ca.densify(after), ca.densify(ca.vertcat(*values))]
     return ca.Function("loop", arguments, results, {"cse": True})
 
