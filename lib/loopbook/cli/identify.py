@@ -2,12 +2,10 @@
 
 import argparse
 import math
-from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from loopbook.cli.output import check_plot_target, print_columns, print_json, warn
-from loopbook.core.files import replacing
+from loopbook.cli.output import check_plot_target, optional_output, print_columns, print_json, warn
 
 if TYPE_CHECKING:
     from loopbook.workbench.identify.response import Response
@@ -80,18 +78,17 @@ def execute(options: argparse.Namespace) -> None:
             raise ValueError(f"cannot write {target}: it is also a log or the other output")
         taken.append(target.resolve())
 
-    with ExitStack() as outputs:
-        save, plot = (
-            p and outputs.enter_context(replacing(p)) for p in (options.save, options.plot)
-        )
+    with optional_output(options.save) as save, optional_output(options.plot) as plot:
         settings = {name: getattr(options, name) for name in _KEYWORDS.split()}
         result = identify(options.files, options.input, options.output, **settings)
         if save:
             result.model.save(save)
         if plot:
-            from loopbook.views.identification import save_residuals
+            from loopbook.views.figures import saving
+            from loopbook.views.identification import plot_residuals
 
-            save_residuals(result, plot)
+            with saving(plot):
+                plot_residuals(result)
 
     for note in result.notes:
         warn(note)

@@ -4,9 +4,12 @@ import json
 import math
 import sys
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
+
+from loopbook.core.files import replacing
 
 _PLOT_FORMATS = (".png", ".svg", ".pdf")
 
@@ -32,6 +35,11 @@ def print_columns(rows: Sequence[Sequence[str]]) -> None:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         print("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def optional_output(path: Path | None) -> AbstractContextManager[Path | None]:
+    """A scratch file that replaces `path` if all goes well; or None, if none was asked for."""
+    return replacing(path) if path else nullcontext()
 
 
 def check_plot_target(path: Path | None) -> None:

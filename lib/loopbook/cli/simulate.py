@@ -1,13 +1,11 @@
 """``loopbook simulate``: one run of a study's main scenario."""
 
 import argparse
-from contextlib import ExitStack
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from loopbook.cli.output import check_plot_target, print_columns, print_json, warn
-from loopbook.core.files import replacing
+from loopbook.cli.output import check_plot_target, optional_output, print_columns, print_json, warn
 from loopbook.studies import load_study, study_names
 
 
@@ -37,16 +35,16 @@ def execute(options: argparse.Namespace) -> None:
     if options.csv and options.plot and options.csv.resolve() == options.plot.resolve():
         raise ValueError(f"--csv and --plot both name {options.csv}")
 
-    with ExitStack() as outputs:
-        csv, plot = (p and outputs.enter_context(replacing(p)) for p in (options.csv, options.plot))
+    with optional_output(options.csv) as csv, optional_output(options.plot) as plot:
         run = setup.run(*settings)
         metrics = {name: float(value) for name, value in study.metrics(run).items()}
         if csv:
             run.to_frame().to_csv(csv)
         if plot:
-            from loopbook.views.figures import save_run
+            from loopbook.views.figures import plot_runs, saving
 
-            save_run(run, controller, study.time_unit, plot)
+            with saving(plot):
+                plot_runs({controller: run}, time_unit=study.time_unit)
 
     for note in run.notes:
         warn(note)

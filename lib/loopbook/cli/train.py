@@ -1,12 +1,10 @@
 """``loopbook train``: train one of the CSTR's neurocontrollers, and test it on other runs."""
 
 import argparse
-from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
-from loopbook.cli.output import print_columns, print_json, warn
-from loopbook.core.files import replacing
+from loopbook.cli.output import optional_output, print_columns, print_json, warn
 
 
 def register(commands: Any) -> None:
@@ -52,8 +50,7 @@ def execute(options: argparse.Namespace) -> None:
     if not job.has_the_form_of_its_kind:
         warn(f"{options.resume} is not a {options.kind} network, and keeps its own form")
 
-    with ExitStack() as outputs:
-        out = options.out and outputs.enter_context(replacing(options.out))
+    with optional_output(options.out) as out:
         result, done = job.run()
         if out:
             result.network.save(out)

@@ -68,7 +68,8 @@ def _print_process(advice: "Advice") -> None:
     process, output = advice.process, advice.plant.outputs[0]
     gain = f"{process.gain:.4g} {_ratio(advice, output, process.input)}"
     parts = [f"integrating, {gain} per second" if process.integrating else f"gain {gain}"]
-    parts += [f"time constant {process.time_constant:.4g} s"] * bool(process.time_constant)
+    if process.time_constant:
+        parts.append(f"time constant {process.time_constant:.4g} s")
     parts.append(f"dead time {round(process.dead_time / advice.dt, 3) * advice.dt:.4g} s")
     print(f"{process.input} to {output}: {', '.join(parts)}.")
     if process.second_time_constant:
@@ -110,5 +111,5 @@ def _print_settings(advice: "Advice", report: dict[str, Any]) -> None:
         keys = ("gain", "integral_time", "derivative_time")
         print(name, f"PidTuning({', '.join(f'{k}={loop[k]:.4g}' for k in keys if loop[k])})")
     settings = ", ".join(f"{key}={value!r}" for key, value in report["mpc"]["tuning"].items())
-    slower = ", which is often enough" * (advice.mpc_dt > advice.dt)
+    slower = ", which is often enough" if advice.mpc_dt > advice.dt else ""
     print(f"MPC: NepsacTuning({settings})\n     every {advice.mpc_dt:g} s{slower}")

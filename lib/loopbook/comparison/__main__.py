@@ -35,21 +35,15 @@ def main(arguments: Sequence[str] | None = None) -> None:
     parser.add_argument("--loops", nargs="+", metavar="NAME", help="loops or cases (default: all)")
     parser.add_argument("--methods", nargs="+", metavar="NAME", help="methods (default: all)")
     options = parser.parse_args(arguments)
-    every = (
-        (list(book_cases()), list(ENTRANTS)) if options.contest else (list(LOOPS), list(METHODS))
-    )
-    chosen = []
-    for kind, given, known in zip(
-        ("loop", "method"), (options.loops, options.methods), every, strict=True
-    ):
-        try:
-            require_known(given or [], known, kind)
-        except ValueError as error:
-            parser.error(str(error))
-        chosen.append([name for name in known if name in (given or known)])
-    loops, methods = chosen
+    all_loops, all_methods = (book_cases(), ENTRANTS) if options.contest else (LOOPS, METHODS)
+    try:
+        loops = _in_order(options.loops, list(all_loops), "loop")
+        methods = _in_order(options.methods, list(all_methods), "method")
+    except ValueError as error:
+        parser.error(str(error))
     folder = options.output or FOLDER
-    if (loops, methods) != every and not (options.output or options.contest):
+    whole = len(loops) == len(all_loops) and len(methods) == len(all_methods)
+    if not whole and not (options.output or options.contest):
         parser.error("a part of the campaign would replace the book's results; give --output")
     if not (folder.is_dir() and os.access(folder, os.W_OK)):
         parser.error(f"{folder} must be an existing folder that you can write to; give --output")
@@ -66,6 +60,11 @@ def main(arguments: Sequence[str] | None = None) -> None:
         results = Campaign(loops=loops, methods=methods).run(executor)
     save_results(results, folder)
     print(f"Wrote {len(results.tuning)} tuning and {len(results.scores)} scored runs to {folder}")
+
+
+def _in_order(given: list[str] | None, known: list[str], kind: str) -> list[str]:
+    require_known(given or [], known, kind)
+    return [name for name in known if given is None or name in given]
 
 
 if __name__ == "__main__":

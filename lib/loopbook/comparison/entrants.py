@@ -1,6 +1,6 @@
 """The contest's methods. Knobs are in units in which bands, working ranges and dt are all 1."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Any
@@ -64,10 +64,14 @@ def _pid_knobs(case: Case, objective: str) -> Knobs:
     return knobs | (override if case.ceilings else {})
 
 
+def _per_loop(knobs: dict[str, float], name: str, loops: Iterable[int]) -> Array:
+    return np.array([knobs[f"{name}{j + 1}"] for j in loops])
+
+
 def _pid(brief: Brief, td: float = 0.0, b: float = 1.0, **knobs: float) -> Controller:
     case, inputs = brief.case, range(len(brief.case.spans))
     actuators = replace(case.limits(), y_max=np.inf)
-    k, ti = (np.array([knobs[f"{name}{j + 1}"] for j in case.paired]) for name in ("k", "ti"))
+    k, ti = _per_loop(knobs, "k", case.paired), _per_loop(knobs, "ti", case.paired)
     tuning = PidTuning(
         gain=tuple(k / case.gains[case.paired, inputs]),
         integral_time=tuple(ti * case.dt),
@@ -94,7 +98,7 @@ def _aided_knobs(case: Case, objective: str) -> Knobs:
 
 def _aided(brief: Brief, lag: float, b: float = 1.0, **knobs: float) -> Controller:
     case, loops = brief.case, range(len(brief.case.bands))
-    k, ti = (np.array([knobs[f"{name}{j + 1}"] for j in loops]) for name in ("k", "ti"))
+    k, ti = _per_loop(knobs, "k", loops), _per_loop(knobs, "ti", loops)
     tuning = PidTuning(gain=tuple(k), integral_time=tuple(ti * case.dt), setpoint_weight=b)
     return AidedPi(case, tuning, lag, tested_model(brief))
 

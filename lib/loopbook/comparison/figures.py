@@ -87,13 +87,13 @@ def plot_map(changes: pd.DataFrame, entrants: Sequence[str]) -> None:
             key, text = (entrants[column], objective, _titles()[row]), "·"
             if key in changes.index:
                 mean, _, _, verdict = changes.loc[key]
-                text = {"tie": "=", "none": "×"}.get(
-                    verdict, f"{mean:+.{int(abs(mean) < 1)}f}".replace("-", "−")
-                )
-                if verdict in ("better", "worse"):
+                if verdict in ("tie", "none"):
+                    text = "=" if verdict == "tie" else "×"
+                else:
+                    text = format(mean, "+.1f" if abs(mean) < 1 else "+.0f").replace("-", "−")
                     strength = 0.15 + min(abs(mean), 25) / 55
                     colours[row, column] = to_rgba(_VERDICTS[verdict][0], strength)
-            ax.text(column, row, text, ha="center", va="center", size=7 if text[1:] else 9)
+            ax.text(column, row, text, ha="center", va="center", size=7 if len(text) > 1 else 9)
         ax.imshow(colours, aspect="auto")
         ax.set_xticks(range(len(entrants)), entrants, rotation=90)
         ax.grid(False)

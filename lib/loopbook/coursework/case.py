@@ -75,13 +75,13 @@ class BaseCase(ABC):
         return pd.DataFrame(rows, list(self._shown), ["meaning", "value", "unit"])
 
     def run(self, tuning: Parameters) -> Run:
-        """The test on which a tuning is judged."""
+        """The test on which a `tuning` is judged."""
         kind = self.TUNING.__name__
         require(type(tuning) is self.TUNING, f"expected a {kind}, not {type(tuning).__name__}")
         return _remembered_run(self, tuning)
 
     def report(self, tuning: Parameters) -> pd.DataFrame:
-        """Each line of the specification, beside what the tuning achieves."""
+        """Each line of the specification, beside what the `tuning` achieves."""
         rows = {
             m.name: (m.value, m.limit, m.unit, bool(m.value <= m.limit))
             for m in self._measures(self._completed_run(tuning))
@@ -89,7 +89,7 @@ class BaseCase(ABC):
         return pd.DataFrame(list(rows.values()), list(rows), ["yours", "limit", "unit", "met"])
 
     def check_tuning(self, tuning: Parameters, allowance: float = 0.0) -> None:
-        """Fail unless every limit is kept, once widened by the fraction `allowance`."""
+        """Fail unless the `tuning` keeps every limit, once widened by the fraction `allowance`."""
         failures = [
             f"the {m.name} limit is exceeded{m.where} by {m.value - m.limit:.2g} {m.unit}".rstrip()
             + f" ({m.value:.4g} against {m.limit:g})"

@@ -68,7 +68,7 @@ class _Neuron:
 
 
 class Case(BaseCase):
-    """A reactor with another wall and jacket, whose temperature is to be raised."""
+    """A reactor whose temperature is to be raised, drawn from a student's `identifier`."""
 
     NAME, TUNING = "cstr", Tuning
     RANGES: ClassVar = {
@@ -83,7 +83,7 @@ class Case(BaseCase):
         return _plant(self["wall"], self["jacket"])[0]
 
     def loop(self, weights: ArrayLike, samples: int = STEPS) -> Loop:
-        """The test of `run` for weights (w1, w2), without the coolant's limits."""
+        """So many `samples` of the test of `run` for `weights` (w1, w2), with no coolant limits."""
         rest, closed = _plant(self["wall"], self["jacket"])[1], _closed_loop(self.plant)
         start = np.array([*vector(self.plant.states, rest), rest["coolant"], 0])
         reference = rest["temperature"] + self["step"]
@@ -93,7 +93,7 @@ class Case(BaseCase):
         return Loop(z, reference - z @ c, c, *stacks)
 
     def check_slopes(self, neuron_slopes: Callable[..., Any]) -> None:
-        """Both derivatives must agree with finite differences."""
+        """Both derivatives from your `neuron_slopes` must agree with finite differences."""
         p, w = np.array([1.5, -0.4]), np.array([0.6, 0.9])
         by_p, by_w = numbers(neuron_slopes(p.copy(), w.copy(), SPAN), (2, 2), "the pair of slopes")
         for name, found, measured in (
@@ -107,7 +107,7 @@ class Case(BaseCase):
         passed("both slopes agree with finite differences")
 
     def check_sensitivities(self, sensitivities: Callable[..., Any]) -> None:
-        """S(k) must be what nudging each weight does to the state, sample by sample."""
+        """S(k) from your `sensitivities` must be what nudging each weight does to the state."""
         answer = sensitivities(*self.loop(_TRIAL_WEIGHTS, 30)[3:])
         index = first_difference(numbers(answer, (31, 9, 2), "S"), self._nudged(), 1e-5)
         hints = {0: "the start does not depend on the weights", 1: "look at the term in g_w"}
@@ -117,7 +117,7 @@ class Case(BaseCase):
         passed("the recursion agrees with finite differences over 30 samples")
 
     def check_gradient(self, gradient: Callable[..., Any]) -> None:
-        """Given correct sensitivities, the gradient must be the slope of the cost."""
+        """Given correct sensitivities, your `gradient` must be the slope of the cost."""
         loop = self.loop(_TRIAL_WEIGHTS, 30)
         found = numbers(gradient(loop.e, loop.c, self._nudged()), (2,), "the gradient")
         measured = _differences(lambda w: np.mean(self.loop(w, 30).e ** 2), _TRIAL_WEIGHTS)

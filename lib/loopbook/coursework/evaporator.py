@@ -34,7 +34,7 @@ class Tuning(Parameters):
 
 
 class Case(BaseCase):
-    """An evaporator of another size, whose steam valve has a rate limit of its own."""
+    """An evaporator with a slow steam valve, drawn from a student's `identifier`."""
 
     NAME, TUNING = "evaporator", Tuning
     RANGES: ClassVar = {
@@ -49,11 +49,11 @@ class Case(BaseCase):
         return _plant(self["holdup"], self["efficiency"])
 
     def step_response(self, samples: int) -> Array:
-        """g₁ to g_samples in °Brix per kg/s, from the plant linearised at rest."""
+        """g₁, g₂, … for so many `samples`, in °Brix per kg/s, from the plant linearised at rest."""
         return self._linear_response(np.ones(samples))
 
     def check_matrix(self, response_matrix: Callable[..., Any]) -> None:
-        """Each column must be what a simulation gives when that input alone is raised."""
+        """Each column of your `response_matrix` must be the effect of raising that input alone."""
         for n1, n2, nu in ((1, 6, 1), (1, 8, 3), (3, 8, 2)):
             name = f"G for N1 = {n1}, N2 = {n2}, Nu = {nu}"
             answer = response_matrix(self.step_response(n2), n1, n2, nu)
@@ -70,7 +70,7 @@ class Case(BaseCase):
         passed("every column agrees with a simulation")
 
     def check_correction(self, correction: Callable[..., Any]) -> None:
-        """No small change of the answer may lower the cost."""
+        """No small change of your `correction` may lower the cost."""
         random = np.random.default_rng(0)
         for nu, lam, moving in ((2, 0.0, 0), (1, 0.5, 0), (3, 0.5, 0), (3, 0.5, 1)):
             g, error = random.normal(size=(6, nu)), random.normal(size=6)

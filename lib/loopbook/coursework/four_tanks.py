@@ -37,7 +37,7 @@ class Tuning(Parameters):
 
 
 class Case(BaseCase):
-    """A rig with other tanks and valve splits, and a historian that is still empty."""
+    """A rig whose historian is still empty, drawn from a student's `identifier`."""
 
     NAME, TUNING = "four-tanks", Tuning
     RANGES: ClassVar = {
@@ -52,7 +52,7 @@ class Case(BaseCase):
         return FourTankParameters(area=self["area"], split_a=self["split"], split_b=self["split"])
 
     def database(self, tuning: Tuning) -> pd.DataFrame:
-        """Six simulated runs of half an hour under the PI loops, one row per sample."""
+        """Six simulated runs of half an hour under the PI loops of `tuning`, one row per sample."""
         plant, pi = four_tanks(self.parameters), _pi(tuning)
         runs = [simulate(plant, pi, self._scenario(changes, 0, 60)) for changes in _RECORDED]
         return pd.DataFrame(
@@ -64,11 +64,11 @@ class Case(BaseCase):
         )
 
     def run_pi(self, tuning: Tuning) -> Run:
-        """The test of `run`, with the PI loops themselves in control."""
+        """The test of `run`, with the PI loops of `tuning` themselves in control."""
         return simulate(four_tanks(self.parameters), _pi(tuning), self._test())
 
     def check_weights(self, weights: Callable[..., Any]) -> None:
-        """The weights must meet the constraints, and no smaller ones may."""
+        """Your `weights` must meet the constraints, and no smaller ones may."""
         random = np.random.default_rng(0)
         for count, size in ((5, 1), (12, 4)):
             points, target = random.normal(size=(count, size)), random.normal(size=size)
@@ -76,7 +76,7 @@ class Case(BaseCase):
         passed("the weights meet the constraints, and no smaller ones do")
 
     def check_redundant_weights(self, weights: Callable[..., Any]) -> None:
-        """The same, with coordinates that repeat or never vary."""
+        """The same of your `weights`, with coordinates that repeat or never vary."""
         every = np.random.default_rng(0).normal(size=(13, 3))
         for extra, trouble in ((every[:, 0], "repeats another"), (np.full(13, 0.5), "is constant")):
             target, *points = np.column_stack([every, extra])
@@ -87,7 +87,7 @@ class Case(BaseCase):
         passed("redundant constraints do no harm")
 
     def check_input(self, blended_input: Callable[..., Any]) -> None:
-        """A log made by one affine law near the present, and by another far away."""
+        """Try your `blended_input` on a log with one affine law nearby, and another far away."""
         random = np.random.default_rng(0)
         present, law = np.array([3.0, -2.0, 1.0]), random.normal(size=(3, 2))
         near = random.permutation(30) < 8

@@ -43,7 +43,7 @@ class Tuning(Parameters):
 
 
 class Case(BaseCase):
-    """A turbine with another fuel system, selling at its own price under its own cap."""
+    """A turbine that sells its power under a cap, drawn from a student's `identifier`."""
 
     NAME, TUNING = "gas-turbine", Tuning
     RANGES: ClassVar = {
@@ -69,19 +69,19 @@ class Case(BaseCase):
         return LAGS.matrix(fuel, power), power[LAGS.memory :].copy()
 
     def check_weights(self, rule_weights: Callable[..., Any]) -> None:
-        """The weights must be shares, and blend the rules as the book's model does."""
+        """Your `rule_weights` must be shares, and blend the rules as the book's model does."""
         _check_shares(rule_weights, np.random.default_rng(0).normal(size=(6, 2)), "")
         passed("the weights are the rules' shares")
 
     def check_distant_weights(self, rule_weights: Callable[..., Any]) -> None:
-        """The same, for rows of which some lie a hundred widths from every rule."""
+        """The same of your `rule_weights`, with some rows a hundred widths from every rule."""
         x = np.array([[0.2, 0.1], [150.0, 0.0], [-40.0, 300.0], [0.0, -200.0]])
         with np.errstate(all="ignore"):
             _check_shares(rule_weights, x, "far from the rules, ")
         passed("the weights survive far from every rule")
 
     def check_consequents(self, consequents: Callable[..., Any]) -> None:
-        """Noise-free data from a known model must give that model back."""
+        """From noise-free data, your `consequents` must give a known model back."""
         random = np.random.default_rng(0)
         x, rules = random.normal(size=(80, 2)), random.normal(size=(3, 3))
         model = _model(rules[:, :2], rules[:, 2])

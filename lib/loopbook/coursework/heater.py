@@ -90,7 +90,7 @@ class _UnderPi(_Heater):
 
 
 class Case(_Heater):
-    """A water heater whose gain, time constant and dead time are to be found."""
+    """A water heater whose dynamics are to be found, drawn from a student's `identifier`."""
 
     TUNING = Tuning
 
@@ -107,7 +107,7 @@ class Case(_Heater):
         return run.time, run["rise"] + np.random.RandomState(seed).normal(0, NOISE, len(run.time))
 
     def check_model(self, gain: float, time_constant: float, dead_time: float) -> None:
-        """Kp must be right within 5 %, τ within 15 % and θ within 7 s."""
+        """`gain` (°C/kW) must be within 5 %, `time_constant` (s) 15 % and `dead_time` 7 s."""
         kp, tau, theta = self._drawn("gain"), self._drawn("time_constant"), TS * self._delay
         for name, answer, true, tolerance, hint in (
             ("Kp", gain, kp, 0.05 * kp, "it is the final rise for each kilowatt"),
@@ -119,7 +119,7 @@ class Case(_Heater):
         passed("the model fits your heater")
 
     def check_response(self, step_response: Callable[..., Any]) -> None:
-        """The answer must be what a simulation of the primer's heater gives, and of another."""
+        """Your `step_response` must agree with simulations of the primer's heater and another."""
         for kp, tau, theta in ((2.0, 45.0, 30.0), (0.5, 20.0, 10.0)):
             name = f"g for Kp = {kp:g}, τ = {tau:g} and θ = {theta:g}"
             found = numbers(step_response(kp, tau, theta, TS, 12), (12,), name)

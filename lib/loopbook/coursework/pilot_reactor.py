@@ -40,7 +40,7 @@ class Tuning(Parameters):
 
 
 class Case(BaseCase):
-    """A reactor of another size and jacket, with a budget for the wear of its valve."""
+    """A reactor with a budget for the wear of its valve, drawn from a student's `identifier`."""
 
     NAME, TUNING = "pilot-reactor", Tuning
     RANGES: ClassVar = {
@@ -62,11 +62,11 @@ class Case(BaseCase):
         return _record(self.parameters, 8 if slow else 1)
 
     def resting_temperature(self, valve: float) -> float:
-        """Of the reactor itself, in K, at an opening in %."""
+        """Of the reactor itself, in K, with the `valve` at an opening in %."""
         return steady_states(valve, self.parameters)[-1]["temperature"]
 
     def check_regressors(self, regressors: Callable[..., Any]) -> None:
-        """Each column must be the output of a model that has that one coefficient."""
+        """Each column of your `regressors` must be the output of a model with that term alone."""
         v = np.random.default_rng(0).uniform(-1, 1, 12)
         for na, nb in ((3, 0), (4, 2), (2, 3)):
             name, first = f"Φ for na = {na}, nb = {nb}", max(na, nb)
@@ -78,7 +78,7 @@ class Case(BaseCase):
         passed("every column agrees with a simulation of the model")
 
     def check_products(self, products: Callable[..., Any]) -> None:
-        """The same, for the cross terms of the full model."""
+        """The same of your `products`, the cross terms of the full model."""
         v, nb = np.random.default_rng(0).uniform(-1, 1, 12), 3
         found = numbers(products(v.copy(), nb), (len(v) - nb, 6), "the products for nb = 3")
         for column, (i, j) in enumerate(zip(*np.triu_indices(nb), strict=True)):
@@ -88,7 +88,7 @@ class Case(BaseCase):
         passed("every product agrees with a simulation of the full model")
 
     def check_fit(self, fit: Callable[..., Any]) -> None:
-        """Noise-free data from a known model must give that model back."""
+        """From noise-free data, your `fit` must give a known model back."""
         random = np.random.default_rng(0)
         v, model = random.uniform(-1, 1, 60), VolterraModel(300, *random.normal(size=(2, 3)))
         theta = numbers(fit(v.copy(), model.simulate(v), 3, 3), (7,), "θ for na = nb = 3")
@@ -124,9 +124,11 @@ class Case(BaseCase):
 
 
 def _compare(found: Array, simulated: Array, name: str, column: int, term: str) -> None:
-    early = first_difference(found[:-1], simulated[1:]) is None
-    late = first_difference(found[1:], simulated[:-1]) is None
-    hint = "; it is a sample early" if early else "; it is a sample late" if late else ""
+    hint = ""
+    if first_difference(found[:-1], simulated[1:]) is None:
+        hint = "; it is a sample early"
+    elif first_difference(found[1:], simulated[:-1]) is None:
+        hint = "; it is a sample late"
     require(
         first_difference(found, simulated) is None,
         f"{name}: column {column} is not what {term} multiplies{hint}",

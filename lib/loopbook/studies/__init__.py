@@ -23,7 +23,7 @@ def study_names() -> list[str]:
 
 
 def load_study(name: str) -> Study:
-    """The study of that name.
+    """The study with this `name`, one of `study_names`.
 
     Its ``claims()`` and ``key_claims()`` recompute the published numbers.
     ``simulate(controller, **settings)`` runs its main scenario, and ``metrics(run)`` sums that up.
@@ -47,7 +47,7 @@ def load_studies(*names: str) -> list[Study]:
 
 
 def reproduce(*names: str) -> list[Claim]:
-    """Recompute the claims of the named studies, or of all.
+    """Recompute the claims of the studies with these `names`, or of all.
 
     Examples
     --------

@@ -49,9 +49,9 @@ class Claim:
         empty where the source gives no number (a statement, or "does not settle").
     computed
         Ours: a number, a range, or None where there is none.
-    basis
+    basis, note
         What we had to change or assume to compute it; `note` gives the details.
-    rule
+    rule, holds
         Which tolerance applies. A ``"statement"`` has none: `holds` carries the outcome of the
         criterion that the note gives.
     role
@@ -64,6 +64,10 @@ class Claim:
         Why it does not match, and so None if it does. ``"hardware"``, ``"calibrated"`` and
         ``"unstated"`` make a claim not testable, and ``"unreadable"`` does so if it would differ.
         A difference with no cause given is ``"unexplained"``.
+
+    See Also
+    --------
+    loopbook.studies.reproduce, loopbook.views.claims_table
 
     Examples
     --------
@@ -147,8 +151,8 @@ class Claim:
         return all(low <= end <= high for end in computed)
 
     def _tolerance(self, printed: Decimal) -> float:
-        size = abs(float(printed) - (273.15 if self.unit == "K" and self.rule == "level" else 0))
-        tolerance = _RELATIVE[self.rule] * size
+        zero = 273.15 if self.unit == "K" and self.rule == "level" else 0  # judged as if in °C
+        tolerance = _RELATIVE[self.rule] * abs(float(printed) - zero)
         if self.rule in ("closed-form", "level"):
             tolerance = max(tolerance, 10.0 ** int(printed.as_tuple().exponent))
         return tolerance * (1 + 1e-9)  # exactly one unit off must not depend on binary rounding
@@ -223,4 +227,6 @@ def ends_of(value: Value) -> list[float]:
 
 
 def value_of(ends: Sequence[float]) -> Value:
-    return None if not ends else ends[0] if len(ends) == 1 else (ends[0], ends[1])
+    if not ends:
+        return None
+    return ends[0] if len(ends) == 1 else (ends[0], ends[1])

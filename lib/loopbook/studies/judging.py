@@ -138,7 +138,7 @@ def infer(
             hits = [sum(all(c.agreement(**reading)) for c in group) for group in (fitted, others)]
             fits.append(Fit(reading, hits[0], sum(_misfit(c, reading) for c in fitted), hits[1]))
     fits.sort(key=lambda fit: (-fit.fitted, fit.misfit))
-    if len(fits) < 2 or fits[0][1:3] == fits[1][1:3]:
+    if len(fits) < 2 or (fits[0].fitted, fits[0].misfit) == (fits[1].fitted, fits[1].misfit):
         raise ValueError(f"the fitted claims cannot decide between the readings of {names}")
     if fits[0].others < EXPLAINED_PER_CHOICE * len(choices):
         raise ValueError(
@@ -209,6 +209,7 @@ def _evidence(entry: OpenClaim, fixed: Reading) -> list[str]:
 
 def _tally(entry: OpenClaim, fixed: Reading, agreement: Sequence[bool]) -> str:
     labels = [choice.label for choice in entry.sweep.choices if choice.name not in fixed]
-    labels += ["criterion"] * (len(entry.criteria) > 1)
+    if len(entry.criteria) > 1:
+        labels.append("criterion")
     share = f"{sum(agreement) or 'none'} of {len(agreement)}"
     return f"It agrees under {share} readings ({'; '.join(labels)})."

@@ -14,7 +14,9 @@ def choices_table(choices: Sequence[Choice], *inferences: Inference) -> Markdown
     def values(choice: Choice) -> str:
         shown = inferred.get(choice.name, choice.default)
         texts = {value: escape(choice.show(value)) for value in choice.values}
-        texts[shown] = f"**{texts[shown]}**" + " (inferred)" * (choice.name in inferred)
+        texts[shown] = f"**{texts[shown]}**"
+        if choice.name in inferred:
+            texts[shown] += " (inferred)"
         return "; ".join(texts.values())
 
     def reasons(choice: Choice) -> str:

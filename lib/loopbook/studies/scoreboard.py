@@ -13,7 +13,7 @@ def _cells(claim: Claim) -> list[str]:
 
 
 def key_table(claims: Sequence[Claim]) -> Markdown:
-    """The key claims among these, each with its verdict in a plain word.
+    """The key claims among these `claims`, each with its verdict in a plain word.
 
     Examples
     --------
@@ -38,7 +38,7 @@ def key_rows(key: Sequence[Claim]) -> str:
 
 
 def claims_table(claims: Sequence[Claim]) -> Markdown:
-    """Published beside computed, with the notes numbered below.
+    """The `claims`, published beside computed, with the notes numbered below.
 
     Examples
     --------
@@ -65,7 +65,7 @@ def claims_table(claims: Sequence[Claim]) -> Markdown:
 
 
 def totals_table(claims: Sequence[Claim]) -> Markdown:
-    """Verdicts counted for each basis in use. Derived claims are not counted.
+    """The verdicts of these `claims`, less the derived ones, counted for each basis in use.
 
     Examples
     --------

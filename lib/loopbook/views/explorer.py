@@ -52,7 +52,7 @@ class Control:
 
 @dataclass(frozen=True)
 class Panel:
-    """One pair of axes. The ranges are fixed, so that they hold still while a slider moves."""
+    """Axes with an `x_label` and a `y_label`, and a fixed (low, high) `x_range` and `y_range`."""
 
     x_label: str
     y_label: str
@@ -62,11 +62,16 @@ class Panel:
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """Data for the panel with index `panel`. Curves with one label share a colour.
+    """One line, or set of points, in a `View`.
 
-    A ``"prediction"`` is a dashed line and a ``"plan"`` dashed steps. A ``"reference"``, a
-    ``"limit"`` and the line at ``"now"`` take no colour. `sizes` gives the diameters of
-    ``"points"``, in typographic points.
+    Attributes
+    ----------
+    panel, label, x, y
+        The panel's index, the name in the legend, and the data. One label has one colour.
+    kind, sizes
+        A ``"prediction"`` is a dashed line and a ``"plan"`` dashed steps. A ``"reference"``, a
+        ``"limit"`` and the line at ``"now"`` take no colour. `sizes` gives the diameters of
+        ``"points"``, in typographic points; 6 by default.
     """
 
     panel: int
@@ -81,7 +86,7 @@ class Curve:
 
 @dataclass(frozen=True, eq=False)
 class View:
-    """The outcome of one setting: curves, formatted metrics, and a remark in plain words.
+    """The outcome of one setting: `curves`, formatted `metrics` by name, and a `note` in words.
 
     A `failure` says that the loop did not do its job, and is shown as an alert above the figure.
     """
@@ -98,8 +103,9 @@ class Explorer:
 
     Attributes
     ----------
-    compute
-        Takes one keyword per control and returns a `View`.
+    controls, panels, compute
+        The sliders and menus; the axes, from the top; and a function that takes one keyword per
+        control and returns a `View`.
     description
         Says what the default figure shows. It serves as alt text, and is hidden under any other
         setting.
@@ -135,7 +141,7 @@ class Explorer:
         return {control.name: control.default for control in self.controls}
 
     def view(self, **settings: Any) -> View:
-        """Compute one setting. The note tells of a refusal, and of curves that leave the axes."""
+        """Compute the `settings`, by name. The note tells of a refusal, or a curve off the axes."""
         require_known(settings, list(self.defaults), "control")
         try:
             with warnings.catch_warnings():
@@ -143,11 +149,11 @@ class Explorer:
                 view = self.compute(**self.defaults | settings)
         except ValueError as error:
             return View([], note=f"This setting cannot run: {error}.")
-        escapes = (_escape(curve, self.panels[curve.panel]) for curve in view.curves)
-        return replace(view, note=" ".join(filter(None, [view.note, *escapes])))
+        strays = (_off_the_axes(curve, self.panels[curve.panel]) for curve in view.curves)
+        return replace(view, note=" ".join(filter(None, [view.note, *strays])))
 
 
-def _escape(curve: Curve, panel: Panel) -> str:
+def _off_the_axes(curve: Curve, panel: Panel) -> str:
     if curve.kind not in ("line", "steps"):
         return ""
     x, y, (low, high) = np.asarray(curve.x, float), np.asarray(curve.y, float), panel.y_range

@@ -25,7 +25,7 @@ def load_explorer(name: str) -> Explorer:
 
 
 def explore(explorer: Explorer | str) -> Any:
-    """Sliders for an `Explorer`, or for one of the book's by name. Make it a cell's last line.
+    """Sliders for an `explorer`: your own, or the book's by name. Make it a cell's last line.
 
     Examples
     --------

@@ -19,7 +19,9 @@ _DASHES = ("-", (0, (5, 1.2)), "-.", (0, (1, 1)), "-")  # so that colour is not 
 
 
 def panels(x_label: str, *y_labels: str, height: float | None = None) -> list[Axes]:
-    """A new figure of stacked panels that share their x axis, one per y label.
+    """A new figure with a panel for each of `y_labels`, stacked above one `x_label`.
+
+    Its `height` is in inches, and by default grows with the number of panels.
 
     Examples
     --------
@@ -38,8 +40,12 @@ def panels(x_label: str, *y_labels: str, height: float | None = None) -> list[Ax
     return axes
 
 
+def with_unit(label: str, unit: str) -> str:
+    return f"{label} ({unit})" if unit else label
+
+
 def legend(figure: Any = None, columns: int | None = None) -> None:
-    """One legend above a figure (the current one by default), where it covers no data.
+    """One legend above a `figure` (by default the current one), in `columns` (as many as fit).
 
     Examples
     --------
@@ -94,8 +100,8 @@ def plot_runs(
     first = next(iter(runs.values()))
     signals = signals or [*first.outputs, *first.inputs]
     labels = signals if isinstance(signals, Mapping) else {s: s.replace("_", " ") for s in signals}
-    units = [f" ({first.units[name]})" if first.units[name] else "" for name in labels]
-    axes = panels(f"Time ({time_unit})", *map(str.__add__, labels.values(), units))
+    titles = [with_unit(label, first.units[name]) for name, label in labels.items()]
+    axes = panels(f"Time ({time_unit})", *titles)
     for ax, name in zip(axes, labels, strict=True):
         for i, (label, run) in enumerate(runs.items()):
             time = run.time / SECONDS[time_unit]
@@ -118,8 +124,3 @@ def saving(path: Path) -> Iterator[None]:
         yield
         plt.savefig(path)
         plt.close()
-
-
-def save_run(run: Run, label: str, time_unit: str, path: Path) -> None:
-    with saving(path):
-        plot_runs({label: run}, time_unit=time_unit)

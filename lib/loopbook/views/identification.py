@@ -1,6 +1,5 @@
 """How identified models did on the held-out data."""
 
-from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
@@ -9,7 +8,7 @@ from matplotlib.axes import Axes
 
 from loopbook.core.numerics import Array
 from loopbook.core.variables import Variable
-from loopbook.views.figures import legend, saving
+from loopbook.views.figures import legend, with_unit
 from loopbook.views.style import COLOURS, LIMIT, WIDTH
 from loopbook.workbench.identify.result import Identification
 
@@ -21,7 +20,8 @@ _DASHES = ("-", (0, (5, 1.2)), "-.", (0, (1.5, 1)))
 def plot_residuals(result: Identification) -> list[Axes]:
     """Free runs and their residuals over time, and two correlations of the one-step residuals.
 
-    Several logs are drawn end to end. A model that diverged is named, and its free run left out.
+    The `result` is that of `identify`. Several logs are drawn end to end. A model that diverged
+    is named, and its free run left out.
 
     Examples
     --------
@@ -80,14 +80,8 @@ def plot_residuals(result: Identification) -> list[Axes]:
     return list(axes.values())
 
 
-def save_residuals(result: Identification, path: Path) -> None:
-    with saving(path):
-        plot_residuals(result)
-
-
 def _label(variable: Variable, name: str = "") -> str:
-    unit = variable.unit.replace("$", r"\$")
-    return (name or variable.name.replace("_", " ")) + (f" ({unit})" if unit else "")
+    return with_unit(name or variable.name.replace("_", " "), variable.unit.replace("$", r"\$"))
 
 
 def _outline(time: Array, values: Array) -> tuple[Array, Array]:

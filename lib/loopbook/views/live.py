@@ -46,7 +46,7 @@ class LiveExplorer(widgets.VBox):
 
     def _show(self, view: View) -> None:
         self.image.value = self._figure.png(view)
-        self.alert.value = view.failure and _ALERT.format(escape(view.failure))
+        self.alert.value = _ALERT.format(escape(view.failure)) if view.failure else ""
         metrics = (f"{escape(name)}: <b>{escape(text)}</b>" for name, text in view.metrics.items())
         self.report.value = (
             f"{' · '.join(metrics)}<p><i>{escape(view.note)}</i></p>"

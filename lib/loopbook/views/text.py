@@ -1,5 +1,6 @@
 """Tables and computed sentences, as Markdown that reads in the book, in Jupyter and in a diff."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ import pandas as pd
 
 @dataclass(frozen=True)
 class Markdown:
-    """Text that a notebook renders, so that prose can quote computed numbers.
+    """Some `text` that a notebook renders, so that prose can quote computed numbers.
 
     Examples
     --------
@@ -46,7 +47,7 @@ def table(
     formats: str | Mapping[str, str] = ".3g",
     corner: str = "",
 ) -> Markdown:
-    """A DataFrame, or a mapping of rows, with numbers rounded so that any CPU prints the same.
+    """A DataFrame or a mapping of rows, `data`, rounded so that any CPU prints the same.
 
     `formats` is one format for every float, or one per column; `corner` heads the row labels.
 
@@ -78,7 +79,7 @@ def _looks_numeric(value: Any) -> bool:
 def _cell(value: Any, spec: str) -> str:
     if isinstance(value, Integral) or not isinstance(value, Real):
         return "–" if value is None else escape(str(value))
-    if value != value:
+    if math.isnan(value):
         return "–"
     no_negative_zero = re.sub(r"^[-+]?", r"\g<0>z", spec)
     return format(float(value), no_negative_zero).replace("inf", "∞")

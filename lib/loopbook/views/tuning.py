@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from loopbook.views.figures import legend, panels, saving
+from loopbook.views.figures import legend, panels, saving, with_unit
 from loopbook.views.style import LIMIT, REFERENCE
 from loopbook.workbench.tune.advice import Advice
 from loopbook.workbench.tune.runs import simulate_loops
@@ -13,8 +13,7 @@ def save_loops(advice: Advice, path: Path) -> list[str]:
     runs, load_time = simulate_loops(advice)
     output, units = advice.plant.outputs[0], advice.plant.units
     labels = [
-        name + f" ({units[name]})".replace("$", r"\$") * bool(units[name])
-        for name in (output, advice.process.input)
+        with_unit(name, units[name].replace("$", r"\$")) for name in (output, advice.process.input)
     ]
     with saving(path):
         top, bottom = panels("Time (s), simulated on the model", *labels)

@@ -32,7 +32,7 @@ def of_time(judged: Claim, cell: Cell) -> Claim:
     """
     if judged.verdict != "differs" or cell.source != "Table 4.10":
         return judged
-    column = [c for c in cells() if c.test == NOMINAL and (c[1], *c[3:5]) == (cell[1], *cell[3:5])]
+    column = [c for c in cells() if c.test == NOMINAL and c.column == cell.column]
     ranges = [c.ends for c in column if len(c.ends) == 2]
     if all(low < high / WHOLE_SPREAD for low, high in ranges):
         low, high = np.mean(ranges, axis=0)

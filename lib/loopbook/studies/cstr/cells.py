@@ -33,6 +33,10 @@ class Cell(NamedTuple):
         return "-".join(map(str, (self.source.removeprefix("Table "), *self[1:5])))
 
     @property
+    def column(self) -> tuple[str, str, str]:
+        return self.controller, self.output, self.measure
+
+    @property
     def ends(self) -> list[float]:
         return [] if self.printed == "NEVF" else [float(end) for end in self.printed.split(" to ")]
 

@@ -45,8 +45,9 @@ def _lead(measure: Callable[[str], Array]) -> Array:
 
 
 def _role(key: str) -> Role:
-    follows_c = key.endswith("-cd") and not key.startswith("fastest")
-    return "key" if key in KEY else "derived" if follows_c else "supporting"
+    if key in KEY:
+        return "key"
+    return "derived" if key.endswith("-cd") else "supporting"  # but for its speed, D follows C
 
 
 def speed(output: int) -> Sweep:
@@ -104,8 +105,8 @@ def _own_tables(key: str) -> str:
 
     def mean(controller: str, measure: str, sources: Sequence[str]) -> float:
         kind = (controller, "temperature", measure)
-        own = [c for c in cells() if c.source in sources and (c[1], *c[3:5]) == kind]
-        targets = [REFERENCES[c.reference][1] * (measure == "value") for c in own]
+        own = [c for c in cells() if c.source in sources and c.column == kind]
+        targets = [REFERENCES[c.reference][1] if measure == "value" else 0 for c in own]
         return float(
             np.mean(
                 [np.abs(np.subtract(c.ends, t)).max() for c, t in zip(own, targets, strict=True)]
@@ -114,7 +115,9 @@ def _own_tables(key: str) -> str:
 
     if key == "fastest-cd":
         kind = ("Table 4.10", "cd", "time")
-        times = {c.controller: c.ends[0] for c in cells() if (c.source, *c[3:5]) == kind}
+        times = {
+            c.controller: c.ends[0] for c in cells() if (c.source, c.output, c.measure) == kind
+        }
         own = times.pop("dynamic")
         return f"It is a tie in Table 4.10 too: {own:.0f} s against {min(times.values()):.0f} s."
     if key == "closest-temperature":

@@ -80,7 +80,7 @@ def _as_summary(cell: Cell, judged: Claim) -> Claim | None:
     if cell.source not in ("Table 4.9", "Table 4.10") or judged.verdict != "differs":
         return None
     rows = [c for c in cells() if c.source == "Table 4.9" and not cell.reference]
-    parts = [recompute(c) for c in rows if c._replace(reference=0)[1:5] == cell[1:5]]
+    parts = [recompute(c) for c in rows if c.column == cell.column]
     return causes.of_summary(judged, summaries_checked()[cell], parts)
 
 
@@ -93,7 +93,8 @@ def _level(cell: Cell) -> Claim:
         note = f"{note} {_NOISE}"
         entry = OpenClaim(cell.result, seeds, "reconstructed", "error-measure", note, cell.role)
         return causes.of_noisy_error(judge(entry), cell, errors[:, 0])
-    note += f" {_PADDED}" * (cell.padded != cell.printed)
+    if cell.padded != cell.printed:
+        note += f" {_PADDED}"
     values = _part(cell, runs, runs.finals if cell.measure == "value" else runs.errors)[0]
     order = np.argsort(errors[0], axis=1)
     ranked, drift = (
@@ -127,7 +128,10 @@ def summaries_checked() -> dict[Cell, Claim]:
             note = "The middle of the range in Tables 4.4 to 4.8."
         elif cell.source == "Table 4.9":
             finals = np.array(by_key[False, controller, reference, output, "value"].ends)
-            value = np.abs(finals - REFERENCES[reference][output == "temperature"]).max()
+            concentration, temperature = REFERENCES[reference]
+            value = np.abs(
+                finals - (temperature if output == "temperature" else concentration)
+            ).max()
             note = "The farthest final value in Tables 4.4 to 4.8, less the reference."
         else:
             continue

@@ -98,12 +98,12 @@ SETUPS = {
 }
 
 
-def step_times(run: Run, fraction: float = 0.95) -> tuple[float, float]:
-    """Minutes from the rising, then the falling, reference step to `fraction` of that step."""
+def step_times(run: Run) -> tuple[float, float]:
+    """Minutes from the rising, then the falling, reference step to 95 % of that step."""
     minutes, brix = run.time / MINUTE, run["brix_2"]
     return (
-        response_time(minutes[RISE:FALL], brix[RISE:FALL], LOW, HIGH, fraction),
-        response_time(minutes[FALL:], brix[FALL:], HIGH, LOW, fraction),
+        response_time(minutes[RISE:FALL], brix[RISE:FALL], LOW, HIGH, 0.95),
+        response_time(minutes[FALL:], brix[FALL:], HIGH, LOW, 0.95),
     )
 
 

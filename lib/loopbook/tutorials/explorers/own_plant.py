@@ -62,8 +62,8 @@ def _compute(n2: int, nu: int, lam: float) -> View:
         "IAE": f"{iae(run['level'] - run['level_reference'], _SCENARIO.dt):,.0f} cm·s",
         "Pump travel": f"{movement(run['pump']):.0f} %",
     }
-    notes = [f"Nu cannot exceed N2, so it is {n2} here."] * (nu > n2) + list(run.notes)
-    return View(curves, metrics, " ".join(notes), _unsettled(run))
+    notes = [f"Nu cannot exceed N2, so it is {n2} here."] if nu > n2 else []
+    return View(curves, metrics, " ".join([*notes, *run.notes]), _unsettled(run))
 
 
 EXPLORER = Explorer(

@@ -33,7 +33,7 @@ def _compute(n2: int, nu: int, lam: float) -> View:
         "Heater travel": f"{movement(run['power']):.1f} kW",
     }
     idle = "A move in the horizon's last three samples is felt only after it, so it stays zero."
-    notes = [idle] * (nu > n2 - 3) + list(run.notes)
+    notes = [idle, *run.notes] if nu > n2 - 3 else run.notes
     return View(curves, metrics, " ".join(notes), unsettled(run))
 
 
