@@ -52,11 +52,6 @@ def cases_of(test: str, seeds: int = 1, reading: str = "listings") -> list[Case]
     return [Case(seed=s, reference=r, start=i, reading=reading, **TESTS[test]) for s, r, i in grid]
 
 
-def targets_of(cases: Sequence[Case]) -> Array:
-    """The references of the three outputs, shape (cases, 3)."""
-    return np.array([REFERENCES[case.reference] for case in cases])[:, [0, 0, 1]]
-
-
 def plant_for(cases: Sequence[Case], plant: Plant | None = None) -> Plant:
     if all(case.noise == "none" for case in cases):
         return plant or reactor()

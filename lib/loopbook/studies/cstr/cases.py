@@ -1,5 +1,6 @@
 """The thesis's references, initial conditions, disturbances and noise."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from typing import Any
@@ -61,6 +62,11 @@ class Case(Parameters):
     )
     reading: str = parameter("listings", "whose noise levels", choices=list(NOISE))
     seed: int = parameter(0, "seed of the noise", "", "ours", low=0, high=2**32)
+
+
+def targets_of(cases: Sequence[Case]) -> Array:
+    """The references of the three outputs, shape (cases, 3)."""
+    return np.array([REFERENCES[case.reference] for case in cases])[:, [0, 0, 1]]
 
 
 @cache

@@ -19,9 +19,8 @@ from loopbook.studies.cstr.campaign import (
     QUIET,
     cases_of,
     run_cases,
-    targets_of,
 )
-from loopbook.studies.cstr.cases import DURATION, STARTS, Case, reactor, scenario
+from loopbook.studies.cstr.cases import DURATION, STARTS, Case, reactor, scenario, targets_of
 from loopbook.studies.cstr.controllers import ListingLqr, thesis_law
 from loopbook.studies.cstr.readings import BAND, KELVIN_PER_MOLAR, MEAN, MIDDLE, SLOWEST
 from loopbook.studies.readings import SEEDS

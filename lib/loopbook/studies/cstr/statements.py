@@ -11,15 +11,8 @@ from loopbook.core.variables import limits, names
 from loopbook.studies.claim import Cause, Claim, Role, claim
 from loopbook.studies.cstr import readings
 from loopbook.studies.cstr.batched.simulation import Batch, simulate_batch
-from loopbook.studies.cstr.campaign import (
-    DISTURBED,
-    NOISE_ALONE,
-    NOISY,
-    NOMINAL,
-    OUTPUTS,
-    targets_of,
-)
-from loopbook.studies.cstr.cases import REFERENCES, STARTS, Case, reactor, scenario
+from loopbook.studies.cstr.campaign import DISTURBED, NOISE_ALONE, NOISY, NOMINAL, OUTPUTS
+from loopbook.studies.cstr.cases import REFERENCES, STARTS, Case, reactor, scenario, targets_of
 from loopbook.studies.cstr.cells import cells
 from loopbook.studies.cstr.controllers import LABELS, thesis_law
 from loopbook.studies.cstr.readings import BAND, HARM, MEAN, OUTPUT, SLOWEST, SUMMARY

@@ -19,8 +19,7 @@ from loopbook.core.numerics import Array
 from loopbook.core.variables import vector
 from loopbook.plants.cstr import EULER_STEP
 from loopbook.studies.cstr.batched.vectorised import Vectorised
-from loopbook.studies.cstr.campaign import targets_of
-from loopbook.studies.cstr.cases import Case, reactor, scenario
+from loopbook.studies.cstr.cases import Case, reactor, scenario, targets_of
 from loopbook.studies.cstr.controllers import dbp_scale, printed_network
 
 STEPS = 2999  # of each run in the thesis's training programs

@@ -1,6 +1,6 @@
 """What the explorers of whole runs share: their menus, panels and way of showing a run."""
 
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -10,11 +10,19 @@ from loopbook.control.neural import NeuralController
 from loopbook.core.numerics import Array
 from loopbook.studies.cstr import beyond
 from loopbook.studies.cstr.batched.simulation import simulate_batch
-from loopbook.studies.cstr.campaign import EVERY, OUTPUTS, plant_for, settling_times, targets_of
-from loopbook.studies.cstr.cases import DURATION, REFERENCES, STARTS, Case, reactor, scenario
+from loopbook.studies.cstr.campaign import EVERY, OUTPUTS, plant_for, settling_times
+from loopbook.studies.cstr.cases import (
+    DURATION,
+    REFERENCES,
+    STARTS,
+    Case,
+    reactor,
+    scenario,
+    targets_of,
+)
 from loopbook.studies.cstr.controllers import LABELS, thesis_law
 from loopbook.studies.cstr.training import trained_network
-from loopbook.views.explorer import Control, Curve, Panel, View
+from loopbook.views.explorer import Control, Curve, Explorer, Panel, View
 
 THESIS = tuple(LABELS.values())
 OURS = ("our DBP network", "our LQI")
@@ -36,6 +44,7 @@ CAPTION = (
     "stays within 0.002 mol/L, or 0.1 K, of its own value at 300 s, even off its reference. A time "
     "near 300 s means that it may still be moving. Simulated."
 )
+explorer = partial(Explorer, panels=PANELS, caption=CAPTION)
 # Each output's panel, label and unit, and the error in the last 30 s that we call a failure.
 _OUTPUTS = ((0, "C", "mol/L", 0.01), (0, "D", "mol/L", 0.01), (1, "temperature", "K", 1.0))
 _INPUTS = ("feed A", "feed B", "coolant")

@@ -1,17 +1,16 @@
 """Each controller of the reactor, from any start and under any of the thesis's tests."""
 
 from loopbook.studies.cstr.explorers._panels import (
-    CAPTION,
     NOISE,
     OURS,
-    PANELS,
     THESIS,
+    explorer,
     law_named,
     reference_control,
     show,
     start_control,
 )
-from loopbook.views.explorer import Control, Explorer, View
+from loopbook.views.explorer import Control, View
 
 
 def _compute(controller: str, reference: float, start: int, disturbance: int, noise: str) -> View:
@@ -19,7 +18,7 @@ def _compute(controller: str, reference: float, start: int, disturbance: int, no
     return show(law, reference, start=start, disturbance=disturbance, **NOISE[noise])
 
 
-EXPLORER = Explorer(
+EXPLORER = explorer(
     controls=[
         Control("controller", "Controller", THESIS + OURS, "DBP network"),
         reference_control(),
@@ -27,10 +26,8 @@ EXPLORER = Explorer(
         Control("disturbance", "Disturbance case", range(7), 0, page=(0,)),
         Control("noise", "Noise", tuple(NOISE), "none", page=("none",)),
     ],
-    panels=PANELS,
     compute=_compute,
     description="Under the DBP network, C falls from 0.5 to its reference of 0.25 mol/L in half a "
     "minute, D creeps up to it over 200 seconds, and the temperature settles just below 304 K.",
-    caption=CAPTION,
     default_label="the thesis's DBP network",
 )

@@ -2,22 +2,21 @@
 
 from loopbook.studies.cstr.controllers import Switch
 from loopbook.studies.cstr.explorers._panels import (
-    CAPTION,
-    PANELS,
     THESIS,
+    explorer,
     law_named,
     reference_control,
     show,
     start_control,
 )
-from loopbook.views.explorer import Control, Explorer, View
+from loopbook.views.explorer import Control, View
 
 
 def _compute(first: str, second: str, time: int, reference: float, start: int) -> View:
     return show(Switch(law_named(first), law_named(second), time), reference, start=start)
 
 
-EXPLORER = Explorer(
+EXPLORER = explorer(
     controls=[
         Control("first", "Start with", THESIS, "LQR"),
         Control("second", "Switch to", THESIS, "DBP network"),
@@ -25,10 +24,8 @@ EXPLORER = Explorer(
         reference_control(0.25),
         start_control(1),
     ],
-    panels=PANELS,
     compute=_compute,
     description="Under the LQR the concentrations swing widely. At 100 seconds the DBP network "
     "takes over and brings C to its reference within seconds.",
-    caption=CAPTION,
     default_label="LQR, then DBP at 100 s",
 )

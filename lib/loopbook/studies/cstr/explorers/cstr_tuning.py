@@ -13,14 +13,8 @@ from loopbook.studies.cstr.controllers import (
     ThesisPidTuning,
     thesis_gain,
 )
-from loopbook.studies.cstr.explorers._panels import (
-    CAPTION,
-    PANELS,
-    reference_control,
-    show,
-    start_control,
-)
-from loopbook.views.explorer import Control, Explorer, View
+from loopbook.studies.cstr.explorers._panels import explorer, reference_control, show, start_control
+from loopbook.views.explorer import Control, View
 
 _FACTORS, _PAGE = (0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100), (0.01, 0.1, 0.3, 1, 3, 10, 100)
 
@@ -49,7 +43,7 @@ def _compute(controller: str, feeds: float, coolant: float, reference: float, st
     return show(_LAWS[controller](feeds, coolant), reference, start=start)
 
 
-EXPLORER = Explorer(
+EXPLORER = explorer(
     controls=[
         Control("controller", "Tune", tuple(_LAWS), "PID: gains"),
         Control("feeds", "Concentration loops ×", _FACTORS, 1, page=_PAGE),
@@ -57,10 +51,8 @@ EXPLORER = Explorer(
         reference_control(0.25),
         start_control(1),
     ],
-    panels=PANELS,
     compute=_compute,
     description="Under the thesis's PID both concentrations settle just below their reference, "
     "and the temperature still swings at 300 seconds as the coolant moves between its limits.",
-    caption=CAPTION,
     default_label="the thesis's PID",
 )

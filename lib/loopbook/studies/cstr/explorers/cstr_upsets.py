@@ -1,15 +1,7 @@
 """Each controller of the reactor under the thesis's disturbances and noise."""
 
-from loopbook.studies.cstr.explorers._panels import (
-    CAPTION,
-    NOISE,
-    OURS,
-    PANELS,
-    THESIS,
-    law_named,
-    show,
-)
-from loopbook.views.explorer import Control, Explorer, View
+from loopbook.studies.cstr.explorers._panels import NOISE, OURS, THESIS, explorer, law_named, show
+from loopbook.views.explorer import Control, View
 
 _DISTURBANCES = (
     "none",
@@ -26,16 +18,14 @@ def _compute(controller: str, disturbance: str, noise: str) -> View:
     return show(law_named(controller), 0.25, disturbance=number, **NOISE[noise])
 
 
-EXPLORER = Explorer(
+EXPLORER = explorer(
     controls=[
         Control("controller", "Controller", THESIS + OURS, "DBP network"),
         Control("disturbance", "Disturbance", _DISTURBANCES, "none"),
         Control("noise", "Noise", tuple(NOISE), "none"),
     ],
-    panels=PANELS,
     compute=_compute,
     description="With no disturbance or noise, the DBP network brings both products to "
     "0.25 mol/L and the temperature to just below 304 K.",
-    caption=CAPTION,
     default_label="DBP network, undisturbed",
 )
