@@ -14,6 +14,7 @@ from loopbook.studies.cstr.cases import Case, reactor, scenario, with_noise
 from loopbook.studies.cstr.controllers import LABELS, Switch, thesis_law
 from toy_plants import lag, random_plant, tank
 
+ZERO = {"y": 0.0}
 BOTH_ENGINES = pytest.mark.parametrize("copies", [1, 80], ids=["run by run", "side by side"])
 
 
@@ -64,11 +65,11 @@ def test_the_reactor_runs_as_in_the_plain_loop(name, copies):
     ids=["saturating", "stiff", "limited state", "with a sine"],
 )
 def test_other_plants_run_as_in_the_plain_loop(plant, copies):
-    y = plant.outputs[0]
+    y, level = plant.outputs[0], dict.fromkeys(plant.outputs, 0.5)
     load = {"load": np.cos} if plant.disturbances else {}
     scenarios = [
-        Scenario(dt=1, steps=30, reference={y: {0: 1.0, 10: 3.0}}, disturbances=load),
-        Scenario(dt=1, steps=30, start={y: 0.5}, noise={y: 0.1}, seed=4),
+        Scenario(dt=1, steps=30, reference=level | {y: {0: 1.0, 10: 3.0}}, disturbances=load),
+        Scenario(dt=1, steps=30, start={y: 0.5}, reference=level, noise={y: 0.1}, seed=4),
     ]
     assert_equal_to_simulate(plant, Proportional(), scenarios, copies)
 
@@ -76,7 +77,7 @@ def test_other_plants_run_as_in_the_plain_loop(plant, copies):
 @BOTH_ENGINES
 def test_a_single_sample_is_the_start(copies):
     batch = simulate_batch(
-        lag(), Proportional(), [Scenario(dt=1, steps=1, start={"y": 2})] * copies
+        lag(), Proportional(), [Scenario(dt=1, steps=1, start={"y": 2}, reference=ZERO)] * copies
     )
     assert batch["y"].tolist() == [[2]] * copies
 
@@ -90,7 +91,7 @@ def test_a_diverged_run_is_reported_and_leaves_the_others_alone(copies):
         outputs=["y"],
         sample_time=1,
     )
-    scenarios = [Scenario(dt=1, steps=20, start={"y": y}) for y in (0.5, 2.0)]
+    scenarios = [Scenario(dt=1, steps=20, start={"y": y}, reference=ZERO) for y in (0.5, 2.0)]
     with pytest.warns(ControlWarning, match=f"{copies} of {2 * copies} runs diverged"):
         batch = simulate_batch(plant, Proportional(0.0), scenarios * copies)
     assert batch.completed[:2].tolist() == [True, False]
@@ -104,7 +105,9 @@ def test_saturation_does_not_hide_an_input_that_is_not_a_number(copies):
             return ca.sqrt(now.y - 1), memory
 
     with pytest.warns(ControlWarning):
-        batch = simulate_batch(lag(low=0, high=1), Root(), [Scenario(dt=1, steps=3)] * copies)
+        batch = simulate_batch(
+            lag(low=0, high=1), Root(), [Scenario(dt=1, steps=3, reference=ZERO)] * copies
+        )
     assert not batch.completed.any()
 
 
@@ -122,6 +125,9 @@ def test_saturation_does_not_hide_an_input_that_is_not_a_number(copies):
     ],
 )
 def test_bad_batches_are_refused(changes, message):
-    given = {"law": Proportional(), "scenarios": [Scenario(dt=1, steps=5)]} | changes
+    given = {
+        "law": Proportional(),
+        "scenarios": [Scenario(dt=1, steps=5, reference=ZERO)],
+    } | changes
     with pytest.raises(ValueError, match=message):
         simulate_batch(lag(), **given)

@@ -7,7 +7,7 @@ from booktools.pins import read_pins
 from loopbook.studies.claim import claim, value_of
 from loopbook.studies.cstr import campaign, causes, records
 from loopbook.studies.cstr.campaign import DISTURBED, NOISY
-from loopbook.studies.cstr.cases import Case, reactor, scenario
+from loopbook.studies.cstr.cases import Case, reactor, scenario, targets_of
 from loopbook.studies.cstr.cells import cells
 from loopbook.studies.cstr.controllers import ListingLqr, ThesisLqr
 from loopbook.studies.cstr.readings import BAND, MEAN, MIDDLE, SLOWEST
@@ -59,7 +59,7 @@ def test_a_record_times_exponentials_as_the_closed_form_does():
     cases, seconds = campaign.cases_of("Table 4.12"), np.arange(301)
     lags = np.array([[5.0], [20.0], [20.0]])
     sizes = np.array([case.start for case in cases])[:, None, None] * [[0.02], [0.02], [1]]
-    outputs = campaign.targets_of(cases)[..., None] + sizes * np.exp(-seconds / lags)
+    outputs = targets_of(cases)[..., None] + sizes * np.exp(-seconds / lags)
     runs = records.Record.of(outputs, cases)
     for band in BAND.values:
         exact = lags.T * np.log(0.02 * np.arange(1, 21)[:, None] / band)

@@ -145,14 +145,9 @@ class Contest:
             samples = stored.drop_duplicates("objective").itertuples()
             if all(self.agrees(case, entrant, row) for row in samples):
                 return stored
-        rows, signature = [], self.signature(case, entrant)
+        rows: list[dict[str, Any]] = []
         for objective, repeat in product(OBJECTIVES, range(self.repeats)):
-            key: dict[str, Any] = {
-                "case": case.title,
-                "entrant": entrant.title,
-                "signature": signature,
-            }
-            key |= {"objective": objective, "repeat": repeat, "effort": 1, "trials": 0}
+            key = {"objective": objective, "repeat": repeat, "effort": 1, "trials": 0}
             if reason := entrant.why_not(case):
                 rows.append(key | {"note": reason})
                 continue
@@ -163,7 +158,9 @@ class Contest:
                 second = tune(entrant, brief, again=True)
                 row = self._row(entrant, brief, second) if second.cost < tuned.cost else rows[-1]
                 rows.append(key | row | {"effort": 2, "trials": tuned.trials + second.trials})
-        table = pd.DataFrame(rows, columns=list(CONTEST_COLUMNS))
+        table = pd.DataFrame(rows, columns=list(CONTEST_COLUMNS)).assign(
+            case=case.title, entrant=entrant.title, signature=self.signature(case, entrant)
+        )
         blank = {name: "" for name, kind in CONTEST_COLUMNS.items() if kind is str}
         return table.astype(dict.fromkeys(blank, object)).fillna(blank).astype(CONTEST_COLUMNS)
 

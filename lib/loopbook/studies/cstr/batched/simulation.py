@@ -19,7 +19,7 @@ from loopbook.core.progress import track
 from loopbook.core.run import ControlWarning
 from loopbook.core.scenario import Profile, Scenario, sample
 from loopbook.core.simulation import check_names, sensor_noise
-from loopbook.core.variables import Variable, names, vector
+from loopbook.core.variables import names, vector
 from loopbook.studies.cstr.batched.vectorised import Vectorised, can_vectorise
 
 MAX_VALUES = 60_000_000  # in the record, or in the profiles: about 0.5 GB
@@ -59,7 +59,8 @@ def simulate_batch(
         An explicit law, such as a PID formula, state feedback or a network. It sees neither
         future references nor measured disturbances.
     scenarios
-        All with the same `dt` and `steps`. Profiles that are the same object are stored once.
+        All with the same `dt` and `steps`, and a reference for every output. Profiles that are
+        the same object are stored once.
     record, every
         The variables to keep (outputs and inputs by default), at every `every`-th sample.
         The record may hold 60 million numbers at most.
@@ -153,7 +154,7 @@ def _step_function(
 
 def _signals(plant: Plant, scenarios: Sequence[Scenario], noisy: bool) -> list[_Signal]:
     """References, disturbances and sensor noise, in the order that the step function takes."""
-    time, read = scenarios[0].time, FastFunction(plant.reader(plant.outputs))
+    time = scenarios[0].time
     stored = 0
 
     def shared(name: str, profiles: Sequence[Profile]) -> _Signal:
@@ -168,22 +169,10 @@ def _signals(plant: Plant, scenarios: Sequence[Scenario], noisy: bool) -> list[_
         table = np.column_stack([sample(name, profile, time) for profile in distinct.values()])
         return table, np.array([column[key] for key in keys])
 
-    def disturbance(s: Scenario, v: Variable) -> Profile:
-        return s.disturbances.get(v.name, s.start.get(v.name, v.nominal))
-
-    def reference(s: Scenario, i: int, name: str) -> Profile:
-        if name in s.reference:
-            return s.reference[name]
-        d = [sample(v.name, disturbance(s, v), time)[0] for v in disturbances]
-        return float(read(vector(plant.states, s.start), vector(plant.inputs, s.start), d)[0][i])
-
-    disturbances = plant.disturbances
-    signals = [
-        shared(name, [reference(s, i, name) for s in scenarios])
-        for i, name in enumerate(plant.outputs)
-    ]
-    for v in disturbances:
-        signals.append(shared(v.name, [disturbance(s, v) for s in scenarios]))
+    signals = [shared(name, [s.reference[name] for s in scenarios]) for name in plant.outputs]
+    for v in plant.disturbances:
+        profiles = [s.disturbances.get(v.name, s.start.get(v.name, v.nominal)) for s in scenarios]
+        signals.append(shared(v.name, profiles))
     if noisy:
         sensors = len(plant.outputs) + len(plant.states)
         _require_room(stored + sensors * len(scenarios) * len(time), "sensor noise")

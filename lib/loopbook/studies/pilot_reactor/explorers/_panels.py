@@ -1,6 +1,6 @@
 """What the reactor's explorers share: the Volterra controller against linear MPC, as a view."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from loopbook.studies.pilot_reactor.experiments import (
     improvement,
     squared_error,
 )
-from loopbook.views.explorer import Curve, Panel, View
+from loopbook.views.explorer import Curve, Explorer, Panel, View
 
 CONSTRAINTS = {"clipped": "clip", "constrained (QP)": "qp"}
 WEIGHTS = (0.1, 0.8, 3, 10, 100)
@@ -87,3 +87,6 @@ def show(
         " ".join([*notes, *volterra.notes]),
         _failure(volterra),
     )
+
+
+explorer = partial(Explorer, compute=show, caption=CAPTION)

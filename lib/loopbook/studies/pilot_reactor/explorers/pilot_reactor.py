@@ -1,15 +1,9 @@
 """The Volterra controller against linear MPC, over operating points and steps."""
 
-from loopbook.studies.pilot_reactor.explorers._panels import (
-    CAPTION,
-    CONSTRAINTS,
-    WEIGHTS,
-    panels,
-    show,
-)
-from loopbook.views.explorer import Control, Explorer
+from loopbook.studies.pilot_reactor.explorers._panels import CONSTRAINTS, WEIGHTS, explorer, panels
+from loopbook.views.explorer import Control
 
-EXPLORER = Explorer(
+EXPLORER = explorer(
     controls=[
         Control("opening", "Valve at the start (%)", (45, 50, 60, 69, 75), 69),
         Control("step", "Step (K)", (1, 2, 3, 5, 7, 10), 2, page=(1, 2, 3, 5, 7)),
@@ -21,8 +15,6 @@ EXPLORER = Explorer(
         Control("filter_time", "Reference filter (s)", (0, 50, 100, 200, 400), 100, page=(100,)),
     ],
     panels=panels(11),
-    compute=show,
-    caption=CAPTION,
     description="The temperature follows steps of 2 K above and below its start almost alike "
     "under both. The valve stays off its limits, and the iteration count rises briefly "
     "at the largest step.",
