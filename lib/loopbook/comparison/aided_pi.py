@@ -4,9 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from loopbook import Observation
+from loopbook.control import Pid, PidTuning
 from loopbook.control.mpc.linear import Linear
-from loopbook.control.pid import Pid, PidTuning
-from loopbook.core.controller import Observation
 from loopbook.core.numerics import Array
 from loopbook.studies.cases import Case
 

@@ -13,14 +13,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from loopbook import Controller, Run, Scenario
 from loopbook.comparison import trials
 from loopbook.comparison.campaign_methods import METHODS, SCENARIO, level, limits
 from loopbook.comparison.cases import LOOPS
 from loopbook.comparison.records import SAMPLES
-from loopbook.core.controller import Controller
 from loopbook.core.progress import track
-from loopbook.core.run import Run
-from loopbook.core.scenario import Scenario
 from loopbook.core.variables import require_known
 from loopbook.studies.cases import Case, require_whole
 

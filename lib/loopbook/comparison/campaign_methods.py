@@ -8,19 +8,24 @@ from typing import Any
 
 import numpy as np
 
+from loopbook import Controller, Plant, Variable
 from loopbook.comparison import records
 from loopbook.comparison.entrants import equations_of, shared_cost
 from loopbook.comparison.trials import Seed, close_loop, noisy
-from loopbook.control.data_driven.historian import Historian
-from loopbook.control.data_driven.offset_free import OffsetFree, OffsetFreeTuning
-from loopbook.control.mpc.nepsac import Nepsac, NepsacTuning
-from loopbook.control.mpc.nmpc import Nmpc
-from loopbook.control.pid import Pid, PidTuning
-from loopbook.control.tuning import Limits, MpcTuning
-from loopbook.control.volterra.iteration import VolterraMpc, VolterraTuning
-from loopbook.core.controller import Controller
-from loopbook.core.plant import Plant
-from loopbook.core.variables import Variable
+from loopbook.control import (
+    Historian,
+    Limits,
+    MpcTuning,
+    Nepsac,
+    NepsacTuning,
+    Nmpc,
+    OffsetFree,
+    OffsetFreeTuning,
+    Pid,
+    PidTuning,
+    VolterraMpc,
+    VolterraTuning,
+)
 from loopbook.identification.lagged_model import LaggedModel
 from loopbook.studies.cases import Case
 

@@ -7,24 +7,28 @@ from typing import Any
 
 import numpy as np
 
+from loopbook import Controller, Observation, Plant, Run, Variable
 from loopbook.comparison import records
 from loopbook.comparison.aided_pi import AidedPi
 from loopbook.comparison.linear_mpc import LinearMpc
 from loopbook.comparison.search import Brief, Entrant, Knobs, tune
-from loopbook.control.data_driven.deepc import Deepc, DeepcTuning
-from loopbook.control.data_driven.historian import Historian
-from loopbook.control.data_driven.offset_free import OffsetFree, OffsetFreeTuning
+from loopbook.control import (
+    Deepc,
+    DeepcTuning,
+    Historian,
+    MpcTuning,
+    Nepsac,
+    NepsacTuning,
+    OffsetFree,
+    OffsetFreeTuning,
+    Pid,
+    PidTuning,
+    VolterraMpc,
+    VolterraTuning,
+)
 from loopbook.control.mpc.internal_model import InternalModel
 from loopbook.control.mpc.linear import Linear
-from loopbook.control.mpc.nepsac import Nepsac, NepsacTuning
-from loopbook.control.pid import Pid, PidTuning
-from loopbook.control.tuning import MpcTuning
-from loopbook.control.volterra.iteration import VolterraMpc, VolterraTuning
-from loopbook.core.controller import Controller, Observation
 from loopbook.core.numerics import Array
-from loopbook.core.plant import Plant
-from loopbook.core.run import Run
-from loopbook.core.variables import Variable
 from loopbook.studies.cases import Case
 
 NU = 3

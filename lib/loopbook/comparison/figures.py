@@ -12,9 +12,8 @@ from loopbook.comparison.campaign_methods import METHODS
 from loopbook.comparison.campaign_summary import change
 from loopbook.comparison.cases import LOOPS, book_cases
 from loopbook.comparison.trials import OBJECTIVES
-from loopbook.views.figures import legend
+from loopbook.views import Markdown, legend, table
 from loopbook.views.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, REFERENCE, WIDTH
-from loopbook.views.text import Markdown, table
 
 _VERDICTS = {"better": (BLUE, "o"), "tie": (GREY, "s"), "worse": (RED, "D")}
 

@@ -6,12 +6,12 @@ All that does not change between samples is worked out once.
 
 import numpy as np
 
+from loopbook import Move, Observation
 from loopbook.control.bounds import Bounds
 from loopbook.control.mpc.kalman import DisturbanceFilter
 from loopbook.control.mpc.linear import Linear
 from loopbook.control.mpc.planner import LinearPlanner
 from loopbook.control.tuning import Limits, MpcTuning, per_channel
-from loopbook.core.controller import Move, Observation
 
 
 class LinearMpc(LinearPlanner):

@@ -7,17 +7,20 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
+from loopbook import Controller, Run, simulate
 from loopbook.comparison.trials import Seed, close_loop, columns, noisy
-from loopbook.control.data_driven.historian import Historian
+from loopbook.control import Historian
 from loopbook.control.mpc.linear import Linear
-from loopbook.core.controller import Controller
 from loopbook.core.numerics import Array
-from loopbook.core.run import Run
-from loopbook.core.simulation import simulate
-from loopbook.identification.arx import Arx, fit_arx
-from loopbook.identification.regressors import Lags
-from loopbook.identification.takagi_sugeno import TakagiSugeno, fit_takagi_sugeno
-from loopbook.identification.volterra import VolterraModel, fit_volterra
+from loopbook.identification import (
+    Arx,
+    Lags,
+    TakagiSugeno,
+    VolterraModel,
+    fit_arx,
+    fit_takagi_sugeno,
+    fit_volterra,
+)
 from loopbook.studies.cases import Case
 from loopbook.workbench.identify.refinement import refine, with_linear_rules
 from loopbook.workbench.identify.saturation import Stops

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from loopbook import Controller
 from loopbook.comparison.trials import Seed, scenario, seed_for, trial
-from loopbook.core.controller import Controller
 from loopbook.core.numerics import Array
 from loopbook.studies.cases import Case
 

@@ -9,12 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from loopbook import ControlWarning, Run, Scenario, simulate
 from loopbook.control.bounds import Bounds
 from loopbook.core.controller import Controller, Move, Observation, usable
 from loopbook.core.numerics import Array
-from loopbook.core.run import ControlWarning, Run
-from loopbook.core.scenario import Scenario
-from loopbook.core.simulation import simulate
 from loopbook.core.variables import require_known
 from loopbook.studies.cases import Case
 

@@ -10,8 +10,8 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
+from loopbook import ControlWarning, Run
 from loopbook.core.parameters import Parameters
-from loopbook.core.run import ControlWarning, Run
 from loopbook.coursework.checks import passed, require
 from loopbook.coursework.variants import draw, normalise, rounded
 from loopbook.metrics import iae

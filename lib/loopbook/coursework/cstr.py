@@ -9,13 +9,9 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from loopbook.core.controller import Observation
+from loopbook import Observation, Plant, Run, Scenario, simulate
 from loopbook.core.numerics import Array
 from loopbook.core.parameters import Parameters, parameter
-from loopbook.core.plant import Plant
-from loopbook.core.run import Run
-from loopbook.core.scenario import Scenario
-from loopbook.core.simulation import simulate
 from loopbook.core.variables import names, vector
 from loopbook.coursework.case import BaseCase, Measure, Range
 from loopbook.coursework.checks import first_difference, numbers, passed, require

@@ -7,14 +7,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from loopbook.control.mpc.nepsac import Nepsac, NepsacTuning
-from loopbook.control.tuning import Limits
+from loopbook import Plant, Run, Scenario, simulate
+from loopbook.control import Limits, Nepsac, NepsacTuning
 from loopbook.core.numerics import Array
 from loopbook.core.parameters import Parameters, parameter
-from loopbook.core.plant import Plant
-from loopbook.core.run import Run
-from loopbook.core.scenario import Scenario
-from loopbook.core.simulation import simulate
 from loopbook.coursework.case import BaseCase, Measure, Range, absolute_error, largest_move
 from loopbook.coursework.checks import first_difference, numbers, passed, require
 from loopbook.plants.evaporator import EvaporatorParameters, evaporator

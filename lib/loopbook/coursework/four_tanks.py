@@ -7,14 +7,10 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from loopbook.control.data_driven.historian import Historian
-from loopbook.control.data_driven.offset_free import OffsetFree, OffsetFreeTuning
-from loopbook.control.pid import Pid, PidTuning
+from loopbook import Run, Scenario, simulate
+from loopbook.control import Historian, OffsetFree, OffsetFreeTuning, Pid, PidTuning
 from loopbook.core.numerics import Array
 from loopbook.core.parameters import Parameters, parameter
-from loopbook.core.run import Run
-from loopbook.core.scenario import Scenario
-from loopbook.core.simulation import simulate
 from loopbook.coursework.case import BaseCase, Measure, Range, absolute_error, largest_move
 from loopbook.coursework.checks import first_difference, numbers, passed, require
 from loopbook.plants.four_tanks import FLOWS, LEVELS, FourTankParameters, four_tanks

@@ -7,20 +7,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from loopbook.control.pid import PidTuning
-from loopbook.control.supervisor.problem import Objective
-from loopbook.control.supervisor.supervisor import Supervisor, SupervisorTuning
-from loopbook.control.tuning import Limits
+from loopbook import Plant, Run, Scenario, simulate
+from loopbook.control import Limits, Objective, PidTuning, Supervisor, SupervisorTuning
 from loopbook.core.numerics import Array
 from loopbook.core.parameters import Parameters, parameter
-from loopbook.core.plant import Plant
-from loopbook.core.run import Run
-from loopbook.core.scenario import Scenario
-from loopbook.core.simulation import simulate
 from loopbook.coursework.case import BaseCase, Measure, Range, largest_move
 from loopbook.coursework.checks import first_difference, numbers, passed, require
-from loopbook.identification.regressors import Lags
-from loopbook.identification.takagi_sugeno import TakagiSugeno, fit_takagi_sugeno
+from loopbook.identification import Lags, TakagiSugeno, fit_takagi_sugeno
 from loopbook.plants.gas_turbine import GasTurbineParameters, fuel_to_power
 
 __all__ = ["Case", "Tuning"]  # handed-out notebooks import these

@@ -7,16 +7,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from loopbook.control.mpc.nepsac import Nepsac, NepsacTuning
-from loopbook.control.pid import Pid, PidTuning
-from loopbook.control.tuning import Limits
+from loopbook import Plant, Run, Scenario, Variable, simulate
+from loopbook.control import Limits, Nepsac, NepsacTuning, Pid, PidTuning
 from loopbook.core.numerics import Array
 from loopbook.core.parameters import Parameters, parameter
-from loopbook.core.plant import Plant
-from loopbook.core.run import Run
-from loopbook.core.scenario import Scenario
-from loopbook.core.simulation import simulate
-from loopbook.core.variables import Variable
 from loopbook.coursework.case import BaseCase, Measure, Range, largest_move
 from loopbook.coursework.checks import first_difference, numbers, passed, require
 from loopbook.coursework.variants import draw, rounded

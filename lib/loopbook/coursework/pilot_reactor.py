@@ -7,17 +7,13 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from loopbook.control.tuning import Limits
-from loopbook.control.volterra.iteration import VolterraMpc, VolterraTuning
+from loopbook import Plant, Run, Scenario, simulate
+from loopbook.control import Limits, VolterraMpc, VolterraTuning
 from loopbook.core.numerics import Array
 from loopbook.core.parameters import Parameters, parameter
-from loopbook.core.plant import Plant
-from loopbook.core.run import Run
-from loopbook.core.scenario import Scenario
-from loopbook.core.simulation import simulate
 from loopbook.coursework.case import BaseCase, Measure, Range, absolute_error
 from loopbook.coursework.checks import first_difference, numbers, passed, require
-from loopbook.identification.volterra import VolterraModel, fit_volterra
+from loopbook.identification import VolterraModel, fit_volterra
 from loopbook.metrics import movement
 from loopbook.plants.pilot_reactor import FEED, PilotReactorParameters, pilot_reactor
 from loopbook.studies.pilot_reactor.equilibria import steady_states

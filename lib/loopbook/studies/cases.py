@@ -8,9 +8,9 @@ from numbers import Integral
 
 import numpy as np
 
-from loopbook.control.tuning import Limits
+from loopbook import Plant
+from loopbook.control import Limits
 from loopbook.core.numerics import Array
-from loopbook.core.plant import Plant
 from loopbook.core.variables import limits, names, require_known
 
 MAX_INPUTS = 6  # the band takes a steady state at each corner of the working range

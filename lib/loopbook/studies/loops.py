@@ -9,7 +9,7 @@ from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
-from loopbook.core.plant import Plant
+from loopbook import Plant
 from loopbook.studies.cases import Case
 
 

@@ -4,9 +4,9 @@ from collections.abc import Callable, Mapping
 from dataclasses import Field, dataclass, replace
 from typing import Any
 
+from loopbook import Run
 from loopbook.core.metrics import tracking_summary
 from loopbook.core.parameters import Parameters, declared, parse, spellings
-from loopbook.core.run import Run
 from loopbook.core.variables import require_known
 from loopbook.studies.claim import Claim
 from loopbook.studies.readings import Choice

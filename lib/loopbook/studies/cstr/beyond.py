@@ -4,10 +4,8 @@ from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
-from loopbook.control.mpc.nmpc import Nmpc
-from loopbook.control.pid import Pid, PidTuning
-from loopbook.control.tuning import MpcTuning
-from loopbook.core.controller import Controller, Move, Observation
+from loopbook import Controller, Move, Observation
+from loopbook.control import MpcTuning, Nmpc, Pid, PidTuning
 from loopbook.studies.cstr.cases import reactor
 from loopbook.studies.cstr.lqr import Lqi, LqiTuning
 

@@ -6,13 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from loopbook import Controller, Plant, Run, simulate
 from loopbook.control.law import Law
-from loopbook.core.controller import Controller
 from loopbook.core.numerics import Array
-from loopbook.core.plant import Plant
 from loopbook.core.progress import track
-from loopbook.core.run import Run
-from loopbook.core.simulation import simulate
 from loopbook.studies.cstr.batched.simulation import simulate_batch
 from loopbook.studies.cstr.cases import (
     DURATION,

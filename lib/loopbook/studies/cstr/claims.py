@@ -5,11 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from loopbook import Run, Scenario, simulate
 from loopbook.core.numerics import Array
 from loopbook.core.progress import track
-from loopbook.core.run import Run
-from loopbook.core.scenario import Scenario
-from loopbook.core.simulation import simulate
 from loopbook.core.variables import names
 from loopbook.metrics import settling_time
 from loopbook.studies.cache import remembered

@@ -6,8 +6,8 @@ from functools import cache
 import casadi as ca
 import numpy as np
 
+from loopbook.control import Network, NeuralController
 from loopbook.control.law import Law, Symbols
-from loopbook.control.neural import Network, NeuralController
 from loopbook.control.tuning import PerChannel, per_channel
 from loopbook.core.numerics import Array, Expression
 from loopbook.core.parameters import Parameters, parameter

@@ -9,7 +9,7 @@ from loopbook.studies.claim import Claim, ends_of
 from loopbook.studies.cstr.cases import DURATION
 from loopbook.studies.cstr.readings import MEAN, SLOWEST
 from loopbook.studies.cstr.statements import product_times
-from loopbook.views.figures import legend
+from loopbook.views import legend
 from loopbook.views.style import BLUE, GREY, ORANGE, PHONE_SIZE, REFERENCE
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from loopbook.core.plant import Plant
+from loopbook import Plant
 from loopbook.plants.cstr import CstrParameters, cstr
 from loopbook.studies.cases import Case
 from loopbook.studies.loops import one_loop, ranged, scaled

@@ -7,11 +7,11 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
+from loopbook import Plant
 from loopbook.control.law import Law, Symbols, saturate
 from loopbook.control.tuning import PerChannel, per_channel
 from loopbook.core.numerics import Array, Expression
 from loopbook.core.parameters import Parameters, parameter
-from loopbook.core.plant import Plant
 from loopbook.core.variables import vector
 
 

@@ -7,12 +7,11 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
+from loopbook import Plant, Scenario
+from loopbook.control import Network, NeuralController
 from loopbook.control.law import Symbols, saturate
-from loopbook.control.neural import Network, NeuralController
 from loopbook.core.numerics import Array, FastFunction
-from loopbook.core.plant import Plant
 from loopbook.core.progress import track
-from loopbook.core.scenario import Scenario
 from loopbook.core.variables import names, require_known, vector
 
 MAX_ITERATIONS = 100_000

@@ -4,12 +4,11 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from loopbook.control.neural import NeuralController
-from loopbook.core.controller import Controller
+from loopbook import Controller, Run
+from loopbook.control import NeuralController
 from loopbook.core.metrics import tracking_summary
 from loopbook.core.parameters import Parameters
 from loopbook.core.plant import PublishedProgram
-from loopbook.core.run import Run
 from loopbook.plants.cstr import CstrParameters, cstr
 from loopbook.studies.cstr import beyond
 from loopbook.studies.cstr.campaign import OUTPUTS, outputs_of, run_case, settling_times

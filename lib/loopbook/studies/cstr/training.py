@@ -6,7 +6,7 @@ from itertools import product
 
 import numpy as np
 
-from loopbook.control.neural import Network
+from loopbook.control import Network
 from loopbook.core.files import DATA
 from loopbook.core.parameters import Parameters, parameter
 from loopbook.studies.cstr.cases import Case, reactor, scenario

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from loopbook.control.neural import Network
+from loopbook.control import Network
 from loopbook.studies.cstr import training
 from loopbook.studies.cstr.cases import Case
 from loopbook.studies.cstr.controllers import printed_network

@@ -10,7 +10,7 @@ from itertools import count
 
 import numpy as np
 
-from loopbook.control.neural import Network
+from loopbook.control import Network
 from loopbook.core.numerics import Array
 from loopbook.core.parameters import Parameters, parameter
 from loopbook.core.progress import track

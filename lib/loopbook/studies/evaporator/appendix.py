@@ -6,10 +6,9 @@ from functools import lru_cache
 import casadi as ca
 import numpy as np
 
+from loopbook import Move, Observation, Plant
 from loopbook.control import Limits, NepsacTuning
-from loopbook.core.controller import Move, Observation
 from loopbook.core.numerics import Array, FastFunction
-from loopbook.core.plant import Plant
 from loopbook.core.variables import vector
 
 _NOT_CONVERGED = "NEPSAC reached its iteration limit, so its latest plan was used"

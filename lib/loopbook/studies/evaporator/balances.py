@@ -2,8 +2,8 @@
 
 import casadi as ca
 
+from loopbook import Plant
 from loopbook.core.numerics import Expression
-from loopbook.core.plant import Plant
 from loopbook.plants.evaporator import EvaporatorParameters, Stream, two_effects
 
 

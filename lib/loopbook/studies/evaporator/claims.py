@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from loopbook import Run
 from loopbook.core.numerics import Array
-from loopbook.core.run import Run
 from loopbook.studies.cache import remembered
 from loopbook.studies.claim import Claim, Role, claim
 from loopbook.studies.evaporator import measures

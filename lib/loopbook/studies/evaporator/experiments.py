@@ -5,11 +5,10 @@ from functools import lru_cache, partial
 
 import numpy as np
 
+from loopbook import Run, simulate
 from loopbook.control import Limits, MpcTuning, Nepsac, NepsacTuning, Nmpc
 from loopbook.core.parameters import Parameters, parameter
-from loopbook.core.run import Run
 from loopbook.core.scenario import Profile, Scenario
-from loopbook.core.simulation import simulate
 from loopbook.metrics import movement, response_time, rmse
 from loopbook.plants.evaporator import Correlations, EvaporatorParameters, evaporator
 from loopbook.studies.study import Setup

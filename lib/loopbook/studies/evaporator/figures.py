@@ -5,9 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.axes import Axes
 
-from loopbook.core.run import Run
+from loopbook import Run
 from loopbook.studies.evaporator.experiments import MINUTE, WINDOW
-from loopbook.views.figures import legend, panels
+from loopbook.views import legend, panels
 from loopbook.views.style import LIMIT, REFERENCE
 
 

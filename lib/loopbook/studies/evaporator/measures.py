@@ -11,10 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from loopbook import Run, simulate
 from loopbook.core.numerics import Array
-from loopbook.core.run import Run
 from loopbook.core.scenario import Profile, Scenario, sample
-from loopbook.core.simulation import simulate
 from loopbook.metrics import response_time, settling_time
 from loopbook.plants.evaporator import Correlations
 from loopbook.studies.evaporator import experiments as ex

@@ -9,8 +9,8 @@ from functools import cache
 
 import numpy as np
 
+from loopbook import Plant
 from loopbook.core.numerics import Array
-from loopbook.core.plant import Plant
 from loopbook.plants.four_tanks import GRAVITY, FourTankParameters, four_tanks
 from loopbook.studies.four_tanks.database import UPPER_RANGE
 

@@ -7,7 +7,7 @@ We take the smallest, as an interior-point solver does when it starts from equal
 
 import numpy as np
 
-from loopbook.control.data_driven.offset_free import DataDrivenMpc
+from loopbook.control import DataDrivenMpc
 from loopbook.control.data_driven.weights import Blender, Equations, Outcome
 from loopbook.core.numerics import Array
 

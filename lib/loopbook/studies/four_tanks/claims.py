@@ -4,8 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from loopbook.core.scenario import Scenario
-from loopbook.core.simulation import simulate
+from loopbook import Scenario, simulate
 from loopbook.plants.four_tanks import LEVELS, FourTankParameters
 from loopbook.studies.cache import remembered
 from loopbook.studies.claim import Claim, claim

@@ -7,9 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from loopbook.control.data_driven.historian import Historian
-from loopbook.control.pid import Pid, PidTuning
-from loopbook.core.controller import Observation
+from loopbook import Observation
+from loopbook.control import Historian, Pid, PidTuning
 from loopbook.core.numerics import Array, FastFunction
 from loopbook.core.parameters import Parameters, parameter
 from loopbook.plants.four_tanks import FLOWS, LEVELS, FourTankParameters, four_tanks

@@ -7,7 +7,8 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from loopbook.control.data_driven.historian import Historian
+from loopbook import Controller, Move, Observation, Run, Scenario, simulate
+from loopbook.control import Historian, Limits, MpcTuning, Nmpc, Pid, PidTuning
 from loopbook.control.data_driven.offset_free import (
     RUNGS,
     DataDrivenMpc,
@@ -15,14 +16,7 @@ from loopbook.control.data_driven.offset_free import (
     OffsetFree,
     OffsetFreeTuning,
 )
-from loopbook.control.mpc.nmpc import Nmpc
-from loopbook.control.pid import Pid, PidTuning
-from loopbook.control.tuning import Limits, MpcTuning
-from loopbook.core.controller import Controller, Move, Observation
 from loopbook.core.parameters import Parameters, parameter
-from loopbook.core.run import Run
-from loopbook.core.scenario import Scenario
-from loopbook.core.simulation import simulate
 from loopbook.metrics import movement, rmse
 from loopbook.plants.four_tanks import FLOWS, LEVELS, OPENINGS, FourTankParameters, four_tanks
 from loopbook.studies.four_tanks import database

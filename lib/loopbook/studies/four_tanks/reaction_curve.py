@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from loopbook import Scenario, simulate
 from loopbook.core.numerics import Array
-from loopbook.core.scenario import Scenario
-from loopbook.core.simulation import simulate
 from loopbook.plants.four_tanks import FLOWS, GRAVITY
 from loopbook.studies.four_tanks.analysis import with_gravity
 from loopbook.studies.four_tanks.database import DT

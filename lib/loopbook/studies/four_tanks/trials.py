@@ -13,18 +13,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from loopbook.control.data_driven.offset_free import (
+from loopbook import Controller, ControlWarning, Run
+from loopbook.control import (
     DataDrivenMpc,
     DataDrivenTuning,
     OffsetFree,
     OffsetFreeTuning,
+    Pid,
+    PidTuning,
 )
-from loopbook.control.pid import Pid, PidTuning
-from loopbook.core.controller import Controller
 from loopbook.core.files import DATA, replacing
 from loopbook.core.numerics import Array
 from loopbook.core.progress import track
-from loopbook.core.run import ControlWarning, Run
 from loopbook.studies.four_tanks import database, readings
 from loopbook.studies.four_tanks.appendix import AppendixMpc
 from loopbook.studies.four_tanks.database import DT, RIG_LIKE, Imperfections, Procedure, Recording

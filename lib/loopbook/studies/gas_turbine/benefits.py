@@ -7,8 +7,8 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from loopbook import Plant
 from loopbook.core.numerics import Array
-from loopbook.core.plant import Plant
 from loopbook.studies.gas_turbine.closed_loop import close_loop, control_law, pi_law
 from loopbook.studies.gas_turbine.economics import Economics, Score, benefit, score_signals
 from loopbook.studies.gas_turbine.experiments import STEPS, fuzzy_plant

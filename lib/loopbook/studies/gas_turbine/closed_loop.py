@@ -13,9 +13,9 @@ from functools import cache
 import casadi as ca
 import numpy as np
 
+from loopbook import Plant
 from loopbook.control.supervisor.problem import ScaledProblem
 from loopbook.core.numerics import Array, FastFunction
-from loopbook.core.plant import Plant
 from loopbook.core.variables import vector
 from loopbook.studies.gas_turbine.economics import Economics
 from loopbook.studies.gas_turbine.printed import (

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from loopbook.control.supervisor.problem import Objective
+from loopbook import Run
+from loopbook.control import Objective
 from loopbook.core.parameters import Parameters, parameter
-from loopbook.core.run import Run
 from loopbook.studies.gas_turbine.printed import TARGET, static_gain
 
 _LISTING = "appendix C.2"

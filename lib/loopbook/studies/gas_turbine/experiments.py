@@ -5,17 +5,9 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from loopbook.control.mpc.nmpc import Nmpc
-from loopbook.control.pid import Pid
-from loopbook.control.supervisor.supervisor import Supervisor, SupervisorTuning
-from loopbook.control.tuning import Limits, MpcTuning
-from loopbook.core.controller import Controller
+from loopbook import Controller, Plant, Run, Scenario, Variable, simulate
+from loopbook.control import Limits, MpcTuning, Nmpc, Pid, Supervisor, SupervisorTuning
 from loopbook.core.parameters import Parameters, parameter
-from loopbook.core.plant import Plant
-from loopbook.core.run import Run
-from loopbook.core.scenario import Scenario
-from loopbook.core.simulation import simulate
-from loopbook.core.variables import Variable
 from loopbook.identification.lagged_model import LaggedModel
 from loopbook.metrics import movement
 from loopbook.plants.gas_turbine import GasTurbineParameters, fuel_to_power

@@ -6,8 +6,8 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 from loopbook.core.numerics import Array
+from loopbook.identification import Lags
 from loopbook.identification.clustering import cluster_hyperplanes
-from loopbook.identification.regressors import Lags
 from loopbook.studies.gas_turbine.identification import REDUCED
 from loopbook.studies.gas_turbine.stability import Polynomials, largest_pole
 from loopbook.views import legend, panels, style

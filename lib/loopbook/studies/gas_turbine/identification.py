@@ -6,10 +6,9 @@ from functools import cache, partial
 
 import numpy as np
 
+from loopbook import Scenario, simulate
 from loopbook.core.numerics import Array
-from loopbook.core.scenario import Scenario
-from loopbook.core.simulation import simulate
-from loopbook.identification.arx import Arx, fit_arx
+from loopbook.identification import Arx, fit_arx
 from loopbook.identification.regressors import Lags, Records, checked_records
 from loopbook.plants.gas_turbine import fuel_to_power
 from loopbook.studies.gas_turbine.printed import fuzzy_model

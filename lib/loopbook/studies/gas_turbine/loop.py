@@ -5,9 +5,8 @@ from dataclasses import replace
 from types import SimpleNamespace
 from typing import Any
 
+from loopbook import Plant, Variable
 from loopbook.core.numerics import Expression
-from loopbook.core.plant import Plant
-from loopbook.core.variables import Variable
 from loopbook.plants.gas_turbine import GasTurbineParameters, fuel_to_power
 from loopbook.studies.loops import one_loop, scaled
 

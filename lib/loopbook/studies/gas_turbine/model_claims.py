@@ -4,9 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from loopbook.core.run import Run
-from loopbook.core.scenario import Scenario
-from loopbook.core.simulation import simulate
+from loopbook import Run, Scenario, simulate
 from loopbook.metrics import response_time
 from loopbook.plants.gas_turbine import GasTurbineParameters, gas_turbine
 from loopbook.studies.claim import Claim, claim

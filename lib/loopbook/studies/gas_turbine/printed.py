@@ -4,10 +4,8 @@ from functools import cache
 
 import numpy as np
 
-from loopbook.control.pid import PidTuning
-from loopbook.identification.arx import Arx
-from loopbook.identification.regressors import Lags
-from loopbook.identification.takagi_sugeno import TakagiSugeno
+from loopbook.control import PidTuning
+from loopbook.identification import Arx, Lags, TakagiSugeno
 from loopbook.studies.published import read_rows
 
 MEGA = 1e6

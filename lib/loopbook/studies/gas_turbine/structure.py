@@ -3,9 +3,9 @@
 import numpy as np
 
 from loopbook.core.numerics import Array
+from loopbook.identification import TakagiSugeno
 from loopbook.identification.clustering import cluster_hyperplanes
 from loopbook.identification.regressors import Lags, Records, regression, spread
-from loopbook.identification.takagi_sugeno import TakagiSugeno
 
 _MOST_RULES = 20  # appendix C.1
 

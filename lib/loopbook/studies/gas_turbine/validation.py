@@ -6,9 +6,8 @@ from functools import cache
 import numpy as np
 
 from loopbook.core.numerics import Array
-from loopbook.identification.arx import Arx
+from loopbook.identification import Arx, TakagiSugeno, fit_takagi_sugeno
 from loopbook.identification.lagged_model import LaggedModel
-from loopbook.identification.takagi_sugeno import TakagiSugeno, fit_takagi_sugeno
 from loopbook.studies.gas_turbine.identification import REDUCED, WANG, Benchmark, wang_records
 from loopbook.studies.gas_turbine.prediction import prediction_error
 from loopbook.studies.gas_turbine.printed import wang_linear_model

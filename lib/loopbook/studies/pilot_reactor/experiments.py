@@ -8,18 +8,12 @@ from itertools import accumulate
 import numpy as np
 from numpy.typing import ArrayLike
 
-from loopbook.control import Limits, MpcTuning, Nmpc
+from loopbook import Controller, Move, Observation, Plant, Run, Scenario, Variable, simulate
+from loopbook.control import Limits, MpcTuning, Nmpc, VolterraMpc, VolterraTuning
 from loopbook.control.tuning import per_channel
-from loopbook.control.volterra.iteration import VolterraMpc, VolterraTuning
-from loopbook.core.controller import Controller, Move, Observation
 from loopbook.core.numerics import Array
 from loopbook.core.parameters import Parameters, parameter
-from loopbook.core.plant import Plant
-from loopbook.core.run import Run
-from loopbook.core.scenario import Scenario
-from loopbook.core.simulation import simulate
-from loopbook.core.variables import Variable
-from loopbook.identification.volterra import VolterraModel
+from loopbook.identification import VolterraModel
 from loopbook.metrics import movement, settling_time
 from loopbook.plants.pilot_reactor import FEED, pilot_reactor
 from loopbook.studies.pilot_reactor.identification import (

@@ -6,10 +6,9 @@ from typing import Literal
 
 import numpy as np
 
+from loopbook import Plant
 from loopbook.core.numerics import Array
-from loopbook.core.plant import Plant
-from loopbook.identification.signals import pseudo_random_sequence
-from loopbook.identification.volterra import VolterraModel, fit_volterra
+from loopbook.identification import VolterraModel, fit_volterra, pseudo_random_sequence
 from loopbook.plants.pilot_reactor import FEED, PilotReactorParameters, pilot_reactor
 from loopbook.studies.pilot_reactor.equilibria import steady_states
 from loopbook.studies.published import read_results

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from loopbook import Run
 from loopbook.core.numerics import Array
-from loopbook.core.run import Run
-from loopbook.identification.volterra import VolterraModel
+from loopbook.identification import VolterraModel
 from loopbook.metrics import rmse
 from loopbook.studies.pilot_reactor.batched.controllers import Iteration, Optimum
 from loopbook.studies.pilot_reactor.batched.simulation import run_seeds

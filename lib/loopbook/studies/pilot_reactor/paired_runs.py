@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from loopbook import Run
 from loopbook.core.numerics import Array
-from loopbook.core.run import Run
 from loopbook.studies.pilot_reactor.batched.simulation import run_seeds
 from loopbook.studies.pilot_reactor.experiments import (
     ReactorTest,

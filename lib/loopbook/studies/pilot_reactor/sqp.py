@@ -5,12 +5,12 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from loopbook import Move, Observation
+from loopbook.control import Limits, MpcTuning
 from loopbook.control.qp import SLACK_WEIGHT
-from loopbook.control.tuning import Limits, MpcTuning
 from loopbook.control.volterra.problem import WARNINGS, VolterraController, VolterraProblem
-from loopbook.core.controller import Move, Observation
 from loopbook.core.numerics import Array, FastFunction
-from loopbook.identification.volterra import VolterraModel
+from loopbook.identification import VolterraModel
 
 _SOLVER_OPTIONS: dict[str, dict[str, Any]] = {
     "sqpmethod": {

@@ -4,7 +4,7 @@ import numpy as np
 
 from loopbook import Run
 from loopbook.tutorials.heater import FULL_POWER, PERIOD
-from loopbook.views.explorer import Curve, Panel
+from loopbook.views import Curve, Panel
 
 END, STEPS = 400, 41  # s, and samples
 PANELS = [

@@ -9,7 +9,7 @@ from loopbook import Plant, Run, Scenario, Variable, simulate
 from loopbook.control import Nepsac, NepsacTuning
 from loopbook.core.numerics import Expression
 from loopbook.metrics import iae, movement
-from loopbook.views.explorer import Control, Curve, Explorer, Panel, View
+from loopbook.views import Control, Curve, Explorer, Panel, View
 
 
 def _balances(v: Any) -> dict[str, Expression]:

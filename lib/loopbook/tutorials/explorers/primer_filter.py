@@ -7,7 +7,7 @@ from loopbook.control import Nepsac, NepsacTuning
 from loopbook.metrics import iae, movement
 from loopbook.tutorials.explorers._heater import END, STEPS, unsettled
 from loopbook.tutorials.heater import HEATER, PERIOD
-from loopbook.views.explorer import Control, Curve, Explorer, Panel, View
+from loopbook.views import Control, Curve, Explorer, Panel, View
 
 
 @cache  # the ratio does not touch the run with the bias

@@ -6,7 +6,7 @@ from loopbook import Scenario
 from loopbook.control import Nepsac, NepsacTuning
 from loopbook.tutorials.explorers._heater import PANELS, POWER_LIMIT, STEPS, unsettled
 from loopbook.tutorials.heater import HEATER, LIMITS, PERIOD
-from loopbook.views.explorer import Control, Explorer, View
+from loopbook.views import Control, Explorer, View
 from loopbook.views.plans import Replay, now_curves, replay
 
 _SCENARIO = Scenario(

@@ -5,7 +5,7 @@ from loopbook.control import Nepsac, NepsacTuning
 from loopbook.metrics import iae, movement
 from loopbook.tutorials.explorers._heater import PANELS, POWER_LIMIT, STEPS, unsettled
 from loopbook.tutorials.heater import HEATER, LIMITS, PERIOD
-from loopbook.views.explorer import Control, Curve, Explorer, View
+from loopbook.views import Control, Curve, Explorer, View
 from loopbook.views.plans import replay
 
 _STEP_SAMPLE = 2

@@ -12,11 +12,10 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
+from loopbook import ControlWarning, Plant
 from loopbook.control.law import Law, Symbols, saturate
 from loopbook.core.numerics import Array, FastFunction
-from loopbook.core.plant import Plant
 from loopbook.core.progress import track
-from loopbook.core.run import ControlWarning
 from loopbook.core.scenario import Profile, Scenario, sample
 from loopbook.core.simulation import check_names, sensor_noise
 from loopbook.core.variables import names, vector

@@ -13,8 +13,8 @@ import casadi as ca
 import numpy as np
 from scipy.sparse import csr_array
 
+from loopbook.control import Network
 from loopbook.control.law import saturate
-from loopbook.control.neural import Network
 from loopbook.core.numerics import Array
 from loopbook.core.variables import vector
 from loopbook.plants.cstr import EULER_STEP

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from loopbook.control import NeuralController
 from loopbook.control.law import Law
-from loopbook.control.neural import NeuralController
 from loopbook.core.numerics import Array
 from loopbook.studies.cstr import beyond
 from loopbook.studies.cstr.batched.simulation import simulate_batch
@@ -22,7 +22,7 @@ from loopbook.studies.cstr.cases import (
 )
 from loopbook.studies.cstr.controllers import LABELS, thesis_law
 from loopbook.studies.cstr.training import trained_network
-from loopbook.views.explorer import Control, Curve, Explorer, Panel, View
+from loopbook.views import Control, Curve, Explorer, Panel, View
 
 THESIS = tuple(LABELS.values())
 OURS = ("our DBP network", "our LQI")

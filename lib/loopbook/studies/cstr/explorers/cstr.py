@@ -10,7 +10,7 @@ from loopbook.studies.cstr.explorers._panels import (
     show,
     start_control,
 )
-from loopbook.views.explorer import Control, View
+from loopbook.views import Control, View
 
 
 def _compute(controller: str, reference: float, start: int, disturbance: int, noise: str) -> View:

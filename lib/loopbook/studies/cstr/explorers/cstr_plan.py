@@ -5,12 +5,12 @@ from functools import cache
 
 import numpy as np
 
-from loopbook.control.mpc.nmpc import Nmpc
+from loopbook.control import Nmpc
 from loopbook.plants.cstr import EULER_STEP
 from loopbook.studies.cache import remembered
 from loopbook.studies.cstr.beyond import NMPC_PERIOD, NMPC_TUNING
 from loopbook.studies.cstr.cases import reactor, scenario
-from loopbook.views.explorer import Control, Curve, Explorer, Panel, View
+from loopbook.views import Control, Curve, Explorer, Panel, View
 from loopbook.views.plans import Replay, now_curves, replay
 
 _DT, _END = round(NMPC_PERIOD * EULER_STEP), 99  # s

@@ -9,7 +9,7 @@ from loopbook.studies.cstr.explorers._panels import (
     show,
     start_control,
 )
-from loopbook.views.explorer import Control, View
+from loopbook.views import Control, View
 
 
 def _compute(first: str, second: str, time: int, reference: float, start: int) -> View:

@@ -14,7 +14,7 @@ from loopbook.studies.cstr.controllers import (
     thesis_gain,
 )
 from loopbook.studies.cstr.explorers._panels import explorer, reference_control, show, start_control
-from loopbook.views.explorer import Control, View
+from loopbook.views import Control, View
 
 _FACTORS, _PAGE = (0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100), (0.01, 0.1, 0.3, 1, 3, 10, 100)
 

@@ -1,7 +1,7 @@
 """Each controller of the reactor under the thesis's disturbances and noise."""
 
 from loopbook.studies.cstr.explorers._panels import NOISE, OURS, THESIS, explorer, law_named, show
-from loopbook.views.explorer import Control, View
+from loopbook.views import Control, View
 
 _DISTURBANCES = (
     "none",

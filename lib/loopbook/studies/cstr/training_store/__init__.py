@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from loopbook.control.neural import Network
+from loopbook.control import Network
 from loopbook.core.files import DATA, replacing
 from loopbook.core.progress import show_progress, track
 from loopbook.core.variables import limits, require_known

@@ -3,13 +3,13 @@
 import math
 from dataclasses import replace
 
+from loopbook import simulate
 from loopbook.control import Nepsac
-from loopbook.core.simulation import simulate
 from loopbook.metrics import movement, response_time, rmse
 from loopbook.studies.evaporator import experiments as ex
 from loopbook.studies.evaporator.experiments import HIGH, LIMITS, LOW, MINUTE, WINDOW
 from loopbook.studies.evaporator.measures import DOWN, UP, plotted_span
-from loopbook.views.explorer import Curve, Panel, View
+from loopbook.views import Curve, Panel, View
 
 CONSTRAINTS = {"planned for (QP)": "qp", "clipped afterwards": "clip"}
 CAPTION = (

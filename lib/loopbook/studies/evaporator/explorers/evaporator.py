@@ -3,7 +3,7 @@
 import math
 
 from loopbook.studies.evaporator.explorers._panels import CAPTION, CONSTRAINTS, panels, show
-from loopbook.views.explorer import Control, Explorer
+from loopbook.views import Control, Explorer
 
 _WEIGHTS = (0.01, 0.03, 0.1, 0.3, 1, 3, 10)
 _RATES = (0.02, 0.05, 0.1, 0.2, 0.5, math.inf)

@@ -3,7 +3,7 @@
 from functools import partial
 
 from loopbook.studies.evaporator.explorers._panels import CAPTION, CONSTRAINTS, panels, show
-from loopbook.views.explorer import Control, Explorer
+from loopbook.views import Control, Explorer
 
 EXPLORER = Explorer(
     controls=[

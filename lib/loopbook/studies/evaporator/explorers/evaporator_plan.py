@@ -2,11 +2,11 @@
 
 from functools import cache
 
+from loopbook import Scenario
 from loopbook.control import Nepsac, NepsacTuning
-from loopbook.core.scenario import Scenario
 from loopbook.studies.evaporator.experiments import HIGH, LIMITS, LOW, MINUTE, shared_evaporator
 from loopbook.studies.evaporator.explorers._panels import panels, steam_limits
-from loopbook.views.explorer import Control, Explorer, View
+from loopbook.views import Control, Explorer, View
 from loopbook.views.plans import Replay, now_curves, replay
 
 _WINDOW, _STEP = (0, 45), 18  # minutes

@@ -2,14 +2,9 @@
 
 from functools import cache
 
+from loopbook import Move, Observation
+from loopbook.control import DataDrivenMpc, DataDrivenTuning, OffsetFree, OffsetFreeTuning
 from loopbook.control.data_driven.historian import Historian, Selection
-from loopbook.control.data_driven.offset_free import (
-    DataDrivenMpc,
-    DataDrivenTuning,
-    OffsetFree,
-    OffsetFreeTuning,
-)
-from loopbook.core.controller import Move, Observation
 from loopbook.core.numerics import Array
 from loopbook.studies.four_tanks.database import Recording
 from loopbook.studies.four_tanks.experiments import stored

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from loopbook.core.run import Run
+from loopbook import Run
 from loopbook.plants.four_tanks import FLOWS, LEVELS, FourTankParameters
 from loopbook.studies.four_tanks.experiments import LevelChange, close_loop, offset_and_moves
 from loopbook.studies.four_tanks.explorers._blending import ALGORITHMS, Blending
-from loopbook.views.explorer import Control, Curve, Explorer, Panel, View
+from loopbook.views import Control, Curve, Explorer, Panel, View
 
 _REFERENCES = {
     "0.40 and 0.35 m": (0.40, 0.35),

@@ -4,12 +4,10 @@ from functools import cache
 
 import numpy as np
 
-from loopbook.control.data_driven.deepc import Deepc, DeepcTuning
-from loopbook.control.tuning import Limits
-from loopbook.core.scenario import Scenario
-from loopbook.core.simulation import simulate
+from loopbook import Scenario, simulate
+from loopbook.control import Deepc, DeepcTuning, Limits
 from loopbook.plants.four_tanks import four_tanks
-from loopbook.views.explorer import Control, Explorer, Panel, View
+from loopbook.views import Control, Explorer, Panel, View
 from loopbook.views.plans import Replay, now_curves, replay
 
 _DT, _STEPS, _SAMPLES, _TARGET = 30.0, 50, 200, 0.55

@@ -4,9 +4,8 @@ from functools import cache
 
 import numpy as np
 
+from loopbook import Scenario, simulate
 from loopbook.control.data_driven.historian import Historian, Rows, Selection
-from loopbook.core.scenario import Scenario
-from loopbook.core.simulation import simulate
 from loopbook.plants.four_tanks import FLOWS, LEVELS
 from loopbook.studies.four_tanks.database import DT, PLANT
 from loopbook.studies.four_tanks.experiments import LevelChange, scenario

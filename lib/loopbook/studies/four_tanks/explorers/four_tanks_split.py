@@ -4,10 +4,8 @@ import math
 
 import numpy as np
 
-from loopbook.control.pid import Pid
-from loopbook.core.run import Run
-from loopbook.core.scenario import Scenario
-from loopbook.core.simulation import simulate
+from loopbook import Run, Scenario, simulate
+from loopbook.control import Pid
 from loopbook.plants.four_tanks import FLOWS, LEVELS, FourTankParameters, four_tanks
 from loopbook.studies.four_tanks.analysis import relative_gains, static_gain, transmission_zeros
 from loopbook.studies.four_tanks.database import DT, PAIRING

@@ -8,7 +8,7 @@ from loopbook.studies.gas_turbine import STUDY
 from loopbook.studies.gas_turbine.economics import Economics, missed_optimum, score_signals
 from loopbook.studies.gas_turbine.experiments import STEPS
 from loopbook.studies.gas_turbine.printed import DEMAND, TARGET, static_gain
-from loopbook.views.explorer import Control, Curve, Explorer, Panel, View
+from loopbook.views import Control, Curve, Explorer, Panel, View
 
 _FORMS = {"nonlinear fuzzy": "nonlinear", "frozen fuzzy": "frozen", "linear": "linear"}
 _LAST_PERIOD = slice(-150, None)  # of the inlet temperature

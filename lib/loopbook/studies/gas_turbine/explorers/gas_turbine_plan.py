@@ -5,14 +5,14 @@ from functools import cache
 
 import numpy as np
 
-from loopbook.control.supervisor.supervisor import Supervisor, SupervisorTuning
+from loopbook import Scenario
+from loopbook.control import Supervisor, SupervisorTuning
 from loopbook.core.numerics import Array
-from loopbook.core.scenario import Scenario
 from loopbook.plants.gas_turbine import fuel_to_power
 from loopbook.studies.gas_turbine.economics import Economics, missed_optimum
 from loopbook.studies.gas_turbine.experiments import LIMITS
 from loopbook.studies.gas_turbine.printed import KI, KP, PI, TARGET, fuzzy_model, linear_model
-from loopbook.views.explorer import Control, Curve, Explorer, Panel, View
+from loopbook.views import Control, Curve, Explorer, Panel, View
 from loopbook.views.plans import Replay, now_curves, replay
 
 _FORMS = {

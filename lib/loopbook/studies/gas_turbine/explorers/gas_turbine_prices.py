@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from loopbook.control.supervisor.supervisor import Supervisor
-from loopbook.core.scenario import Scenario
-from loopbook.core.simulation import simulate
+from loopbook import Scenario, simulate
+from loopbook.control import Supervisor
 from loopbook.plants.gas_turbine import fuel_to_power
 from loopbook.studies.gas_turbine.economics import Economics, missed_optimum
 from loopbook.studies.gas_turbine.experiments import LIMITS
 from loopbook.studies.gas_turbine.printed import PI, TARGET, fuzzy_model, static_gain
-from loopbook.views.explorer import Control, Curve, Explorer, Panel, View
+from loopbook.views import Control, Curve, Explorer, Panel, View
 
 _STEPS = 41
 _POWERS, _WORTHS = (33.3, 34.4), (-6.0, 5.0)

@@ -4,11 +4,10 @@ from functools import cache
 
 import numpy as np
 
-from loopbook.identification.regressors import Lags
-from loopbook.identification.takagi_sugeno import TakagiSugeno, fit_takagi_sugeno
+from loopbook.identification import Lags, TakagiSugeno, fit_takagi_sugeno
 from loopbook.studies.gas_turbine.identification import TURBINE, WANG, WANG_SIGNED
 from loopbook.studies.gas_turbine.prediction import prediction_error
-from loopbook.views.explorer import Control, Curve, Explorer, Panel, View
+from loopbook.views import Control, Curve, Explorer, Panel, View
 
 _SYSTEMS = {"Wang, input 0 to 1": WANG, "Wang, input −1 to 1": WANG_SIGNED, "turbine": TURBINE}
 _RULES = range(1, 9)

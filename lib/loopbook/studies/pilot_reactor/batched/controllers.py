@@ -13,7 +13,7 @@ import numpy as np
 from loopbook.control.volterra.iteration import RUNAWAY, VolterraTuning
 from loopbook.control.volterra.prediction import convolution_matrices
 from loopbook.core.numerics import Array
-from loopbook.identification.volterra import VolterraModel
+from loopbook.identification import VolterraModel
 from loopbook.studies.pilot_reactor.identification import CENTRE, MEMORY, SCALE
 
 VALVE = (0 - CENTRE) / SCALE, (100 - CENTRE) / SCALE

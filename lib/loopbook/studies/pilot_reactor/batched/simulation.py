@@ -9,12 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from loopbook import Run
 from loopbook.core.numerics import Array, FastFunction
-from loopbook.core.run import Run
 from loopbook.core.scenario import sample
 from loopbook.core.simulation import sensor_noise
 from loopbook.core.variables import vector
-from loopbook.identification.volterra import VolterraModel
+from loopbook.identification import VolterraModel
 from loopbook.studies.pilot_reactor.batched.controllers import (
     Iteration,
     Optimum,

@@ -4,7 +4,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from loopbook.core.run import Run
+from loopbook import Run
 from loopbook.studies.pilot_reactor import STUDY
 from loopbook.studies.pilot_reactor.experiments import (
     LIMITS,
@@ -13,7 +13,7 @@ from loopbook.studies.pilot_reactor.experiments import (
     improvement,
     squared_error,
 )
-from loopbook.views.explorer import Curve, Explorer, Panel, View
+from loopbook.views import Curve, Explorer, Panel, View
 
 CONSTRAINTS = {"clipped": "clip", "constrained (QP)": "qp"}
 WEIGHTS = (0.1, 0.8, 3, 10, 100)

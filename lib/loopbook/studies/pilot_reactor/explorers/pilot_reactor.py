@@ -1,7 +1,7 @@
 """The Volterra controller against linear MPC, over operating points and steps."""
 
 from loopbook.studies.pilot_reactor.explorers._panels import CONSTRAINTS, WEIGHTS, explorer, panels
-from loopbook.views.explorer import Control
+from loopbook.views import Control
 
 EXPLORER = explorer(
     controls=[

@@ -3,11 +3,11 @@
 from dataclasses import replace
 from functools import cache
 
+from loopbook import Scenario
 from loopbook.control import VolterraMpc
-from loopbook.core.scenario import Scenario
 from loopbook.studies.pilot_reactor.experiments import LIMITS, REST_OPENING, TUNING
 from loopbook.studies.pilot_reactor.identification import DT, identified, reactor, rest
-from loopbook.views.explorer import Control, Curve, Explorer, Panel, View
+from loopbook.views import Control, Curve, Explorer, Panel, View
 from loopbook.views.plans import Replay, now_curves, replay
 
 _QUADRATIC_MEMORY = {"Volterra": 40, "linear": 0}

@@ -1,7 +1,7 @@
 """The Volterra controller's horizons and weight, on the tracking test."""
 
 from loopbook.studies.pilot_reactor.explorers._panels import WEIGHTS, explorer, panels
-from loopbook.views.explorer import Control
+from loopbook.views import Control
 
 EXPLORER = explorer(
     controls=[
