@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.colors import to_rgba
 
+from loopbook.comparison.campaign_methods import METHODS
+from loopbook.comparison.campaign_summary import change
 from loopbook.comparison.cases import LOOPS, book_cases
-from loopbook.comparison.methods import METHODS
-from loopbook.comparison.summary import change
 from loopbook.comparison.trials import OBJECTIVES
-from loopbook.views.figures import legend
+from loopbook.views import Markdown, legend, table
 from loopbook.views.style import BLUE, GREEN, GREY, ORANGE, PURPLE, RED, REFERENCE, WIDTH
-from loopbook.views.text import Markdown, table
 
 _VERDICTS = {"better": (BLUE, "o"), "tie": (GREY, "s"), "worse": (RED, "D")}
 
@@ -87,13 +86,13 @@ def plot_map(changes: pd.DataFrame, entrants: Sequence[str]) -> None:
             key, text = (entrants[column], objective, _titles()[row]), "·"
             if key in changes.index:
                 mean, _, _, verdict = changes.loc[key]
-                text = {"tie": "=", "none": "×"}.get(
-                    verdict, f"{mean:+.{int(abs(mean) < 1)}f}".replace("-", "−")
-                )
-                if verdict in ("better", "worse"):
+                if verdict in ("tie", "none"):
+                    text = "=" if verdict == "tie" else "×"
+                else:
+                    text = format(mean, "+.1f" if abs(mean) < 1 else "+.0f").replace("-", "−")
                     strength = 0.15 + min(abs(mean), 25) / 55
                     colours[row, column] = to_rgba(_VERDICTS[verdict][0], strength)
-            ax.text(column, row, text, ha="center", va="center", size=7 if text[1:] else 9)
+            ax.text(column, row, text, ha="center", va="center", size=7 if len(text) > 1 else 9)
         ax.imshow(colours, aspect="auto")
         ax.set_xticks(range(len(entrants)), entrants, rotation=90)
         ax.grid(False)

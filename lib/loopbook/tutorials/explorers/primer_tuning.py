@@ -5,7 +5,7 @@ from loopbook.control import Nepsac, NepsacTuning
 from loopbook.metrics import iae, movement
 from loopbook.tutorials.explorers._heater import PANELS, POWER_LIMIT, STEPS, unsettled
 from loopbook.tutorials.heater import HEATER, LIMITS, PERIOD
-from loopbook.views.explorer import Control, Curve, Explorer, View
+from loopbook.views import Control, Curve, Explorer, View
 from loopbook.views.plans import replay
 
 _STEP_SAMPLE = 2
@@ -33,7 +33,7 @@ def _compute(n2: int, nu: int, lam: float) -> View:
         "Heater travel": f"{movement(run['power']):.1f} kW",
     }
     idle = "A move in the horizon's last three samples is felt only after it, so it stays zero."
-    notes = [idle] * (nu > n2 - 3) + list(run.notes)
+    notes = [idle, *run.notes] if nu > n2 - 3 else run.notes
     return View(curves, metrics, " ".join(notes), unsettled(run))
 
 
