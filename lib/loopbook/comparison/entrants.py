@@ -1,33 +1,35 @@
 """The contest's methods. Knobs are in units in which bands, working ranges and dt are all 1."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from loopbook.comparison import learning, records
+from loopbook import Controller, Observation, Plant, Run, Variable
+from loopbook.comparison import records
 from loopbook.comparison.aided_pi import AidedPi
 from loopbook.comparison.linear_mpc import LinearMpc
 from loopbook.comparison.search import Brief, Entrant, Knobs, tune
-from loopbook.control.data_driven.deepc import Deepc, DeepcTuning
-from loopbook.control.data_driven.historian import Historian
-from loopbook.control.data_driven.offset_free import OffsetFree, OffsetFreeTuning
+from loopbook.control import (
+    Deepc,
+    DeepcTuning,
+    Historian,
+    MpcTuning,
+    Nepsac,
+    NepsacTuning,
+    OffsetFree,
+    OffsetFreeTuning,
+    Pid,
+    PidTuning,
+    VolterraMpc,
+    VolterraTuning,
+)
 from loopbook.control.mpc.internal_model import InternalModel
 from loopbook.control.mpc.linear import Linear
-from loopbook.control.mpc.nepsac_controller import Nepsac
-from loopbook.control.pid import Pid, PidTuning
-from loopbook.control.tuning import MpcTuning, NepsacTuning
-from loopbook.control.volterra.controller import VolterraMpc, VolterraTuning
-from loopbook.core.controller import Controller, Observation
 from loopbook.core.numerics import Array
-from loopbook.core.plant import Plant, traced
-from loopbook.core.run import Run
-from loopbook.core.variables import Variable
-from loopbook.identification.regressors import Lags
-from loopbook.identification.volterra import VolterraModel, fit_volterra
+from loopbook.core.plant import traced
 from loopbook.studies.cases import Case
 
 NU = 3
@@ -67,10 +69,14 @@ def _pid_knobs(case: Case, objective: str) -> Knobs:
     return knobs | (override if case.ceilings else {})
 
 
+def _per_loop(knobs: dict[str, float], name: str, loops: Iterable[int]) -> Array:
+    return np.array([knobs[f"{name}{j + 1}"] for j in loops])
+
+
 def _pid(brief: Brief, td: float = 0.0, b: float = 1.0, **knobs: float) -> Controller:
     case, inputs = brief.case, range(len(brief.case.spans))
     actuators = replace(case.limits(), y_max=np.inf)
-    k, ti = (np.array([knobs[f"{name}{j + 1}"] for j in case.paired]) for name in ("k", "ti"))
+    k, ti = _per_loop(knobs, "k", case.paired), _per_loop(knobs, "ti", case.paired)
     tuning = PidTuning(
         gain=tuple(k / case.gains[case.paired, inputs]),
         integral_time=tuple(ti * case.dt),
@@ -97,7 +103,7 @@ def _aided_knobs(case: Case, objective: str) -> Knobs:
 
 def _aided(brief: Brief, lag: float, b: float = 1.0, **knobs: float) -> Controller:
     case, loops = brief.case, range(len(brief.case.bands))
-    k, ti = (np.array([knobs[f"{name}{j + 1}"] for j in loops]) for name in ("k", "ti"))
+    k, ti = _per_loop(knobs, "k", loops), _per_loop(knobs, "ti", loops)
     tuning = PidTuning(gain=tuple(k), integral_time=tuple(ti * case.dt), setpoint_weight=b)
     return AidedPi(case, tuning, lag, tested_model(brief))
 
@@ -106,7 +112,7 @@ def _mpc_knobs(case: Case, objective: str, **more: tuple[float, float]) -> Knobs
     return {"moves": MOVES, **more} | ({"margin": MARGIN} if case.ceilings else {})
 
 
-def _cost(case: Case, moves: float, lag: float = 0.0, ratio: float = 0.0) -> dict[str, Any]:
+def shared_cost(case: Case, moves: float, lag: float = 0.0, ratio: float = 0.0) -> dict[str, Any]:
     """What all predictive methods share, with the gap's filter or else the Kalman filter."""
     cost = {
         "n2": case.delay + case.horizon,
@@ -122,23 +128,27 @@ def _cost(case: Case, moves: float, lag: float = 0.0, ratio: float = 0.0) -> dic
 def _linear(
     model: Callable[[Brief], Linear], brief: Brief, margin: float = 0.0, **knobs: float
 ) -> Controller:
-    tuning = MpcTuning(**_cost(brief.case, **knobs))
+    tuning = MpcTuning(**shared_cost(brief.case, **knobs))
     return LinearMpc(model(brief), tuning, brief.case.limits(margin))
 
 
 @lru_cache(maxsize=64)
 def tested_model(brief: Brief) -> Linear:
-    return records.fit_linear(brief.case, [records.experiment(brief.case, brief.repeat)])
+    return records.fit_linear(
+        brief.case, [records.experiment(brief.case, brief.seed("experiment"))]
+    )
 
 
 @lru_cache(maxsize=64)
 def logged_model(brief: Brief) -> Linear:
-    return records.fit_linear(brief.case, [*map(records.record_of, log(brief))], drifting=True)
+    return records.fit_linear(
+        brief.case, [records.record_of(run) for run in log(brief)], drifting=True
+    )
 
 
 @lru_cache(maxsize=64)
 def _linearised(brief: Brief) -> Linear:
-    case, model = brief.case, _equations(brief.case)
+    case, model = brief.case, equations_of(brief.case)
     u = {v.name: case.start[v.name] for v in model.inputs}
     x, held, d = traced(model).point(model.steady_state(**u))
     internal = InternalModel(model, MpcTuning(), case.dt)
@@ -146,50 +156,53 @@ def _linearised(brief: Brief) -> Linear:
     return internal.linear(internal.sampled.at_rest(x, held, d), held)
 
 
-def _equations(case: Case) -> Plant:
+def equations_of(case: Case) -> Plant:
     if case.model is None:
         raise ValueError("the case has no equations")
     return case.model
 
 
 def nepsac_on(model: Plant, case: Case, margin: float = 0.0, **knobs: float) -> Controller:
-    tuning = NepsacTuning(**_cost(case, **knobs), tolerance=1e-3 * case.spans.min())
+    tuning = NepsacTuning(**shared_cost(case, **knobs), tolerance=1e-3 * case.spans.min())
     return Nepsac(model, tuning, case.limits(margin))
 
 
 def _nepsac(brief: Brief, **knobs: float) -> Controller:
-    return nepsac_on(_equations(brief.case), brief.case, **knobs)
+    return nepsac_on(equations_of(brief.case), brief.case, **knobs)
 
 
 def _deepc(brief: Brief, past: float, trust: float, moves: float, margin: float = 0) -> Controller:
     case = brief.case
     tuning = DeepcTuning(
-        **_cost(case, moves), past=case.delay + round(past), regularisation=trust, offset_free=True
+        **shared_cost(case, moves),
+        past=case.delay + round(past),
+        regularisation=trust,
+        offset_free=True,
     )
-    return Deepc([records.experiment(case, brief.repeat)], tuning, case.limits(margin))
-
-
-@lru_cache(maxsize=64)
-def _one_loop_models(case: Case, repeat: int) -> tuple[VolterraModel, Plant]:
-    u, y = (signal[:, 0] for signal in records.experiment(case, repeat))
-    linear = learning.fit_linear((u, y), Lags.orders(2, 2, case.delay + 1))
-    source, name, memory = case.plant.inputs[0], case.plant.outputs[0], learning.MEMORY + case.delay
-    ends = (
-        replace(source, nominal=case.start[source.name]),
-        Variable(name, nominal=case.start[name]),
-    )
-    fuzzy = learning.fit_fuzzy((u, y), linear).to_plant(case.dt, *ends)
-    return fit_volterra([(u, y)], memory, memory, regularise=True), fuzzy
+    return Deepc([records.experiment(case, brief.seed("experiment"))], tuning, case.limits(margin))
 
 
 def _volterra(brief: Brief, moves: float, lag: float) -> Controller:
-    model = _one_loop_models(brief.case, brief.repeat)[0]
-    tuning = VolterraTuning(**_cost(brief.case, moves * model.u_scale**2, lag), constraints="qp")
+    model = records.volterra_model(brief.case, brief.seed("experiment"))
+    tuning = VolterraTuning(
+        **shared_cost(brief.case, moves * model.u_scale**2, lag), constraints="qp"
+    )
     return VolterraMpc(model, tuning, brief.case.limits())
 
 
+@lru_cache(maxsize=64)
+def _fuzzy_plant(brief: Brief) -> Plant:
+    case = brief.case
+    source, name = case.plant.inputs[0], case.plant.outputs[0]
+    u, y = (
+        replace(source, nominal=case.start[source.name]),
+        Variable(name, nominal=case.start[name]),
+    )
+    return records.fuzzy_model(case, brief.seed("experiment")).to_plant(case.dt, u, y)
+
+
 def _fuzzy(brief: Brief, **knobs: float) -> Controller:
-    return nepsac_on(_one_loop_models(brief.case, brief.repeat)[1], brief.case, **knobs)
+    return nepsac_on(_fuzzy_plant(brief), brief.case, **knobs)
 
 
 @lru_cache(maxsize=64)
@@ -202,21 +215,12 @@ def log(brief: Brief) -> list[Run]:
         setting = {name: v * (gain if name[0] == "k" else time) for name, v in best.items()}
         return teacher.build(brief, **setting)
 
-    return records.operation(brief.case, scattered, brief.repeat)
+    return records.operation(brief.case, scattered, brief.seed("log"))
 
 
 @lru_cache(maxsize=64)
 def _historian(brief: Brief) -> Historian:
-    runs = log(brief)
-    frames = [pd.DataFrame(run.signals).assign(trajectory=i) for i, run in enumerate(runs)]
-    references = {f"{name}_measured": f"{name}_reference" for name in runs[0].outputs}
-    return Historian(
-        pd.concat(frames),
-        states=list(references),
-        inputs=runs[0].inputs,
-        references=references,
-        trajectory="trajectory",
-    )
+    return records.historian(log(brief), records.SAMPLES)
 
 
 def _offset_free(brief: Brief, neighbours: float) -> Controller:

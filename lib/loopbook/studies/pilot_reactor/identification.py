@@ -6,10 +6,9 @@ from typing import Literal
 
 import numpy as np
 
+from loopbook import Plant
 from loopbook.core.numerics import Array
-from loopbook.core.plant import Plant
-from loopbook.identification.signals import pseudo_random_sequence
-from loopbook.identification.volterra import VolterraModel, fit_volterra
+from loopbook.identification import VolterraModel, fit_volterra, pseudo_random_sequence
 from loopbook.plants.pilot_reactor import FEED, PilotReactorParameters, pilot_reactor
 from loopbook.studies.pilot_reactor.equilibria import steady_states
 from loopbook.studies.published import read_results
@@ -54,7 +53,7 @@ def rest(variant: str, valve: float = CENTRE) -> dict[str, float]:
 
 
 def respond(variant: str, valve: Array) -> Array:
-    """The temperature under a sequence of openings, from rest at 60 %."""
+    """The temperature under a sequence of openings, from rest at 60 %, as `simulate` gives it."""
     start = rest(variant)
     state = [start["temperature"], start["concentration"]]
     rollout = reactor(variant).stepper(DT).mapaccum(len(valve))

@@ -9,7 +9,7 @@ from loopbook import Plant, Run, Scenario, Variable, simulate
 from loopbook.control import Nepsac, NepsacTuning
 from loopbook.core.numerics import Expression
 from loopbook.metrics import iae, movement
-from loopbook.views.explorer import Control, Curve, Explorer, Panel, View
+from loopbook.views import Control, Curve, Explorer, Panel, View
 
 
 def _balances(v: Any) -> dict[str, Expression]:
@@ -62,8 +62,8 @@ def _compute(n2: int, nu: int, lam: float) -> View:
         "IAE": f"{iae(run['level'] - run['level_reference'], _SCENARIO.dt):,.0f} cm·s",
         "Pump travel": f"{movement(run['pump']):.0f} %",
     }
-    notes = [f"Nu cannot exceed N2, so it is {n2} here."] * (nu > n2) + list(run.notes)
-    return View(curves, metrics, " ".join(notes), _unsettled(run))
+    notes = [f"Nu cannot exceed N2, so it is {n2} here."] if nu > n2 else []
+    return View(curves, metrics, " ".join([*notes, *run.notes]), _unsettled(run))
 
 
 EXPLORER = Explorer(
