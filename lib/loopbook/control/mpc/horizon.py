@@ -218,10 +218,3 @@ class Horizon:
         arguments = [plan, ca.vertcat(*parameters), reference, previous]
         results = [ca.densify(result) for result in (y, x, moves, costs, *g)]
         return ca.Function("predict", arguments, results)
-
-    @property
-    def known(self) -> Array:
-        return self.parameters
-
-    def rollout(self, plan: Array) -> tuple[Array, Array]:
-        return self.predict(plan)[:2]

@@ -62,7 +62,7 @@ class MultipleShooting:
     def solve(self, start: Array) -> tuple[Array | None, int]:
         """From a `start` that meets the limits: the plan, or None if both solvers fail."""
         horizon = self._horizon
-        y, states = horizon.rollout(start)
+        y, states = horizon.predict(start)[:2]
         scales = self._scales(y) if np.isfinite(y.sum() + states.sum()) else None
         if scales is None:
             return None, 0
@@ -70,7 +70,7 @@ class MultipleShooting:
         inputs = start.reshape(nu, -1).take(range(n2), axis=0, mode="clip")
         changes = (states - horizon.internal.x)[:, : self._states]
         guess = np.append((inputs - horizon.previous) / scales.u, changes / scales.x)
-        given = np.concatenate([horizon.known, horizon.previous, horizon.reference, *scales])
+        given = np.concatenate([horizon.parameters, horizon.previous, horizon.reference, *scales])
         limits = self._limits(y, scales)
 
         warm, self._multipliers = self._multipliers, _NO_MULTIPLIERS

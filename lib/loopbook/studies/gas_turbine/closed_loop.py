@@ -14,7 +14,7 @@ import casadi as ca
 import numpy as np
 
 from loopbook import Plant
-from loopbook.control.supervisor.problem import ScaledProblem
+from loopbook.control.supervisor.nonlinear import ScaledProblem
 from loopbook.core.numerics import Array, FastFunction
 from loopbook.core.variables import vector
 from loopbook.studies.gas_turbine.economics import Economics
