@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
-from loopbook.control.volterra.iteration import VolterraMpc
+from loopbook.control import VolterraMpc
 from loopbook.studies.pilot_reactor.batched.controllers import Optimum
 from loopbook.studies.pilot_reactor.batched.simulation import run_seeds
 from loopbook.studies.pilot_reactor.experiments import (
