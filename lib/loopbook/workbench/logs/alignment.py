@@ -36,9 +36,7 @@ def on_one_clock(
     leader = max(names, key=lambda name: (name not in inputs, len(tags[name].seconds)))
     lead = tags[leader]
     seconds, origin = lead.seconds, lead.origin
-    note = f"{clock.source} has one row for each tag and time; the tags were put side by side"
     if all(np.array_equal(series.seconds, seconds) for series in tags.values()):
-        notes.append(f"{note}.")
         return Table(clock, seconds, names, np.array([s.values for s in tags.values()]).T, origin)
 
     start = max(series.seconds[0] for series in tags.values())
@@ -48,10 +46,8 @@ def on_one_clock(
             "with dates and with each one's value at the start"
         )
     period = _regular_period(lead)
-    on_change = period == 0
-    if not on_change:
-        notes.append(f"{note} at the instants of {leader!r}, the others held between samples.")
-    else:
+    on_change = period == 0 or _skips_repeats(lead, period)
+    if on_change:
         steps = np.diff(np.unique(seconds))
         period = _grid_period(steps, tags.values())
         end = max(series.seconds[-1] for series in tags.values())
@@ -60,9 +56,8 @@ def on_one_clock(
         seconds = np.arange(seconds[0], end + period / 2, period)
         origin = origin[_latest(lead, seconds, period)]
         notes.append(
-            f"{note} every {period:g} s. They seem to be logged only on change, so inputs were "
-            f"held and outputs filled in: {leader!r} for up to {steps.max():g} s. If the logger "
-            "was off for that time, split the file there."
+            f"{clock.source} seems to be logged on change, so {leader!r} was filled in for up to "
+            f"{steps.max():g} s. If the logger was off that long, split the file there."
         )
     table = Table(clock, seconds, names, np.empty((len(seconds), len(names))), origin)
     for i, (name, series) in enumerate(tags.items()):
@@ -77,12 +72,14 @@ def on_one_clock(
         table.values[:, i] = np.where(stale, np.nan, values)
         if stale.any():
             where = table.places(np.flatnonzero(stale))
-            notes.append(f"{where}: {name!r} is logged regularly, but has no sample at this time.")
+            notes.append(f"{where}: {name!r} has no sample, so a brief gap may be filled in.")
+        elif name not in inputs and not on_change:
+            notes.append(f"{clock.source}: {name!r} was held until each instant of {leader!r}.")
+        elif name in inputs and (np.diff(np.cumsum(_moves(series))[latest]) > 1).any():
+            notes.append(f"{clock.source}: {name!r} moves more often than the rows can show.")
     early = seconds + period / 2 <= start
     if early.any():
-        notes.append(
-            f"{table.places(np.flatnonzero(early))}: left out, as not every tag had begun."
-        )
+        notes.append(f"{table.places(np.flatnonzero(early))}: left out, as a tag had not begun.")
     return table.take(np.flatnonzero(~early))
 
 
@@ -103,6 +100,17 @@ def _regular_period(series: Series) -> float:
     usual = usual_step(steps)
     on_time = np.abs(steps / usual - 1) <= MOST_JITTER
     return usual if on_time.mean() >= _ON_TIME else 0.0
+
+
+def _moves(series: Series) -> np.ndarray:
+    return np.abs(np.diff(series.values, prepend=series.values[0])) > 0
+
+
+def _skips_repeats(series: Series, period: float) -> bool:
+    """A tag with gaps never repeats a value, though it is coarse enough: it is logged on change."""
+    changes = np.abs(np.diff(series.values))
+    finest = changes < _DEAD_BAND * np.nanmin(changes)  # none, if a value repeats
+    return bool(finest.sum() >= _FEWEST_REGULAR and np.diff(series.seconds).max() > GAP * period)
 
 
 def _grid_period(steps: Array, tags: Iterable[Series]) -> float:

@@ -29,6 +29,7 @@ _RARE = 0.1  # of the rows; an input that is pulsed more often is probably meant
 _LARGE_NEGATIVE = -999  # −99 and −127 are plausible settings of an input, and −999 hardly is
 _MOSTLY = 0.5  # of the cells: where more are empty, the column was not written at every sample
 _LISTED_CODES = 4  # keeps a warning short
+LEFT_OUT = "left out and, if brief, filled in"
 _LIKE_A_NUMBER = re.compile(r"\s*[-+−–<>]?\s*[.,]?\d(?!\.#)")  # 21.5 V or <0.1, but not 1.#QNAN
 
 
@@ -46,7 +47,7 @@ def screen(column: Column, values: Array, missing: str, held: bool, notes: list[
         _refuse_lost_numbers(column, values)
         first = int(np.argmax(unread))
         what = "empty" if is_blank(column.cells[first]) else column.quote(first)
-        notes.append(f"{column.places(unread)}: no number ({what}), so left out.")
+        notes.append(f"{column.places(unread)}: no number ({what}), so {LEFT_OUT}.")
     if doubtful.any():
         notes.append(
             f"{column.places(doubtful)}: {_listed(values[doubtful])} stands apart from the other "
@@ -55,7 +56,7 @@ def screen(column: Column, values: Array, missing: str, held: bool, notes: list[
     if codes.any():
         notes.append(
             f"{column.places(codes)}: {_listed(values[codes])} was taken as a code for a failed "
-            "reading, and left out. If it is a true value, change its last digit."
+            f"reading, so {LEFT_OUT}. If it is a true value, change its last digit."
         )
     return np.where(codes, np.nan, values)
 

@@ -1,7 +1,8 @@
 """One column of a file, with what is needed to say where a cell is."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
@@ -10,9 +11,9 @@ from loopbook.workbench.logs.names import is_value
 Cell = str | float  # a workbook holds numbers as numbers
 
 # These keep a message to a few lines.
-LISTED_NAMES = 40
+_LISTED_NAMES = 40
 _LISTED_ROWS = 6
-_QUOTED_CHARACTERS = 40
+_QUOTED_CHARACTERS = 100  # room for the whole path of a tag
 
 _SAMPLED_CELLS = 200  # enough to tell words from numbers, and quick in a long log
 
@@ -59,6 +60,10 @@ class Column:
 def quote(cell: Cell) -> str:
     text = cell.strip() if isinstance(cell, str) else f"{cell:.15g}"
     return repr(text if len(text) <= _QUOTED_CHARACTERS else text[:_QUOTED_CHARACTERS] + "...")
+
+
+def listed(names: Iterable[str]) -> str:
+    return ", ".join(map(quote, islice(filter(None, names), _LISTED_NAMES)))
 
 
 def is_blank(cell: Cell) -> bool:

@@ -70,7 +70,7 @@ def open_grids(path: Path, data: bytes, encoding: str | None, sheet: str | None)
         raise too_many_rows(str(path))
     lines = _split_monitor_stamps(text).split("\n")
     readers = {s: partial(_delimited, str(path), lines, s) for s in _DELIMITERS}
-    readers[SPACES] = partial(_spaced, lines, r'"[^"]*"|\S+')  # quoted text, or a word
+    readers[SPACES] = partial(_spaced, lines, r'"[^"]*"\S*|\S+')  # quoted text, or a word
     readers[WIDE_SPACES] = partial(_spaced, lines, r"\S+(?: \S+)*")  # words one space apart
     count = len(lines) - next(i for i, line in enumerate(reversed(lines)) if line)
     return [Grid(str(path), separator, rows, count) for separator, rows in readers.items()]

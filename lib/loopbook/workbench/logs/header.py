@@ -8,7 +8,7 @@ from itertools import islice, takewhile
 from statistics import mode
 
 from loopbook.workbench.logs import descriptions
-from loopbook.workbench.logs.column import LISTED_NAMES, Cell, is_blank, option, quote, used_width
+from loopbook.workbench.logs.column import Cell, is_blank, listed, option, used_width
 from loopbook.workbench.logs.grids import SEARCHED_ROWS, SHEET, SPACES, Grid, Row
 from loopbook.workbench.logs.names import is_value, matches, split_unit
 
@@ -50,10 +50,10 @@ class Header:
         if found:
             twins = " and ".join(f"{i + 1} ({self.names[i]!r})" for i in found[:_LISTED_TWINS])
             raise ValueError(f"{source}: {wanted!r} could be columns {twins}; rename one")
-        listed = ", ".join(map(quote, islice(filter(None, self.names), LISTED_NAMES)))
-        if _GARBLED.search(listed):
-            listed += f". If these look garbled, name the code page: {option('encoding', 'cp850')}"
-        raise ValueError(f"{source} has no column {wanted!r}; choose from: {listed}")
+        known = listed(self.names)
+        if _GARBLED.search(known):
+            known += f". If these look garbled, name the code page: {option('encoding', 'cp850')}"
+        raise ValueError(f"{source} has no column {wanted!r}; choose from: {known}")
 
 
 def find_header(grids: Sequence[Grid], wanted: Sequence[str], complete: bool) -> Header:
@@ -236,6 +236,6 @@ def _header(grid: Grid, rows: list[Row], index: int) -> Header:
         for i, text in enumerate(below[aligned[chosen]][: len(names)]):
             if not units[i] and not descriptions.LABEL.fullmatch(text):
                 units[i] = text.strip("()[] ")
-    listed = ("rows " if len(worded) > 1 else "row ") + ", ".join(map(str, worded))
-    note = f"{grid.source}: the descriptions below the names were skipped ({listed})."
+    where = ("rows " if len(worded) > 1 else "row ") + ", ".join(map(str, worded))
+    note = f"{grid.source}: the descriptions below the names were skipped ({where})."
     return Header(grid, names, units, max([last_row, *skipped]), (note,) if worded else ())

@@ -10,11 +10,14 @@ import numpy as np
 
 from loopbook.core.numerics import Array
 from loopbook.core.variables import require_known
-from loopbook.workbench.logs.codes import runs, screen
+from loopbook.workbench.logs.codes import runs
 from loopbook.workbench.logs.column import Column
+from loopbook.workbench.logs.grids import SHEET
 from loopbook.workbench.logs.mending import Table
-from loopbook.workbench.logs.reader import LogWarning, read_log, to_frame
-from loopbook.workbench.logs.times import seconds_in
+from loopbook.workbench.logs.names import split_unit
+from loopbook.workbench.logs.parsing import Parser
+from loopbook.workbench.logs.reader import UNEVEN, LogWarning, read_log, to_frame
+from loopbook.workbench.logs.times import scale_to_seconds
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -76,7 +79,8 @@ def load_records(
             frame = read_log(source, names, time=time, missing="mend", inputs=held, **reading)
         else:
             frame = _mended(source, names, held, time, reading.get("time_unit"), notes)
-    notes += [str(warning.message) for warning in caught]
+    # Resampling has its own note.
+    notes += [str(warning.message) for warning in caught if UNEVEN not in str(warning.message)]
     label, values = frame.attrs["source"], frame.to_numpy()
     _refuse_extremes(label, names, values)
     units = tuple(frame.attrs["units"].get(name, "") for name in names)
@@ -113,33 +117,39 @@ def _mended(
         raise ValueError(f"{label}: a column is named or asked for twice; use each name once")
     if len(frame) < FEWEST_IN_A_LOG:
         raise _too_short(f"{label} has too few rows: {len(frame)}")
-    rows, signals = range(len(frame)), {}
-    for name in names:
-        if frame[name].dtype.kind in "mMc":  # durations, dates or complex numbers
-            raise ValueError(f"{label}, column {name!r}: give real numbers")
-        values = pd.to_numeric(frame[name], errors="coerce").to_numpy(float, na_value=np.nan)
-        pairs = zip(frame[name].tolist(), frame[name].notna().tolist(), strict=True)
-        cells = [c if filled and isinstance(c, str | float | int) else "" for c, filled in pairs]
-        column = Column(label, name, "", cells, rows)
-        values = np.where(np.isinf(values), np.nan, values)
-        signals[name] = screen(column, values, "mend", name in held, notes)
-    seconds = None
+    parser = Parser(SHEET, "mend", "point", None, unit, notes)
+    columns = [_column(frame[name], label) for name in names]
+    signals = {c.name: parser.readings(c, [], c.name in held) for c in columns}
+    clock, seconds = columns[0], None
     if time is not None:
-        seconds = _seconds(frame[str(time)], label, unit)
-        column = Column(label, time, "s", seconds.tolist(), rows)
+        clock, seconds = _seconds(frame[str(time)], label, unit, notes)
     elif unit:
         raise ValueError("a time unit needs a time column; a sampling period is always in seconds")
-    mended = to_frame(Table.of(column, seconds, signals), units, held, "mend", notes)
+    mended = to_frame(Table.of(clock, seconds, signals), units, held, "mend", notes)
     mended.attrs["source"] = label
     return mended
 
 
-def _seconds(column: "pd.Series", label: str, unit: str | None) -> Array:
-    if column.dtype.kind in "mM":  # durations or dates
-        column, unit = (column - column.iloc[0]).dt.total_seconds(), "s"
-    if column.dtype.kind not in "iuf" or not np.isfinite(column.astype(float)).all():
-        raise ValueError(f"{label}, column {column.name!r}: give seconds or datetimes in every row")
-    return column.to_numpy(dtype=float) * (seconds_in(unit) if unit else 1.0)
+def _column(series: "pd.Series", label: str) -> Column:
+    if series.dtype.kind in "mMc":  # durations, dates or complex numbers
+        raise ValueError(f"{label}, column {series.name!r}: give real numbers")
+    cells = [
+        c if isinstance(c, float | int) else str(c) for c in series.to_numpy(object, na_value="")
+    ]
+    return Column(
+        label, str(series.name), split_unit(str(series.name))[1], cells, range(len(cells))
+    )
+
+
+def _seconds(
+    series: "pd.Series", label: str, unit: str | None, notes: list[str]
+) -> tuple[Column, Array]:
+    if series.dtype.kind in "mM":  # durations or dates
+        series, unit = (series - series.iloc[0]).dt.total_seconds().rename("time"), "s"
+    if series.dtype.kind not in "iuf" or not np.isfinite(series.astype(float)).all():
+        raise ValueError(f"{label}, column {series.name!r}: give seconds or datetimes in every row")
+    clock = _column(series, label)
+    return clock, scale_to_seconds(clock, series.to_numpy(dtype=float), unit, notes)
 
 
 def _refuse_extremes(label: str, names: Sequence[str], values: Array) -> None:

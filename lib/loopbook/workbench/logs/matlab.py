@@ -11,7 +11,7 @@ import numpy as np
 
 from loopbook.core.numerics import Array
 from loopbook.workbench.logs import grids
-from loopbook.workbench.logs.column import LISTED_NAMES
+from loopbook.workbench.logs.column import listed
 from loopbook.workbench.logs.header import Header
 from loopbook.workbench.logs.names import matches
 
@@ -48,9 +48,8 @@ def matlab_header(source: str, data: bytes, wanted: Sequence[str]) -> Header:
     lengths = {names[i]: len(signals[names[i]]) for asked in wanted for i in matches(names, asked)}
     for asked in wanted:
         if not (matches(names, asked) or asked.isdecimal()):
-            listed = ", ".join(map(repr, names[:LISTED_NAMES]))
             raise ValueError(
-                f"{source} has no signal {asked!r}; choose from: {listed}. "
+                f"{source} has no signal {asked!r}; choose from: {listed(names)}. "
                 f"If it is in a table or another object, then {_REMEDY}"
             )
     if len(set(lengths.values())) > 1:

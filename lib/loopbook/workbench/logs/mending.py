@@ -64,15 +64,22 @@ def mend(table: Table, inputs: Collection[str], notes: list[str]) -> tuple[Table
     if (steps < 0).any():
         table.sampling(steps < 0)  # likewise
     table = _merge_repeats(table, held, notes)
-    table, broken = _add_missed_rows(table, notes)
+    table, missed, broken = _add_missed_rows(table)
     sampling = table.sampling(~(broken[1:] | broken[:-1]))
-    values = table.values.copy()
+    values, doubts = table.values.copy(), list[str]()
     for i in np.flatnonzero(np.isnan(values).any(axis=0)).tolist():
-        values[:, i] = _filled(table, i, held[i], broken, notes)
+        values[:, i] = _filled(table, i, held[i], broken, doubts)
     lost = np.asarray(np.isnan(values).any(axis=1))
     if lost.all():
         raise ValueError(f"{table.clock.source} has no row with a number in every column")
     values[lost] = np.nan
+    if count := (filled := missed & ~lost).sum():
+        rows = table.clock.name_rows(np.unique(table.origin[filled]))
+        doubts.insert(
+            0, f"{count} sample{'s' * int(count > 1)} missed before {rows}, and filled in"
+        )
+    if doubts:
+        notes.append(f"{table.clock.source}: {'; '.join(doubts)}.")
     starts, ends = runs(~lost)
     if len(starts) > 1:
         notes.append(
@@ -91,29 +98,23 @@ def _merge_repeats(table: Table, held: np.ndarray, notes: list[str]) -> Table:
     differs = (np.abs(np.diff(table.values[:, ~held], axis=0)) > 0).any(axis=1)
     if (repeats & differs).any() and repeats.sum() > max(_FEW_REPEATS, _MOST_REPEATS * len(steps)):
         table.sampling(np.ones(len(steps), dtype=bool))  # refuses, and says where
-    notes.append(
-        f"{table.places(np.flatnonzero(repeats) + 1)}: the instant of the row before is logged "
-        "again; the last row of each instant was kept."
-    )
+    # A copy loses nothing, and a step is often logged just before and just after.
+    stepped = (np.abs(np.diff(table.values[:, held], axis=0)) > 0).any(axis=1)
+    if (rivals := np.flatnonzero(repeats & differs & ~stepped)).size:
+        notes.append(f"{table.places(rivals)}: left out, as the same instant is logged again.")
     last = np.flatnonzero(np.append(~repeats, True))
     if not (np.abs(table.values[0] - table.values[last[0]])[held] > 0).any():
         return table.take(last)
     # A step at the first instant: only the first row tells what the input was before.
-    notes.append(
-        f"{table.places(np.array([0]))} holds the input before the first step, so it was kept, "
-        "one period earlier."
-    )
     table = table.take(np.append(0, last))
     table.seconds[0] = table.seconds[1] - period
     return table
 
 
-def _add_missed_rows(table: Table, notes: list[str]) -> tuple[Table, np.ndarray]:
-    """A row of NaN for each missed sample, but just one for a long gap; and which those are."""
+def _add_missed_rows(table: Table) -> tuple[Table, np.ndarray, np.ndarray]:
+    """A row of NaN for each missed sample; which rows are new; and which stand for a long gap."""
     steps = np.diff(table.seconds)
     period, _, gaps = find_gaps(steps)
-    if not gaps.any():
-        return table, np.zeros(len(table.seconds), dtype=bool)
     missed = np.where(gaps, np.round(steps / period) - 1, 0)
     long = missed > _MOST_FILLED
     added = np.where(long, 1, missed).astype(int)
@@ -123,12 +124,6 @@ def _add_missed_rows(table: Table, notes: list[str]) -> tuple[Table, np.ndarray]
             f"from here on most samples are missing, if they should be {period:.6g} s apart; "
             "export the log at one period",
         )
-    if (short := gaps & ~long).any():
-        count = added[short].sum()
-        notes.append(
-            f"{table.places(np.flatnonzero(short) + 1)}: {count} "
-            f"{'sample is' if count == 1 else 'samples are'} missing just before."
-        )
     copies = np.append(1, added + 1)
     grown = table.take(np.repeat(np.arange(len(copies)), copies))
     logged = np.cumsum(copies) - 1
@@ -136,10 +131,10 @@ def _add_missed_rows(table: Table, notes: list[str]) -> tuple[Table, np.ndarray]
     new[logged] = False
     grown.values[new] = np.nan
     grown.seconds[new] = np.interp(np.flatnonzero(new), logged, table.seconds)
-    return grown, new & np.repeat(np.append(False, long), copies)
+    return grown, new, new & np.repeat(np.append(False, long), copies)
 
 
-def _filled(table: Table, index: int, held: bool, broken: np.ndarray, notes: list[str]) -> Array:
+def _filled(table: Table, index: int, held: bool, broken: np.ndarray, doubts: list[str]) -> Array:
     """A column with its short gaps filled, and those longer ones in which little happened."""
     values, name = table.values[:, index].copy(), table.names[index]
     starts, ends = runs(np.isnan(values))
@@ -156,12 +151,7 @@ def _filled(table: Table, index: int, held: bool, broken: np.ndarray, notes: lis
     for start, end in zip(starts[fits], ends[fits], strict=True):
         sides = [start - 1] if held else [start - 1, end]
         values[start:end] = np.interp(table.seconds[start:end], table.seconds[sides], values[sides])
-    if fits.any():
-        how = "held at its last value" if held else "interpolated"
-        notes.append(f"{table.places(starts[fits])}: {name!r} was {how} across the gap.")
-    if held and (hidden := fits & ~quiet).any():
-        notes.append(
-            f"{table.places(ends[hidden])}: {name!r} moved during the gap, so the move may have "
-            f"come up to {(ends - starts)[hidden].max()} sample(s) before this row."
-        )
+    if held and (hidden := ends[fits & ~quiet]).size:
+        rows = table.clock.name_rows(table.origin[hidden])
+        doubts.append(f"{name!r} moved during the gap before {rows}, perhaps sooner than shown")
     return values

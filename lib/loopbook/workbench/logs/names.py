@@ -13,7 +13,8 @@ _VALUE = re.compile(
     r"\d+:\d\d[\d:.,]*\s*[-+\w.:\s]{0,8}"  # and then a time, with any PM or time zone
 )
 _NAME_AND_UNIT = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]", re.DOTALL)  # t (min) or t [min]
-_SPACING = str.maketrans("", "", " \t\n_-")
+_INDEX = re.compile(r"[\d,]+")  # in Tag[3], which is no unit
+_IGNORED = str.maketrans("", "", ' \t\n_-"\\')  # a shell or a CSV parser may eat the last two
 
 
 def is_value(cell: str | float) -> bool:
@@ -24,8 +25,8 @@ def is_value(cell: str | float) -> bool:
 
 
 def plain(name: str) -> str:
-    """A name without its case, accents, spaces, hyphens or underscores."""
-    letters = unicodedata.normalize("NFKD", name.casefold()).translate(_SPACING)
+    """A name without its case, accents, spacing, quotes, backslashes or leading comment mark."""
+    letters = unicodedata.normalize("NFKD", name.casefold()).translate(_IGNORED).lstrip("%#")
     if letters.isascii():  # the common case, quickly
         return letters
     dropped = ("Mn", "Cf")  # Unicode's accents, and its invisible formatting marks
@@ -43,4 +44,6 @@ def matches(names: Sequence[str], wanted: str) -> list[int]:
 
 def split_unit(name: str) -> tuple[str, str]:
     parts = _NAME_AND_UNIT.fullmatch(name) if len(name) < _LONGEST_NAME else None
-    return (parts[1], parts[2].strip()) if parts else (name, "")
+    if not parts:
+        return name, ""
+    return parts[1], "" if _INDEX.fullmatch(parts[2]) else parts[2].strip()

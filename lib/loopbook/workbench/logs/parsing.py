@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from loopbook.core.numerics import Array
 from loopbook.workbench.logs import times
 from loopbook.workbench.logs.codes import screen
-from loopbook.workbench.logs.column import Column, option
+from loopbook.workbench.logs.column import Column
 from loopbook.workbench.logs.decimals import MARKS, decimal_mark, require_numbers, to_numbers
+from loopbook.workbench.logs.states import with_states
 
 
 @dataclass(frozen=True)
@@ -24,7 +25,7 @@ class Parser:
     def readings(
         self, column: Column, others: Sequence[Column], held: bool, allow_empty: bool = False
     ) -> Array:
-        values = self._numbers(column, others)
+        values = with_states(column, self._numbers(column, others), self.notes)
         if self.missing == "refuse":
             require_numbers(column, values, allow_empty)
         return screen(column, values, self.missing, held, self.notes)
@@ -34,13 +35,7 @@ class Parser:
             return times.elapsed_seconds(clock, self.date_order, self.notes)
         clock = times.without_units(clock)
         require_numbers(clock, values := self._numbers(clock, others))
-        seconds = times.scale_to_seconds(clock, values, self.time_unit, self.notes)
-        if self.missing == "mend" and not (self.time_unit or times.stated_scale(clock)):
-            self.notes.append(
-                f"{clock.where} has no unit, so seconds were assumed. If it counts ms, min or h, "
-                f"say so, as in {option('time_unit', 'ms')}."
-            )
-        return seconds
+        return times.scale_to_seconds(clock, values, self.time_unit, self.notes, self.missing)
 
     def _numbers(self, column: Column, others: Sequence[Column]) -> Array:
         if self.decimal:

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from loopbook.core.numerics import Array
 from loopbook.core.variables import require_known
 from loopbook.workbench.logs.body import collect
 from loopbook.workbench.logs.column import Column, holds_words
@@ -19,12 +18,14 @@ from loopbook.workbench.logs.matlab import is_matlab, matlab_header
 from loopbook.workbench.logs.mending import Table, mend
 from loopbook.workbench.logs.names import matches
 from loopbook.workbench.logs.parsing import Parser
-from loopbook.workbench.logs.sampling import Sampling, check_sampling
+from loopbook.workbench.logs.sampling import check_sampling
 from loopbook.workbench.logs.tags import read_tags
 from loopbook.workbench.logs.times import DATE_ORDERS, holds_clock_or_date
 
 if TYPE_CHECKING:
     import pandas as pd
+
+UNEVEN = "the samples are unevenly spaced"
 
 
 class LogWarning(UserWarning):
@@ -55,9 +56,9 @@ def read_log(
     path
         A CSV, TSV, whitespace-separated, xlsx or mat file.
     columns
-        The columns to read, which must hold numbers. By default all are read: columns of words
-        stay words, and an empty cell becomes NaN. ``"2"`` is the second column, if none has that
-        name. In a file with one row for each tag and time, these are the tags.
+        The columns to read, or the tags in a file with one row for each tag and time. They must
+        hold numbers, or two states such as on and off, which become 1 and 0. ``"2"`` is the second
+        column, if none has that name. By default all are read: words stay, and empty cells are NaN.
     time
         The column of seconds, clock times or dates. Numbers take the unit in the header, as in
         ``t (min)``. Time must rise, with no gaps unless they are mended. By default the rows
@@ -67,8 +68,8 @@ def read_log(
     missing
         ``"refuse"`` stops at a cell of `columns` that is not a number, and ``"keep"`` makes it
         NaN. ``"mend"`` leaves out such cells and codes such as −9999 (see Notes), keeps the last
-        row of an instant logged twice and fills short gaps, with a `LogWarning` for each. Rows of
-        NaN then mark the gaps too long to fill.
+        row of an instant logged twice and fills short gaps. A `LogWarning` says what was lost or
+        filled in. Rows of NaN mark the gaps too long to fill.
     decimal
         ``"point"`` or ``"comma"``, for a file in which ``1.234`` could mean either.
     date_order
@@ -78,8 +79,8 @@ def read_log(
     sheet
         A sheet's name. By default the one visible sheet that has the columns.
     time_unit
-        What a `time` column of numbers counts: ``"ms"``, ``"s"``, ``"min"``, ``"h"`` or ``"d"``.
-        By default the header's unit, or else seconds.
+        What a `time` column of numbers counts: ns, us, ms, s, min, h or d. By default the
+        header's unit; or else the one that makes them recent stamps since 1970; or else seconds.
     inputs
         Those of `columns` that move in steps. Mending holds them, and interpolates the rest.
 
@@ -87,8 +88,8 @@ def read_log(
     -------
     DataFrame
         One row per sample, with the columns named as they were asked for. With `time` the index
-        is in seconds (from the first row, for clock times and dates), ``attrs["dt"]`` is the
-        mean period, and ``attrs["even"]`` says whether the rows keep to it. ``attrs["units"]``
+        is in seconds (from the first row, for clock times, dates and stamps), ``attrs["dt"]`` is
+        the mean period, and ``attrs["even"]`` says whether the rows keep to it. ``attrs["units"]``
         holds the units that the file gives, and ``attrs["source"]`` names the file.
 
     Raises
@@ -151,6 +152,8 @@ def read_log(
         raw = dict(zip(positions, cells, strict=True))
         frame = _read_columns(raw, time, trajectory, columns is None, inputs, parser)
     frame.attrs["source"] = header.grid.source
+    if not frame.attrs.get("even", True):
+        parser.notes.append(f"{header.grid.source}: {UNEVEN}, {frame.attrs['dt']:g} s on average.")
     for note in parser.notes:
         warnings.warn(note, LogWarning, stacklevel=2)
     return frame
@@ -196,9 +199,9 @@ def _read_columns(
     frame.attrs = {"units": units}
     if seconds is not None:
         labels = np.zeros(len(seconds)) if trajectory is None else data[trajectory]
-        joined = labels[1:] == labels[:-1]
-        sampling = check_sampling(clock, seconds, joined)
-        _set_time(frame, clock, seconds, joined, sampling, parser.notes)
+        sampling = check_sampling(clock, seconds, labels[1:] == labels[:-1])
+        frame.index = pd.Index(seconds, name="time")
+        frame.attrs |= {"dt": sampling.period, "even": sampling.even}
     return frame
 
 
@@ -208,12 +211,10 @@ def to_frame(
     """The table, checked or mended as `missing` says."""
     import pandas as pd
 
-    joined = np.ones(len(table.seconds) - 1, dtype=bool)
     if missing == "mend":
         table, sampling = mend(table, inputs, notes)
-        joined = ~np.isnan(np.diff(table.values[:, 0]))
     else:
-        sampling = table.sampling(joined)
+        sampling = table.sampling(np.ones(len(table.seconds) - 1, dtype=bool))
     if missing == "refuse" and (lost := np.isnan(table.values).any(axis=1)).any():
         raise ValueError(
             f"{table.places(np.flatnonzero(lost))}: a tag has no good reading at this time; pass "
@@ -222,26 +223,9 @@ def to_frame(
     frame = pd.DataFrame(table.values, columns=table.names)
     frame.attrs = {"units": units}
     if table.timed:
-        _set_time(frame, table.clock, table.seconds, joined, sampling, notes)
+        frame.index = pd.Index(table.seconds, name="time")
+        frame.attrs |= {"dt": sampling.period, "even": sampling.even}
     return frame
-
-
-def _set_time(
-    frame: "pd.DataFrame",
-    clock: Column,
-    seconds: Array,
-    joined: np.ndarray,
-    sampling: Sampling,
-    notes: list[str],
-) -> None:
-    frame.index = seconds
-    frame.index.name = "time"
-    frame.attrs |= {"dt": sampling.period, "even": sampling.even}
-    if not sampling.even and (steps := np.diff(seconds)[joined]).size:
-        notes.append(
-            f"{clock.where}: the samples are unevenly spaced, "
-            f"{steps.min():.3g} to {steps.max():.3g} s apart."
-        )
 
 
 def _positions(
@@ -255,9 +239,12 @@ def _positions(
                 f"{header.grid.source}: column {header.names[position]!r} is asked for twice; "
                 "name a different column for each purpose"
             )
-        if not matches(header.names, name):
-            notes.append(f"{header.grid.source}: column {name} is {header.names[position]!r}.")
         taken[position] = name
+    numbered = [
+        f"{n} is {header.names[i]!r}" for i, n in taken.items() if not matches(header.names, n)
+    ]
+    if numbered:
+        notes.append(f"{header.grid.source}: column {', '.join(numbered)}.")
     if everything:
         named = {header.position(name): name for name in header.names if name}
         taken = named | taken

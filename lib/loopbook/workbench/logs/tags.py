@@ -10,7 +10,8 @@ import numpy as np
 
 from loopbook.workbench.logs.alignment import Series, on_one_clock
 from loopbook.workbench.logs.body import collect
-from loopbook.workbench.logs.column import LISTED_NAMES, Column, holds_words, is_blank, quote
+from loopbook.workbench.logs.codes import LEFT_OUT
+from loopbook.workbench.logs.column import Column, holds_words, is_blank, listed, quote
 from loopbook.workbench.logs.header import Header
 from loopbook.workbench.logs.mending import Table
 from loopbook.workbench.logs.names import is_value, matches, plain, split_unit
@@ -36,24 +37,24 @@ def read_tags(
     positions = [i for i, name in enumerate(header.names) if name]
     ending: list[str] = []  # noted only if the file proves to be of this kind
     columns = dict(zip(positions, collect(header, positions, parser.missing, ending), strict=True))
-    worded = [c for c in columns.values() if holds_words(c) and not holds_clock_or_date(c)]
+    worded = [c for c in columns.values() if holds_words(c)]
     if (cells := _find_tags(worded, wanted, parser.notes)) is None:
         return None
     parser.notes.extend(ending)
     if time is None:
         raise ValueError(
             f"{header.grid.source} has one row for each tag and time; name its time column with "
-            f"--time, from: {', '.join(map(quote, filter(None, header.names)))}"
+            f"--time, from: {listed(header.names)}"
         )
     clock = columns.pop(header.position(time))
     others = list(columns.values())
-    readings = _value_column(others, clock.source)
     used = np.sort(np.concatenate(list(cells.values())))
+    readings = _value_column(others, used, clock.source)
     seconds = np.zeros(len(clock.rows))
     seconds[used] = parser.seconds(clock.take(used), others)
     tags, units = {}, {}
     for name, own in cells.items():
-        good = ~_poor_quality(others, own, parser.notes)
+        good = ~_poor_quality(others, own, parser)
         column = replace(readings, name=name).take(own[good])
         values = np.full(len(own), np.nan)
         values[good] = parser.readings(column, [readings], name in inputs)
@@ -92,8 +93,7 @@ def _find_tags(
             return {name: np.flatnonzero(np.isin(which, hits)) for name, hits in found.items()}
         if any(found.values()) or re.search("tag|name", plain(column.name)):
             absent = next(name for name, hits in found.items() if not hits)
-            listed = ", ".join(map(quote, names[:LISTED_NAMES]))
-            lacking = f"{column.where} has no tag {absent!r}; choose from: {listed}"
+            lacking = f"{column.where} has no tag {absent!r}; choose from: {listed(names)}"
     if lacking:
         raise ValueError(lacking)
     return None
@@ -103,11 +103,12 @@ def _named(columns: Sequence[Column], pattern: re.Pattern[str]) -> list[Column]:
     return [column for column in columns if pattern.fullmatch(plain(split_unit(column.name)[0]))]
 
 
-def _value_column(columns: Sequence[Column], source: str) -> Column:
-    """The one that is named as the value; failing that, the only one of numbers."""
+def _value_column(columns: Sequence[Column], used: np.ndarray, source: str) -> Column:
+    """The one that is named as the value; failing that, the only one with numbers in `used`."""
     quality = _named(columns, _QUALITY)
     numeric = [c for c in columns if c not in quality and not holds_clock_or_date(c)]
     numeric = [c for c in numeric if any(map(is_value, c.cells))]
+    numeric = [c for c in numeric if any(is_value(c.cells[i]) for i in used)] or numeric
     found = _named(numeric, re.compile("value")) or _named(numeric, _VALUE) or numeric
     if len(found) != 1:
         among = " or ".join(repr(column.name) for column in found) or "no column"
@@ -127,7 +128,7 @@ def _unit_of(columns: Sequence[Column], cells: np.ndarray) -> str:
     return ""
 
 
-def _poor_quality(columns: Sequence[Column], cells: np.ndarray, notes: list[str]) -> np.ndarray:
+def _poor_quality(columns: Sequence[Column], cells: np.ndarray, parser: Parser) -> np.ndarray:
     """Good is 0 in one historian, and 1 or 192 in another: so the commonest mark counts as good."""
     poor = np.zeros(len(cells), dtype=bool)
     for column in _named(columns, _QUALITY):
@@ -144,9 +145,9 @@ def _poor_quality(columns: Sequence[Column], cells: np.ndarray, notes: list[str]
                 "them all the same, rename this column",
             )
         if marked.any():
-            notes.append(
-                f"{column.places(cells[marked])}: {column.quote(cells[marked][0])} was taken to "
-                "mark a poor reading, which was left out. To keep it, rename this column."
+            parser.notes.append(
+                f"{column.places(cells[marked])}: marked {column.quote(cells[marked][0])}, so "
+                f"{LEFT_OUT if parser.missing == 'mend' else 'left out'}. To keep it, rename this column."
             )
         poor |= marked
     return poor

@@ -2,13 +2,15 @@
 
 import datetime
 import re
+from contextlib import suppress
 from dataclasses import replace
+from decimal import Decimal
 
 import numpy as np
 
 from loopbook.core.numerics import Array
 from loopbook.workbench.logs.column import Column, is_blank, option
-from loopbook.workbench.logs.names import LONGEST_VALUE, plain
+from loopbook.workbench.logs.names import LONGEST_VALUE, plain, split_unit
 
 DATE_ORDERS = ("dmy", "mdy", "ymd")
 DAY = 86400.0
@@ -20,22 +22,21 @@ _TURNOVER = 0.7  # of a clock's cycle; a smaller fall is likelier a reset, or ro
 # Counts that could be mistaken for seconds, over the years in which a log may have been made.
 _MATLAB_DAYS = 7e5, 7.7e5  # 1916 to 2108
 _SPREADSHEET_DAYS = 30_000, 60_000  # 1982 to 2064
-_UNIX_MILLISECONDS = 1e12, 3e12  # 2001 to 2065
 _STEP_IN_DAYS = 0.05  # 72 minutes: a log in days usually steps by less, and one in seconds by more
+_UNIX_SECONDS = 1e9, 3e9  # 2001 to 2065
+_LONGEST_COUNT = 1e11  # seconds; no calendar began so long ago
+_COUNTER = 2.0**32  # millis() and micros() turn over here
 
-_UNITS = {
-    spelling: seconds
-    for seconds, spellings in {
-        1e-9: "ns",
-        1e-6: "us μs",
-        1e-3: "ms msec millis milliseconds milisegundos",
-        1.0: "s sec secs seg second seconds segundo segundos",
-        60.0: "min mins minute minutes minuto minutos",
-        3600.0: "h hr hrs hour hours horas",
-        DAY: "d day days dia dias",
-    }.items()
-    for spelling in spellings.split()
+_UNITS = {  # the seconds in each, and its spellings
+    1e-9: r"ns|nano(s|sec.*|seg.*)?|nsecs?",
+    1e-6: r"[uμ](s|secs?)|micro(s|sec.*|seg.*)?",
+    1e-3: r"ms|msecs?|mill?i(s|sec.*|seg.*)",
+    1.0: r"s|se[cg]s?|seconds?|segundos?",
+    60.0: r"min(ut[eo])?s?",
+    3600.0: r"h|hrs?|hours?|horas",
+    DAY: r"d|d(ay|ia)s?",
 }
+_CHOICES = "ns, us, ms, s, min, h or d"
 _MONTH_NAMES = "jan/ene feb mar apr/abr may jun jul aug/ago sep/set oct nov dec/dic"
 _MONTHS = {name: i for i, both in enumerate(_MONTH_NAMES.split(), 1) for name in both.split("/")}
 _STAMP = re.compile(
@@ -69,57 +70,81 @@ def holds_clock_or_date(column: Column) -> bool:
     return len(stamps) > len(texts) / 2
 
 
-def seconds_in(unit: str) -> float:
-    if plain(unit) not in _UNITS:
-        raise ValueError(f"{unit!r} is not a unit of time that we know; choose ms, s, min, h or d")
-    return _UNITS[plain(unit)]
+def _seconds_in(unit: str) -> float | None:
+    spelling = plain(unit).rstrip(".")
+    return next((size for size, form in _UNITS.items() if re.fullmatch(form, spelling)), None)
 
 
 def without_units(column: Column) -> Column:
     """MATLAB's timetables write the unit in every cell, as in ``2.5 sec``."""
-    number, _, unit = str(column.cells[0]).strip().partition(" ")
-    if not (number and unit in _UNITS and all(str(c).endswith(f" {unit}") for c in column.cells)):
+    unit = str(column.cells[0]).strip().partition(" ")[2]
+    if not (_seconds_in(unit) and all(str(cell).endswith(f" {unit}") for cell in column.cells)):
         return column
     return replace(column, unit=unit, cells=[str(c).removesuffix(unit) for c in column.cells])
 
 
-def stated_scale(column: Column) -> float | None:
-    """The seconds in the unit that the header gives, as in ``t (min)`` or ``time_ms``."""
-    unit = plain(column.unit).rstrip(".")
-    if unit in ("", "1"):
-        unit = plain(_WORD_BREAK.split(column.name)[-1])
-    return _UNITS.get(unit)
+def scale_to_seconds(
+    column: Column, values: Array, unit: str | None, notes: list[str], missing: str = ""
+) -> Array:
+    """Numbers in the `unit` that the user names, or the header's, or the one their size suggests.
 
-
-def scale_to_seconds(column: Column, values: Array, unit: str | None, notes: list[str]) -> Array:
-    """Numbers in the `unit` that the user names, or else in the header's."""
-    stated = stated_scale(column)
-    if unit:
-        if stated not in (None, seconds_in(unit)):
-            notes.append(f"{column.where} was read in {unit}, though its header says otherwise.")
-        return values * seconds_in(unit)
-    if stated:
-        return values * stated
-    if plain(column.unit).rstrip(".") not in ("", "1"):
+    Stamps since 1970 count from the first row. If `missing` is "mend", assumed seconds are noted.
+    """
+    written = "" if column.unit == "1" else column.unit
+    stated = _seconds_in(written or _WORD_BREAK.split(split_unit(column.name)[0])[-1])
+    scale = _seconds_in(unit) if unit else stated
+    if not scale and (unit or plain(written)):
         raise ValueError(
-            f"{column.where}: {column.unit!r} is not a unit of time that we know; name the unit "
-            f"(ms, s, min, h or d), as in {option('time_unit', 's')}"
+            f"{column.where}: {unit or written!r} is not a unit of time that we know; name the "
+            f"unit ({_CHOICES}), as in {option('time_unit', 's')}"
         )
+    if stated not in (None, scale):
+        notes.append(f"{column.where} was read in {unit}, though its header says otherwise.")
+    scale = scale or _guess_scale(column, values, notes, missing)
+    wincc = not unit and column.name == "Time_ms" and _within(values[0] / 1e6, _SPREADSHEET_DAYS)
+    if wincc or values[0] * scale > _LONGEST_COUNT:  # WinCC's column counts millionths of a day
+        raise column.error(
+            0,
+            f"{column.quote(0)} is too large for its unit; use a column of dates, or name the true "
+            f"unit ({_CHOICES}), as in {option('time_unit', 'ns')}",
+        )
+    if _within(values[0] * scale, _UNIX_SECONDS):
+        return _since_first(column, values) * scale
+    return (_unwrap(values, _COUNTER) if values.max() < _COUNTER else values) * scale
+
+
+def _within(value: float, limits: tuple[float, float]) -> bool:
+    return limits[0] < value < limits[1]
+
+
+def _guess_scale(column: Column, values: Array, notes: list[str], missing: str) -> float:
+    """Seconds, unless the numbers are of the size of dates."""
     step = float(np.median(np.diff(values))) if len(values) > 1 else 1.0
     matlab = column.source.lower().endswith(".mat")
-    for possible, (low, high), meaning, unit in (
-        (matlab and step < _STEP_IN_DAYS, _MATLAB_DAYS, "MATLAB's count of days", "d"),
-        (step < _STEP_IN_DAYS, _SPREADSHEET_DAYS, "a spreadsheet's count of days", "d"),
-        (True, _UNIX_MILLISECONDS, "milliseconds since 1970", "ms"),
-    ):
-        if possible and low < values[0] < high:
-            raise column.error(
-                0,
-                f"{column.quote(0)} may be seconds or {meaning}; add the unit to the column's "
-                f"name, as in '{column.name} ({unit})' or '{column.name} (s)', or pass "
-                f"{option('time_unit', unit)}",
-            )
-    return values
+    days, whose = (_MATLAB_DAYS, "MATLAB") if matlab else (_SPREADSHEET_DAYS, "a spreadsheet")
+    if step < _STEP_IN_DAYS and _within(values[0], days):
+        raise column.error(
+            0,
+            f"{column.quote(0)} may be seconds or {whose}'s count of days; name the column "
+            f"'{column.name} (d)' or '{column.name} (s)', or pass {option('time_unit', 'd')}",
+        )
+    if _within(values[0] * 1e-9, _UNIX_SECONDS):  # nothing else counts so high
+        return 1e-9
+    for scale, unit in ((1e-6, "microseconds"), (1e-3, "milliseconds")):
+        if _within(values[0] * scale, _UNIX_SECONDS):  # but so may a timer in nanoseconds
+            notes.append(f"{column.where} was read as {unit} since 1970; if not, pass --time-unit.")
+            return scale
+    if missing == "mend":
+        notes.append(f"{column.where}: seconds were assumed; if not, pass --time-unit.")
+    return 1.0
+
+
+def _since_first(column: Column, values: Array) -> Array:
+    """Subtracted digit by digit, since a stamp may have more digits than a float."""
+    with suppress(ArithmeticError):  # thousands are marked
+        exact = [Decimal(str(cell).replace(",", ".")) for cell in column.cells]
+        return np.array([stamp - exact[0] for stamp in exact], float)
+    return np.asarray(values - values[0])
 
 
 def elapsed_seconds(column: Column, date_order: str | None, notes: list[str]) -> Array:
@@ -155,7 +180,7 @@ def elapsed_seconds(column: Column, date_order: str | None, notes: list[str]) ->
         notes.append(f"{column.where} was read as hours and minutes; to be sure, {remedy}.")
     if list(dates) == [""]:
         hourly = by_minutes or _MINUTES_STAMP.fullmatch(first)
-        return _unwrap(clock, 3600.0 if hourly else DAY)
+        return _unwrap(clock - clock[0], 3600.0 if hourly else DAY)
     days = _days(column, list(dates), which, date_order)
     if _lacks_year(next(iter(dates))):
         notes.append(
@@ -185,7 +210,7 @@ def _clock(column: Column, index: int, stamp: re.Match[str], by_minutes: bool) -
 def _unwrap(clock: Array, cycle: float) -> Array:
     """A fall of most of a cycle is the clock turning over. A smaller one stays, to be reported."""
     turns = np.cumsum(np.diff(clock, prepend=clock[0]) < -_TURNOVER * cycle)
-    return clock - clock[0] + turns * cycle
+    return clock + turns * cycle
 
 
 def _days(column: Column, dates: list[str], which: np.ndarray, order: str | None) -> Array:
