@@ -82,13 +82,35 @@ def test_a_short_piece_is_dropped(load):
 def test_of_an_instant_logged_twice_the_last_row_counts(load):
     early = CLEAN.loc[[50, 100]].assign(u=U[[49, 99]])
     for extra in (early, CLEAN.loc[[0, 9, 9, 199]], CLEAN):
-        records, notes = load(pd.concat([extra, CLEAN]).sort_values("t", kind="stable"))
+        log = pd.concat([extra, CLEAN]).sort_values("t", kind="stable")
+        records, notes = load(log, time_unit="s")
         assert_whole(records)
-        assert "logged again" in notes
+        assert not notes
+
+
+@pytest.mark.parametrize(
+    ("log", "said"),
+    [
+        (CLEAN.drop(7), "1 sample missed before row"),
+        (CLEAN.drop([49, 50]), "and filled in; 'u' moved during the gap"),
+        (CLEAN.drop(range(46, 54)), "split there"),
+        (spoilt("y", [7], "Bad"), "filled in"),
+        (spoilt("y", [7], -9999), "filled in"),
+        (pd.concat([CLEAN[:8], CLEAN[7:8].assign(y=Y[7] + 0.1), CLEAN[7:]]), "logged again"),
+        (CLEAN.assign(t=T + 6 * np.sin(T / 16)), "resampled"),
+    ],
+)
+def test_one_event_gets_one_note(load, log, said):
+    records, notes = load(log, time_unit="s")
+    notes = notes.splitlines()
+    records[0]._replace(y=records[0].y[:, None]).on_grid(2, notes)
+    (note,) = notes
+    assert said in note
 
 
 def test_a_step_at_the_first_instant_is_kept(load):
-    (record,), _ = load(pd.concat([CLEAN[:1].assign(u=0), CLEAN]))
+    (record,), notes = load(pd.concat([CLEAN[:1].assign(u=0), CLEAN]), time_unit="s")
+    assert not notes
     assert record.u[:3, 0].tolist() == [0, 20, 20]
     assert record.time[:3].tolist() == [-2, 0, 2]
 

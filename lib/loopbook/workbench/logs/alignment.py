@@ -16,6 +16,7 @@ _ON_TIME = 0.9  # of the steps; a regular tag may still miss a sample now and th
 _SLOW = 2  # times the rows' period; a tag up to this is taken as scanned along with the output
 _SHORT_STEP = 0.1  # the quantile that sets a grid's period: one hasty sample should not
 _ENOUGH_ROWS = 1000  # for a fit; a grid with fewer is refined
+_FIRST_CHANGE = 2  # times the largest other: a lag leaves its rest faster than it goes on
 _DEAD_BAND = 1.5  # times the smallest change: between a move of one dead band and a move of two
 
 
@@ -46,8 +47,8 @@ def on_one_clock(
             "with dates and with each one's value at the start"
         )
     period = _regular_period(lead)
-    on_change = period == 0 or _skips_repeats(lead, period)
-    if on_change:
+    resting = period > 0 and _rests_in_silence(lead, tags.values(), period)
+    if on_change := resting or period == 0:
         steps = np.diff(np.unique(seconds))
         period = _grid_period(steps, tags.values())
         end = max(series.seconds[-1] for series in tags.values())
@@ -56,8 +57,8 @@ def on_one_clock(
         seconds = np.arange(seconds[0], end + period / 2, period)
         origin = origin[_latest(lead, seconds, period)]
         notes.append(
-            f"{clock.source} seems to be logged on change, so {leader!r} was filled in for up to "
-            f"{steps.max():g} s. If the logger was off that long, split the file there."
+            f"{clock.source} seems to be logged only on change, so {leader!r} was filled in for up "
+            f"to {steps.max():g} s. If the logger was off that long, split the file there."
         )
     table = Table(clock, seconds, names, np.empty((len(seconds), len(names))), origin)
     for i, (name, series) in enumerate(tags.items()):
@@ -65,17 +66,19 @@ def on_one_clock(
             table.values[:, i] = series.values
             continue
         latest = _latest(series, seconds, period)
-        stale = seconds - series.seconds[latest] > _longest_hold(series, period)
+        hold = np.inf if resting else _longest_hold(series, period)
+        stale = seconds - series.seconds[latest] > hold
         values = series.values[latest]
         if on_change and name not in inputs:
             values = _interpolated(series, seconds, values)
         table.values[:, i] = np.where(stale, np.nan, values)
+        moves = np.cumsum(np.abs(np.diff(series.values, prepend=series.values[0])) > 0)
         if stale.any():
             where = table.places(np.flatnonzero(stale))
             notes.append(f"{where}: {name!r} has no sample, so a brief gap may be filled in.")
         elif name not in inputs and not on_change:
             notes.append(f"{clock.source}: {name!r} was held until each instant of {leader!r}.")
-        elif name in inputs and (np.diff(np.cumsum(_moves(series))[latest]) > 1).any():
+        elif name in inputs and (np.diff(moves[latest]) > 1).any():
             notes.append(f"{clock.source}: {name!r} moves more often than the rows can show.")
     early = seconds + period / 2 <= start
     if early.any():
@@ -102,15 +105,11 @@ def _regular_period(series: Series) -> float:
     return usual if on_time.mean() >= _ON_TIME else 0.0
 
 
-def _moves(series: Series) -> np.ndarray:
-    return np.abs(np.diff(series.values, prepend=series.values[0])) > 0
-
-
-def _skips_repeats(series: Series, period: float) -> bool:
-    """A tag with gaps never repeats a value, though it is coarse enough: it is logged on change."""
-    changes = np.abs(np.diff(series.values))
-    finest = changes < _DEAD_BAND * np.nanmin(changes)  # none, if a value repeats
-    return bool(finest.sum() >= _FEWEST_REGULAR and np.diff(series.seconds).max() > GAP * period)
+def _rests_in_silence(lead: Series, tags: Iterable[Series], period: float) -> bool:
+    """If no tag repeats a value, gaps that hide no move are rests, not outages."""
+    gaps, changes = np.diff(lead.seconds) > GAP * period, np.abs(np.diff(lead.values))
+    hidden = changes[gaps] > _FIRST_CHANGE * np.nanmax(changes[~gaps], initial=0)
+    return all(np.diff(tag.values).all() for tag in tags) and bool(gaps.any() and not hidden.any())
 
 
 def _grid_period(steps: Array, tags: Iterable[Series]) -> float:

@@ -1,5 +1,6 @@
 """One column of a file, with what is needed to say where a cell is."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
@@ -67,7 +68,7 @@ def listed(names: Iterable[str]) -> str:
 
 
 def is_blank(cell: Cell) -> bool:
-    return isinstance(cell, str) and not cell.strip()
+    return not cell.strip() if isinstance(cell, str) else math.isnan(cell)
 
 
 def used_width(cells: Sequence[Cell]) -> int:

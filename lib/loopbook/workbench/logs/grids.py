@@ -1,6 +1,5 @@
 """From the bytes of a file to the ways in which it may divide into rows of cells."""
 
-import codecs
 import csv
 import datetime
 import io
@@ -13,6 +12,8 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
+
+import numpy as np
 
 from loopbook.workbench.logs.column import Cell, option
 
@@ -27,19 +28,10 @@ Row = tuple[int, Sequence[Cell]]
 SPACES, WIDE_SPACES, SHEET = "spaces", "wide spaces", "sheet"
 _DELIMITERS = "\t;,|"
 
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
-_OTHER_FORMATS = {
-    b"\xd0\xcf\x11\xe0": "an old or password-protected Excel file",
-    b"\x1f\x8b": "a gzip archive",
-    b"%PDF": "a PDF",
-}
+_UNICODE = "utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be", "utf-8"  # longest marks first
 _MONITOR_STAMP = re.compile(r"^(\d\d:\d\d:\d\d\.\d{3}) -> ", re.MULTILINE)
+# A label, or else the monitor's stamp; then a number or a word.
+_PAIR = re.compile(r"(?:([^\W\d][\w ]{0,40}?) *[:=] *|^(?=\d\d:))([-+]?\d[\d.:]*|[A-Za-z]+\b)")
 _SHORTEN = "keep the period and the columns that you need, or divide it into several files"
 _DAMAGED = "is damaged or is not an Excel workbook; save the table as .xlsx or CSV"
 
@@ -57,18 +49,25 @@ class Grid:
     lines: int = 0
 
 
+def table_grid(source: str, table: np.ndarray, first: int) -> Grid:
+    """Cells that are already in rows, numbered from `first`."""
+    last = first + len(table) - 1
+    return Grid(source, SHEET, lambda strict: enumerate(map(np.ndarray.tolist, table), first), last)
+
+
 def open_grids(path: Path, data: bytes, encoding: str | None, sheet: str | None) -> list[Grid]:
     if data.startswith(b"PK\x03\x04"):  # a zip archive, as a workbook is
         return _sheets(str(path), data, sheet)
-    for signature, kind in _OTHER_FORMATS.items():
-        if data.startswith(signature):
-            raise ValueError(f"{path} is {kind}; save the table as CSV or as an ordinary .xlsx")
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise ValueError(f"{path} is an old or password-protected Excel file; save it as .xlsx")
     text = _decode(str(path), data, encoding)
     # A CSV written on Windows in text mode ends each line with two carriage returns.
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
     if text.count("\n") > MAX_ROWS + SEARCHED_ROWS:
         raise too_many_rows(str(path))
     lines = _split_monitor_stamps(text).split("\n")
+    if labelled := _labelled(str(path), lines):
+        return [labelled]
     readers = {s: partial(_delimited, str(path), lines, s) for s in _DELIMITERS}
     readers[SPACES] = partial(_spaced, lines, r'"[^"]*"\S*|\S+')  # quoted text, or a word
     readers[WIDE_SPACES] = partial(_spaced, lines, r"\S+(?: \S+)*")  # words one space apart
@@ -82,6 +81,22 @@ def _split_monitor_stamps(text: str) -> str:
         return text
     separator = next((mark for mark in _DELIMITERS if mark in text[-_TAIL:]), " ")
     return _MONITOR_STAMP.sub(rf"\1{separator}", text)
+
+
+def _labelled(source: str, lines: list[str]) -> Grid | None:
+    """Lines such as ``heater:1,temp:20.5``, as a sketch prints for Arduino's plotter."""
+    typical = _pairs(next((line for line in lines[len(lines) // 2 :] if line), ""))
+    if len(typical) < 2:
+        return None
+    samples = list(map(_pairs, lines))
+    first = next(i for i, sample in enumerate(samples) if sample.keys() == typical.keys())
+    rows = [[samples[i].get(name, lines[i]) for name in typical] for i in range(first, len(lines))]
+    return table_grid(source, np.array([list(typical), *rows], object), first)
+
+
+def _pairs(line: str) -> dict[str, str]:
+    only_pairs = not _PAIR.sub("", line).strip(_DELIMITERS + " ")
+    return {name or "monitor": value for name, value in _PAIR.findall(line)} if only_pairs else {}
 
 
 def too_many_rows(source: str) -> ValueError:
@@ -106,7 +121,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def _decode(source: str, data: bytes, encoding: str | None) -> str:
-    marked = next((name for mark, name in _BYTE_ORDER_MARKS.items() if data.startswith(mark)), None)
+    marked = next((name for name in _UNICODE if data.startswith("\ufeff".encode(name))), None)
     head = data[:_HEAD]
     if not (marked or encoding) and head.count(0) > _UTF16_ZEROS * len(head):
         marked = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"

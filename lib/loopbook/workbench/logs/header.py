@@ -17,7 +17,6 @@ _COMMENTED = re.compile(r"[#%]\s*\w|[#%]$")  # a header as NumPy or MATLAB comme
 _CUT_AT_DECIMALS = re.compile(r"\d+\s+-?\d+")  # the middle cell of "0,5 2,25" split at its commas
 _GARBLED = re.compile("[\ufffdÃÂ¢£¤¡‚—–‡Ž’œ]")  # accented letters, read in the wrong code page
 _FEWEST_CELLS = 1.5  # in the mean row: between one column, as a wrong separator gives, and two
-_LISTED_TWINS = 3  # keeps a message short
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,25 +29,22 @@ class Header:
     last_row: int
     notes: tuple[str, ...] = ()
 
-    def has(self, wanted: str) -> bool:
-        return bool(self._find(wanted))
-
     def body(self) -> Iterator[Sequence[Cell]]:
         """The rows below the header, unchecked."""
         return (cells for row, cells in self.grid.rows(False) if row > self.last_row)
 
-    def _find(self, wanted: str) -> list[int]:
+    def find(self, wanted: str) -> list[int]:
         """By name or, failing that, by position from 1."""
         numbered = [i for i, name in enumerate(self.names) if name and str(i + 1) == wanted]
         return matches(self.names, wanted) or numbered
 
     def position(self, wanted: str) -> int:
-        found = self._find(wanted)
+        found = self.find(wanted)
         if len(found) == 1:
             return found[0]
         source = self.grid.source
         if found:
-            twins = " and ".join(f"{i + 1} ({self.names[i]!r})" for i in found[:_LISTED_TWINS])
+            twins = " and ".join(f"{i + 1} ({self.names[i]!r})" for i in (found[0], found[-1]))
             raise ValueError(f"{source}: {wanted!r} could be columns {twins}; rename one")
         known = listed(self.names)
         if _GARBLED.search(known):
@@ -74,7 +70,7 @@ def find_header(grids: Sequence[Grid], wanted: Sequence[str], complete: bool) ->
         found.sort(key=lambda header: -sum(bool(matches(header.names, w)) for w in wanted))
         if wanted and workbook:
             del found[1:]  # it lacks a column, and will say which
-        elif found and not all(map(found[0].has, wanted)):  # the shape may be a description's
+        elif found and not all(map(found[0].find, wanted)):  # the shape may be a description's
             grid = found[0].grid
             named = (_by_names(grid, heads[grid], [name]) for name in wanted)
             above = [h for h in named if h and h.last_row == found[0].last_row]
@@ -84,10 +80,8 @@ def find_header(grids: Sequence[Grid], wanted: Sequence[str], complete: bool) ->
     if not found:
         raise ValueError(
             f"{grids[0].source}: found no row of column names followed by numbers in the first "
-            f"{SEARCHED_ROWS} rows; put the names above the samples, one per column, separated "
-            "like them by commas, semicolons, tabs or spaces, or give each column by its "
-            "position, from 1. If a spreadsheet shows everything "
-            "in one column, divide it with Text to Columns"
+            f"{SEARCHED_ROWS} rows; put a name above each column, or give each by its position, "
+            "from 1. If a spreadsheet shows everything in one column, use Text to Columns"
         )
     if workbook and len(found) > 1:
         raise ValueError(
@@ -136,14 +130,11 @@ def _by_names(grid: Grid, rows: list[Row], wanted: Sequence[str]) -> Header | No
             break
         names = _names(grid, cells)
         if all(matches(names, name) for name in wanted) and not all(map(is_value, cells)):
-            if all(map(is_value, wanted)) and any(_alike(cells, c) for _, c in rows[i + 1 :]):
+            below = (list(map(is_value, others)) for _, others in rows[i + 1 :])
+            if all(map(is_value, wanted)) and list(map(is_value, cells)) in below:
                 continue  # a sample that happens to hold the positions asked for
             found = i  # a title may mention the names too, so read on
     return None if found is None else _header(grid, rows, found)
-
-
-def _alike(cells: Sequence[Cell], others: Sequence[Cell]) -> bool:
-    return list(map(is_value, cells)) == list(map(is_value, others))
 
 
 def _by_position(heads: dict[Grid, list[Row]]) -> list[Header]:

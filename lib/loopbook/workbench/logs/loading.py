@@ -9,15 +9,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Union
 import numpy as np
 
 from loopbook.core.numerics import Array
-from loopbook.core.variables import require_known
 from loopbook.workbench.logs.codes import runs
-from loopbook.workbench.logs.column import Column
-from loopbook.workbench.logs.grids import SHEET
-from loopbook.workbench.logs.mending import Table
+from loopbook.workbench.logs.grids import table_grid
+from loopbook.workbench.logs.header import Header
 from loopbook.workbench.logs.names import split_unit
 from loopbook.workbench.logs.parsing import Parser
-from loopbook.workbench.logs.reader import UNEVEN, LogWarning, read_log, to_frame
-from loopbook.workbench.logs.times import scale_to_seconds
+from loopbook.workbench.logs.reader import UNEVEN, LogWarning, read_log, read_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -73,14 +70,14 @@ def load_records(
     """
     names = [str(name) for name in (*inputs, *outputs)]
     held = names[: len(inputs)]
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", LogWarning)
-        if isinstance(source, str | os.PathLike):
+    if isinstance(source, str | os.PathLike):
+        with warnings.catch_warnings(record=True, action="always", category=LogWarning) as caught:
             frame = read_log(source, names, time=time, missing="mend", inputs=held, **reading)
-        else:
-            frame = _mended(source, names, held, time, reading.get("time_unit"), notes)
-    # Resampling has its own note.
-    notes += [str(warning.message) for warning in caught if UNEVEN not in str(warning.message)]
+        notes += [str(w.message) for w in caught if UNEVEN not in str(w.message)]  # see on_grid
+    else:
+        decimal, order, unit = map(reading.get, ("decimal", "date_order", "time_unit"))
+        parser = Parser(",", "mend", decimal, order, unit, held, notes, from_file=False)
+        frame = _read_frame(source, names, time, parser)
     label, values = frame.attrs["source"], frame.to_numpy()
     _refuse_extremes(label, names, values)
     units = tuple(frame.attrs["units"].get(name, "") for name in names)
@@ -94,13 +91,8 @@ def load_records(
     return records
 
 
-def _mended(
-    frame: "pd.DataFrame",
-    names: list[str],
-    held: list[str],
-    time: str | None,
-    unit: str | None,
-    notes: list[str],
+def _read_frame(
+    frame: "pd.DataFrame", wanted: list[str], time: str | None, parser: Parser
 ) -> "pd.DataFrame":
     """What `read_log` would make of the same rows. Messages count them from 0."""
     import pandas as pd
@@ -111,45 +103,16 @@ def _mended(
     if time is not None and frame.index.name == time and time not in frame.columns:
         frame = frame.reset_index()
     frame = frame.rename(columns=str)
-    used = names if time is None else [*names, str(time)]
-    require_known(used, list(frame.columns), "column")
-    if frame[used].shape[1] > len(set(used)):
-        raise ValueError(f"{label}: a column is named or asked for twice; use each name once")
-    if len(frame) < FEWEST_IN_A_LOG:
-        raise _too_short(f"{label} has too few rows: {len(frame)}")
-    parser = Parser(SHEET, "mend", "point", None, unit, notes)
-    columns = [_column(frame[name], label) for name in names]
-    signals = {c.name: parser.readings(c, [], c.name in held) for c in columns}
-    clock, seconds = columns[0], None
-    if time is not None:
-        clock, seconds = _seconds(frame[str(time)], label, unit, notes)
-    elif unit:
-        raise ValueError("a time unit needs a time column; a sampling period is always in seconds")
-    mended = to_frame(Table.of(clock, seconds, signals), units, held, "mend", notes)
-    mended.attrs["source"] = label
-    return mended
-
-
-def _column(series: "pd.Series", label: str) -> Column:
-    if series.dtype.kind in "mMc":  # durations, dates or complex numbers
-        raise ValueError(f"{label}, column {series.name!r}: give real numbers")
-    cells = [
-        c if isinstance(c, float | int) else str(c) for c in series.to_numpy(object, na_value="")
-    ]
-    return Column(
-        label, str(series.name), split_unit(str(series.name))[1], cells, range(len(cells))
-    )
-
-
-def _seconds(
-    series: "pd.Series", label: str, unit: str | None, notes: list[str]
-) -> tuple[Column, Array]:
-    if series.dtype.kind in "mM":  # durations or dates
-        series, unit = (series - series.iloc[0]).dt.total_seconds().rename("time"), "s"
-    if series.dtype.kind not in "iuf" or not np.isfinite(series.astype(float)).all():
-        raise ValueError(f"{label}, column {series.name!r}: give seconds or datetimes in every row")
-    clock = _column(series, label)
-    return clock, scale_to_seconds(clock, series.to_numpy(dtype=float), unit, notes)
+    used = {*wanted} if time is None else {*wanted, str(time)}
+    if used <= set(frame.columns):  # for speed
+        frame = frame.loc[:, frame.columns.isin(used)]
+    if time in frame.select_dtypes(["datetime", "datetimetz", "timedelta"]):
+        frame = frame.assign(**{time: (frame[time] - frame[time].min()).dt.total_seconds()})
+        parser, units = parser._replace(time_unit="s"), {**units, time: "s"}
+    cells = frame.map(lambda cell: cell if isinstance(cell, float | int) else str(cell))
+    grid = table_grid(label, cells.astype(object).where(frame.notna(), math.nan).to_numpy(), 0)
+    header = Header(grid, list(frame), [units.get(n) or split_unit(n)[1] for n in frame], -1)
+    return read_table(header, wanted, time, None, parser)
 
 
 def _refuse_extremes(label: str, names: Sequence[str], values: Array) -> None:
@@ -168,18 +131,13 @@ def _long_enough(label: str, values: Array, notes: list[str]) -> dict[int, slice
     kept = lengths >= FEWEST_IN_A_LOG
     if not kept.any():
         between = " between gaps" if len(lengths) > 1 else ""
-        raise _too_short(f"{label} has too few rows{between}: {lengths.max()}")
+        raise ValueError(
+            f"{label} has too few rows{between}: {lengths.max()}, where each log needs "
+            f"{FEWEST_IN_A_LOG} and the fitting logs together {FEWEST_IN_ALL}; record for longer"
+        )
     if not kept.all():
         notes.append(
             f"{label}: {(~kept).sum()} of the {len(kept)} records had under {FEWEST_IN_A_LOG} rows "
-            f"and went unused ({lengths[~kept].sum()} rows, starting with record "
-            f"{np.argmin(kept) + 1})."
+            f"and went unused ({lengths[~kept].sum()} rows)."
         )
     return {part: slice(starts[part], ends[part]) for part in np.flatnonzero(kept).tolist()}
-
-
-def _too_short(problem: str) -> ValueError:
-    return ValueError(
-        f"{problem}, where each log needs {FEWEST_IN_A_LOG} and the fitting logs together "
-        f"{FEWEST_IN_ALL}; record for longer"
-    )

@@ -56,15 +56,9 @@ def matlab_header(source: str, data: bytes, wanted: Sequence[str]) -> Header:
         sizes = ", ".join(f"{name!r} has {length}" for name, length in lengths.items())
         raise ValueError(f"{source}: the signals differ in length ({sizes}); save them alike")
     length = max(lengths.values(), default=max(map(len, signals.values())))
-    if length > grids.MAX_ROWS:
-        raise grids.too_many_rows(source)
     names = [name for name in names if len(signals[name]) == length]
     table = np.column_stack([signals[name] for name in names]).astype(float)
-
-    def rows(strict: bool) -> Iterator[grids.Row]:
-        return enumerate((row.tolist() for row in table), 1)
-
-    return Header(grids.Grid(source, grids.SHEET, rows), names, [""] * len(names), 0)
+    return Header(grids.table_grid(source, table, 1), names, [""] * len(names), 0)
 
 
 def _load(source: str, data: bytes) -> dict[str, Any]:

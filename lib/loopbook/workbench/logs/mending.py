@@ -59,10 +59,8 @@ def mend(table: Table, inputs: Collection[str], notes: list[str]) -> tuple[Table
     """
     held = np.isin(table.names, list(inputs))
     steps = np.diff(table.seconds)
-    if not steps.any():
-        table.sampling(steps == 0)  # refuses, and says where
-    if (steps < 0).any():
-        table.sampling(steps < 0)  # likewise
+    if (steps < 0).any() or not steps.any():
+        table.sampling(steps < 0 if steps.any() else steps == 0)  # refuses, and says where
     table = _merge_repeats(table, held, notes)
     table, missed, broken = _add_missed_rows(table)
     sampling = table.sampling(~(broken[1:] | broken[:-1]))

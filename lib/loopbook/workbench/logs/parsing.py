@@ -1,18 +1,26 @@
 """Columns of cells as readings and as seconds, under the user's settings."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
 
 from loopbook.core.numerics import Array
 from loopbook.workbench.logs import times
 from loopbook.workbench.logs.codes import screen
-from loopbook.workbench.logs.column import Column
+from loopbook.workbench.logs.column import Column, listed
 from loopbook.workbench.logs.decimals import MARKS, decimal_mark, require_numbers, to_numbers
-from loopbook.workbench.logs.states import with_states
+from loopbook.workbench.logs.names import plain
+
+# Words for the two states of a switch. All but the last group mean 1.
+_OBVIOUS = "true on high yes verdadero encendido si wahr ein vrai"
+_GUESSED = "open opened abierto run running started active enabled heat heating cool cooling"
+_ZERO = """false off low no falso apagado falsch aus faux
+    closed close cerrado stop stopped inactive disabled idle"""
+_STATES = dict.fromkeys(f"{_OBVIOUS} {_GUESSED}".split(), 1.0) | dict.fromkeys(_ZERO.split(), 0.0)
 
 
-@dataclass(frozen=True)
-class Parser:
+class Parser(NamedTuple):
     """`read_log`'s settings, and the notes made so far. `others` help to tell the decimal mark."""
 
     separator: str
@@ -20,24 +28,44 @@ class Parser:
     decimal: str | None
     date_order: str | None
     time_unit: str | None
+    inputs: Sequence[str]
     notes: list[str]
+    from_file: bool = True
 
     def readings(
-        self, column: Column, others: Sequence[Column], held: bool, allow_empty: bool = False
+        self, name: str, column: Column, others: Sequence[Column], allow_empty: bool = False
     ) -> Array:
-        values = with_states(column, self._numbers(column, others), self.notes)
+        values = _with_states(column, self._numbers(column, others), self.notes)
         if self.missing == "refuse":
             require_numbers(column, values, allow_empty)
-        return screen(column, values, self.missing, held, self.notes)
+        return screen(column, values, self.missing, name in self.inputs, self.notes)
 
     def seconds(self, clock: Column, others: Sequence[Column]) -> Array:
         if times.holds_clock_or_date(clock):
             return times.elapsed_seconds(clock, self.date_order, self.notes)
         clock = times.without_units(clock)
         require_numbers(clock, values := self._numbers(clock, others))
-        return times.scale_to_seconds(clock, values, self.time_unit, self.notes, self.missing)
+        announce = self.missing == "mend" and self.from_file
+        return times.scale_to_seconds(clock, values, self.time_unit, self.notes, announce)
 
     def _numbers(self, column: Column, others: Sequence[Column]) -> Array:
         if self.decimal:
             return to_numbers(column, MARKS[self.decimal])
         return to_numbers(column, decimal_mark(column, others, self.separator, self.notes))
+
+
+def _with_states(column: Column, values: Array, notes: list[str]) -> Array:
+    """The column's `values`, with 1 and 0 for words such as on and off.
+
+    Among other numbers such a word marks a failed reading, as ``Open`` does for a thermocouple.
+    """
+    unread = np.isnan(values)
+    if not unread.any() or not np.isin(values[~unread], (0, 1)).all():
+        return values
+    spelt = {cell: plain(str(cell)) for cell in set(column.cells)}
+    words = sorted(_STATES.keys() & spelt.values())
+    if len({_STATES[word] for word in words}) < len(words):  # off, low and high, say
+        raise ValueError(f"{column.where}: {listed(words)} are not just on and off; use numbers")
+    for word in set(words) & set(_GUESSED.split()):  # an open valve is on, but an open contact off
+        notes.append(f"{column.where}: {word!r} was read as 1.")
+    return np.where(unread, [_STATES.get(spelt[cell], np.nan) for cell in column.cells], values)

@@ -134,88 +134,88 @@ def read_log(
         raise ValueError("columns must be a list of at least one name, or None for all")
     if missing == "mend" and (columns is None or trajectory is not None):
         raise ValueError("missing='mend' is for one run: name the columns, and no trajectory")
-    if time_unit and time is None:
-        raise ValueError("a time unit needs a time column; a sampling period is always in seconds")
-    names = [] if columns is None else list(map(str, columns))
-    require_known(map(str, inputs), names, "input column")
-    time = None if time is None else str(time)
-    inputs = list(map(str, inputs))
-    asked = [*names, *(name for name in (time, trajectory) if name is not None)]
-    header = _open(Path(path), asked, columns is not None, encoding, sheet)
-    parser = Parser(header.grid.separator, missing, decimal, date_order, time_unit, [*header.notes])
-
-    if trajectory is None and (tagged := read_tags(header, names, time, inputs, parser)):
-        frame = to_frame(*tagged, inputs, missing, parser.notes)
+    names = None if columns is None else list(map(str, columns))
+    held = list(map(str, inputs))
+    require_known(held, names or [], "input column")
+    data, asked = read_bytes(file := Path(path)), _asked(names, time, trajectory)
+    if is_matlab(file, data):
+        header = matlab_header(str(file), data, asked)
     else:
-        positions = _positions(header, asked, columns is None, parser.notes)
-        cells = collect(header, list(positions.values()), missing, parser.notes)
-        raw = dict(zip(positions, cells, strict=True))
-        frame = _read_columns(raw, time, trajectory, columns is None, inputs, parser)
-    frame.attrs["source"] = header.grid.source
+        header = find_header(open_grids(file, data, encoding, sheet), asked, names is not None)
+    del data  # a text has been decoded, and may be large
+    notes = [*header.notes]
+    parser = Parser(header.grid.separator, missing, decimal, date_order, time_unit, held, notes)
+    frame = read_table(header, names, time, trajectory, parser)
     if not frame.attrs.get("even", True):
-        parser.notes.append(f"{header.grid.source}: {UNEVEN}, {frame.attrs['dt']:g} s on average.")
-    for note in parser.notes:
+        notes.append(f"{header.grid.source}: {UNEVEN}, {frame.attrs['dt']:g} s apart on average.")
+    for note in notes:
         warnings.warn(note, LogWarning, stacklevel=2)
     return frame
 
 
-def _open(
-    path: Path, asked: Sequence[str], complete: bool, encoding: str | None, sheet: str | None
-) -> Header:
-    data = read_bytes(path)
-    if is_matlab(path, data):
-        return matlab_header(str(path), data, asked)
-    return find_header(open_grids(path, data, encoding, sheet), asked, complete)
+def _asked(names: Sequence[str] | None, time: str | None, trajectory: str | None) -> list[str]:
+    return [str(name) for name in (*(names or ()), time, trajectory) if name is not None]
+
+
+def read_table(
+    header: Header, names: list[str] | None, time: str | None, run: str | None, parser: Parser
+) -> "pd.DataFrame":
+    """The rows below a header, of a file or a DataFrame. `run` is the trajectory's column."""
+    if parser.time_unit and time is None:
+        raise ValueError("a time unit needs a time column; a sampling period is always in seconds")
+    time = None if time is None else str(time)
+    if names and run is None and (tagged := read_tags(header, names, time, parser)):
+        frame = _to_frame(*tagged, parser)
+    else:
+        positions = _positions(header, _asked(names, time, run), not names, parser.notes)
+        cells = collect(header, list(positions.values()), parser.missing, parser.notes)
+        raw = dict(zip(positions, cells, strict=True))
+        frame = _read_columns(raw, time, run, not names, parser)
+    frame.attrs["source"] = header.grid.source
+    return frame
 
 
 def _read_columns(
-    raw: dict[str, Column],
-    time: str | None,
-    trajectory: str | None,
-    everything: bool,
-    inputs: Sequence[str],
-    parser: Parser,
+    raw: dict[str, Column], time: str | None, run: str | None, everything: bool, parser: Parser
 ) -> "pd.DataFrame":
     import pandas as pd
 
     others = list(raw.values())
     data: dict[str, Any] = {}
     for name, column in raw.items():
-        if name == trajectory:
+        if name == run:
             data[name] = _labels(column)
         elif name == time:
             continue
         elif everything and (holds_words(column) or holds_clock_or_date(column)):
             data[name] = [str(cell).strip() for cell in column.cells]
         else:
-            data[name] = parser.readings(column, others, name in inputs, allow_empty=everything)
+            data[name] = parser.readings(name, column, others, allow_empty=everything)
     units = {name: raw[name].unit for name in data}
     clock = others[0] if time is None else raw[time]
     seconds = None if time is None else parser.seconds(clock, others)
     if parser.missing == "mend":
-        return to_frame(Table.of(clock, seconds, data), units, inputs, "mend", parser.notes)
+        return _to_frame(Table.of(clock, seconds, data), units, parser)
 
     frame = pd.DataFrame(data)
     frame.attrs = {"units": units}
     if seconds is not None:
-        labels = np.zeros(len(seconds)) if trajectory is None else data[trajectory]
+        labels = np.zeros(len(seconds)) if run is None else data[run]
         sampling = check_sampling(clock, seconds, labels[1:] == labels[:-1])
         frame.index = pd.Index(seconds, name="time")
         frame.attrs |= {"dt": sampling.period, "even": sampling.even}
     return frame
 
 
-def to_frame(
-    table: Table, units: dict[str, str], inputs: Sequence[str], missing: str, notes: list[str]
-) -> "pd.DataFrame":
-    """The table, checked or mended as `missing` says."""
+def _to_frame(table: Table, units: dict[str, str], parser: Parser) -> "pd.DataFrame":
+    """The table, checked or mended."""
     import pandas as pd
 
-    if missing == "mend":
-        table, sampling = mend(table, inputs, notes)
+    if parser.missing == "mend":
+        table, sampling = mend(table, parser.inputs, parser.notes)
     else:
         sampling = table.sampling(np.ones(len(table.seconds) - 1, dtype=bool))
-    if missing == "refuse" and (lost := np.isnan(table.values).any(axis=1)).any():
+    if parser.missing == "refuse" and (lost := np.isnan(table.values).any(axis=1)).any():
         raise ValueError(
             f"{table.places(np.flatnonzero(lost))}: a tag has no good reading at this time; pass "
             "missing='mend' or missing='keep'"

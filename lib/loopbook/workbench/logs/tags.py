@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import islice
+from itertools import chain, islice
 
 import numpy as np
 
@@ -29,25 +29,22 @@ _FIRST_ROWS = 5  # every row of such a file names its tag, so a few rows show wh
 
 
 def read_tags(
-    header: Header, wanted: Sequence[str], time: str | None, inputs: Sequence[str], parser: Parser
+    header: Header, wanted: Sequence[str], time: str | None, parser: Parser
 ) -> tuple[Table, dict[str, str]] | None:
     """The tags side by side, and their units; or None if the file is not of this kind."""
-    if not wanted or any(map(header.has, wanted)) or not _has_words(header):
+    first = chain.from_iterable(islice(header.body(), _FIRST_ROWS))
+    if any(map(header.find, wanted)) or all(is_value(cell) or is_blank(cell) for cell in first):
         return None
     positions = [i for i, name in enumerate(header.names) if name]
-    ending: list[str] = []  # noted only if the file proves to be of this kind
-    columns = dict(zip(positions, collect(header, positions, parser.missing, ending), strict=True))
-    worded = [c for c in columns.values() if holds_words(c)]
-    if (cells := _find_tags(worded, wanted, parser.notes)) is None:
+    others = collect(header, positions, parser.missing, parser.notes)
+    if (cells := _find_tags(list(filter(holds_words, others)), wanted, parser.notes)) is None:
         return None
-    parser.notes.extend(ending)
     if time is None:
         raise ValueError(
             f"{header.grid.source} has one row for each tag and time; name its time column with "
             f"--time, from: {listed(header.names)}"
         )
-    clock = columns.pop(header.position(time))
-    others = list(columns.values())
+    clock = others.pop(positions.index(header.position(time)))
     used = np.sort(np.concatenate(list(cells.values())))
     readings = _value_column(others, used, clock.source)
     seconds = np.zeros(len(clock.rows))
@@ -57,15 +54,10 @@ def read_tags(
         good = ~_poor_quality(others, own, parser)
         column = replace(readings, name=name).take(own[good])
         values = np.full(len(own), np.nan)
-        values[good] = parser.readings(column, [readings], name in inputs)
+        values[good] = parser.readings(name, column, [readings])
         tags[name] = Series(seconds[own], values, own)
         units[name] = _unit_of(others, own)
-    return on_one_clock(clock, tags, inputs, parser.notes), units
-
-
-def _has_words(header: Header) -> bool:
-    rows = islice(header.body(), _FIRST_ROWS)
-    return not all(is_value(cell) or is_blank(cell) for cells in rows for cell in cells)
+    return on_one_clock(clock, tags, parser.inputs, parser.notes), units
 
 
 def _find_tags(
@@ -131,6 +123,7 @@ def _unit_of(columns: Sequence[Column], cells: np.ndarray) -> str:
 def _poor_quality(columns: Sequence[Column], cells: np.ndarray, parser: Parser) -> np.ndarray:
     """Good is 0 in one historian, and 1 or 192 in another: so the commonest mark counts as good."""
     poor = np.zeros(len(cells), dtype=bool)
+    fate = LEFT_OUT if parser.missing == "mend" else "left out"
     for column in _named(columns, _QUALITY):
         counts = Counter(column.cells)
         texts = {cell: plain(quote(cell)[1:-1]) for cell in counts}
@@ -147,7 +140,7 @@ def _poor_quality(columns: Sequence[Column], cells: np.ndarray, parser: Parser) 
         if marked.any():
             parser.notes.append(
                 f"{column.places(cells[marked])}: marked {column.quote(cells[marked][0])}, so "
-                f"{LEFT_OUT if parser.missing == 'mend' else 'left out'}. To keep it, rename this column."
+                f"{fate}. To keep it, rename this column."
             )
         poor |= marked
     return poor

@@ -36,7 +36,7 @@ _UNITS = {  # the seconds in each, and its spellings
     3600.0: r"h|hrs?|hours?|horas",
     DAY: r"d|d(ay|ia)s?",
 }
-_CHOICES = "ns, us, ms, s, min, h or d"
+_NAME_THE_UNIT = f"name its unit (ns, us, ms, s, min, h or d), as in {option('time_unit', 's')}"
 _MONTH_NAMES = "jan/ene feb mar apr/abr may jun jul aug/ago sep/set oct nov dec/dic"
 _MONTHS = {name: i for i, both in enumerate(_MONTH_NAMES.split(), 1) for name in both.split("/")}
 _STAMP = re.compile(
@@ -84,30 +84,26 @@ def without_units(column: Column) -> Column:
 
 
 def scale_to_seconds(
-    column: Column, values: Array, unit: str | None, notes: list[str], missing: str = ""
+    column: Column, values: Array, unit: str | None, notes: list[str], announce: bool
 ) -> Array:
     """Numbers in the `unit` that the user names, or the header's, or the one their size suggests.
 
-    Stamps since 1970 count from the first row. If `missing` is "mend", assumed seconds are noted.
+    Stamps since 1970 count from the first row. To `announce` is to note assumed seconds.
     """
-    written = "" if column.unit == "1" else column.unit
+    written = "" if plain(column.unit) in ("", "1") else column.unit
     stated = _seconds_in(written or _WORD_BREAK.split(split_unit(column.name)[0])[-1])
     scale = _seconds_in(unit) if unit else stated
-    if not scale and (unit or plain(written)):
+    if not scale and (unit or written):
         raise ValueError(
-            f"{column.where}: {unit or written!r} is not a unit of time that we know; name the "
-            f"unit ({_CHOICES}), as in {option('time_unit', 's')}"
+            f"{column.where}: {unit or written!r} is not a unit we know; {_NAME_THE_UNIT}"
         )
     if stated not in (None, scale):
         notes.append(f"{column.where} was read in {unit}, though its header says otherwise.")
-    scale = scale or _guess_scale(column, values, notes, missing)
-    wincc = not unit and column.name == "Time_ms" and _within(values[0] / 1e6, _SPREADSHEET_DAYS)
-    if wincc or values[0] * scale > _LONGEST_COUNT:  # WinCC's column counts millionths of a day
-        raise column.error(
-            0,
-            f"{column.quote(0)} is too large for its unit; use a column of dates, or name the true "
-            f"unit ({_CHOICES}), as in {option('time_unit', 'ns')}",
-        )
+    scale = scale or _guess_scale(column, values, notes, announce)
+    if not unit and column.name == "Time_ms" and _within(values[0] / 1e6, _SPREADSHEET_DAYS):
+        raise column.error(0, f"WinCC counts days here; use its TimeString, or {_NAME_THE_UNIT}")
+    if values[0] * scale > _LONGEST_COUNT:
+        raise column.error(0, f"{column.quote(0)} is too large; use dates, or {_NAME_THE_UNIT}")
     if _within(values[0] * scale, _UNIX_SECONDS):
         return _since_first(column, values) * scale
     return (_unwrap(values, _COUNTER) if values.max() < _COUNTER else values) * scale
@@ -117,16 +113,16 @@ def _within(value: float, limits: tuple[float, float]) -> bool:
     return limits[0] < value < limits[1]
 
 
-def _guess_scale(column: Column, values: Array, notes: list[str], missing: str) -> float:
+def _guess_scale(column: Column, values: Array, notes: list[str], announce: bool) -> float:
     """Seconds, unless the numbers are of the size of dates."""
     step = float(np.median(np.diff(values))) if len(values) > 1 else 1.0
     matlab = column.source.lower().endswith(".mat")
-    days, whose = (_MATLAB_DAYS, "MATLAB") if matlab else (_SPREADSHEET_DAYS, "a spreadsheet")
-    if step < _STEP_IN_DAYS and _within(values[0], days):
+    days = _within(values[0], _SPREADSHEET_DAYS) or (matlab and _within(values[0], _MATLAB_DAYS))
+    if days and step < _STEP_IN_DAYS:
         raise column.error(
             0,
-            f"{column.quote(0)} may be seconds or {whose}'s count of days; name the column "
-            f"'{column.name} (d)' or '{column.name} (s)', or pass {option('time_unit', 'd')}",
+            f"{column.quote(0)} may be seconds, or a spreadsheet's or MATLAB's count of days; name "
+            f"the column '{column.name} (d)' or '(s)', or pass {option('time_unit', 'd')}",
         )
     if _within(values[0] * 1e-9, _UNIX_SECONDS):  # nothing else counts so high
         return 1e-9
@@ -134,8 +130,10 @@ def _guess_scale(column: Column, values: Array, notes: list[str], missing: str) 
         if _within(values[0] * scale, _UNIX_SECONDS):  # but so may a timer in nanoseconds
             notes.append(f"{column.where} was read as {unit} since 1970; if not, pass --time-unit.")
             return scale
-    if missing == "mend":
-        notes.append(f"{column.where}: seconds were assumed; if not, pass --time-unit.")
+    if announce:
+        notes.append(
+            f"{column.where}: seconds were assumed; if not, pass --time-unit ms, min or h."
+        )
     return 1.0
 
 
