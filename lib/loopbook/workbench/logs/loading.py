@@ -107,7 +107,7 @@ def _read_frame(
     if used <= set(frame.columns):  # for speed
         frame = frame.loc[:, frame.columns.isin(used)]
     if time in frame.select_dtypes(["datetime", "datetimetz", "timedelta"]):
-        frame = frame.assign(**{time: (frame[time] - frame[time].min()).dt.total_seconds()})
+        frame = frame.assign(**{str(time): (frame[time] - frame[time].min()).dt.total_seconds()})
         parser, units = parser._replace(time_unit="s"), {**units, time: "s"}
     cells = frame.map(lambda cell: cell if isinstance(cell, float | int) else str(cell))
     grid = table_grid(label, cells.astype(object).where(frame.notna(), math.nan).to_numpy(), 0)
