@@ -11,7 +11,7 @@ import numpy as np
 
 from loopbook.core.numerics import Array
 from loopbook.workbench.logs import grids
-from loopbook.workbench.logs.column import LISTED_NAMES
+from loopbook.workbench.logs.column import listed
 from loopbook.workbench.logs.header import Header
 from loopbook.workbench.logs.names import matches
 
@@ -48,24 +48,17 @@ def matlab_header(source: str, data: bytes, wanted: Sequence[str]) -> Header:
     lengths = {names[i]: len(signals[names[i]]) for asked in wanted for i in matches(names, asked)}
     for asked in wanted:
         if not (matches(names, asked) or asked.isdecimal()):
-            listed = ", ".join(map(repr, names[:LISTED_NAMES]))
             raise ValueError(
-                f"{source} has no signal {asked!r}; choose from: {listed}. "
+                f"{source} has no signal {asked!r}; choose from: {listed(names)}. "
                 f"If it is in a table or another object, then {_REMEDY}"
             )
     if len(set(lengths.values())) > 1:
         sizes = ", ".join(f"{name!r} has {length}" for name, length in lengths.items())
         raise ValueError(f"{source}: the signals differ in length ({sizes}); save them alike")
     length = max(lengths.values(), default=max(map(len, signals.values())))
-    if length > grids.MAX_ROWS:
-        raise grids.too_many_rows(source)
     names = [name for name in names if len(signals[name]) == length]
     table = np.column_stack([signals[name] for name in names]).astype(float)
-
-    def rows(strict: bool) -> Iterator[grids.Row]:
-        return enumerate((row.tolist() for row in table), 1)
-
-    return Header(grids.Grid(source, grids.SHEET, rows), names, [""] * len(names), 0)
+    return Header(grids.table_grid(source, table, 1), names, [""] * len(names), 0)
 
 
 def _load(source: str, data: bytes) -> dict[str, Any]:
