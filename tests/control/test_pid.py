@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from loopbook import LiveLoop, Scenario, simulate
+from loopbook import LiveLoop, Observation, Scenario, simulate
 from loopbook.control import Limits, Pid, PidTuning
 from toy_plants import lag, random_plant
 
@@ -68,3 +68,43 @@ def test_a_missing_reading_does_not_double_the_derivative():
 def test_a_pairing_must_give_each_input_an_output(pairing):
     with pytest.raises(ValueError, match="pairing"):
         simulate(random_plant(0)[0], Pid(PI, pairing=pairing), Scenario(dt=1, steps=1))
+
+
+@pytest.mark.filterwarnings("ignore::loopbook.ControlWarning")
+@pytest.mark.parametrize("readings", [[49], [49, 47, 52, 49, 49], [np.nan]])
+@pytest.mark.parametrize("valve", [10, 70])
+@pytest.mark.parametrize(("integral_time", "growth"), [(4, 0.5), (np.inf, 0)])
+def test_it_carries_on_from_an_operators_value(integral_time, growth, valve, readings):
+    loop = LiveLoop(Pid(PidTuning(gain=2, integral_time=integral_time)), dt=1, u=40)
+    loop.step(49, 50)
+    for y in readings:
+        u = loop.step(y, 50, applied=valve)
+    assert u == pytest.approx(valve + (0 if np.isnan(y) else growth))
+    assert loop.step(49, 50) == pytest.approx(u + growth)
+
+
+def test_an_operator_moves_one_loop_and_winds_none_up():
+    loop = LiveLoop(Pid(PidTuning(gain=2), Limits(u_max=80)), dt=1, u=[40, 40])
+    assert loop.step([49, 45], [50, 50]) == [42, 50]
+    assert loop.step([49, 45], [50, 50], applied=[95, 44]) == [80, 50]
+    assert loop.step([50, 45], [50, 50]) == [78, 50]
+
+
+@pytest.mark.parametrize("tuning", [PI, PidTuning(gain=3), PidTuning(gain=3, derivative_time=2)])
+@pytest.mark.parametrize(
+    "actuator",
+    [
+        lambda u, before: np.clip(u, -1, 1),
+        lambda u, before: np.clip(u, before - 0.2, before + 0.2),
+        lambda u, before: np.round(u, 1),
+    ],
+)
+def test_an_actuators_limits_are_not_taken_for_an_operator(tuning, actuator):
+    loop, alone, u = LiveLoop(Pid(tuning), dt=1, u=0), Pid(tuning), 0.0
+    for k, y in enumerate(np.random.default_rng(0).normal(size=(200, 1)).cumsum(axis=0) / 5):
+        now = Observation(k, k, 1, y, y, np.array([u]), {}, np.zeros((1, 1)))
+        if k == 0:
+            alone.reset(now)
+        asked = loop.step(y, 0, applied=u)
+        assert asked == alone.step(now)[0]
+        u = actuator(asked, u)

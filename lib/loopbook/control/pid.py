@@ -43,7 +43,8 @@ class Pid(Guarded):
     """One PID loop per input, starting from the input held before the run.
 
     The derivative acts on the measurement. While an input is limited, by `limits` or by the
-    plant, its integral does not grow in the limited direction.
+    plant, its integral does not grow in the limited direction. In a `LiveLoop` it carries on
+    from an operator's move without a bump.
 
     Parameters
     ----------
@@ -110,6 +111,7 @@ class Pid(Guarded):
         self._derivative, self._growth = np.zeros(loops), np.zeros(loops)
 
     def _act(self, now: Observation) -> Array:
+        self._follow_operator(now)
         # Anti-windup: take back as much of the last growth as the actuator did not deliver.
         undelivered = self._wanted - now.u
         self._integral -= clip(
@@ -132,4 +134,12 @@ class Pid(Guarded):
         return u
 
     def _skip(self, now: Observation) -> None:
+        self._follow_operator(now)
         self._elapsed += now.dt
+
+    def _follow_operator(self, now: Observation) -> None:
+        """Bumpless transfer: the integral takes the value that would have given their input."""
+        for i in now.manual:
+            u = clip(now.u, self._u_min, self._u_max)[i]
+            self._integral[i] += u - self._wanted[i]
+            self._wanted[i], self._growth[i] = u, 0

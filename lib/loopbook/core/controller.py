@@ -28,6 +28,8 @@ class Observation:
         The known references, shape (samples, outputs), from now on. One row without preview.
     state_names, input_names, output_names
         The names of the entries of `x`, `u` and `y`, where they are known.
+    manual
+        The positions in `u` of the inputs that an operator set, as far as `LiveLoop` can tell.
     """
 
     k: int
@@ -41,6 +43,7 @@ class Observation:
     state_names: tuple[str, ...] = ()
     input_names: tuple[str, ...] = ()
     output_names: tuple[str, ...] = ()
+    manual: tuple[int, ...] = ()
 
     @property
     def reference(self) -> Array:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -57,6 +58,7 @@ class LiveLoop:
             raise ValueError(f"u = {u!r} is not allowed: it must be finite")
         self._names: dict[str, list[str]] = {}
         self._warned: set[str] = set()
+        self._applied, self._manual = self._u, np.zeros(len(self._u), bool)
         self.move = Move(self._u)
 
     def step(
@@ -76,7 +78,9 @@ class LiveLoop:
             One value per output, in the controller's order. A reading that is missing, as None
             or NaN, holds the input. For preview, give the reference a row for each sample.
         applied
-            The input really applied since the last step, if it was not the one returned.
+            The input really applied since the last step, if it was not the one returned. One that
+            went further from the returned value is an operator's, and a `Pid` carries on from it.
+            One that only fell short has met a limit.
         disturbances, states
             Measured values by name, for a controller that uses them. The first step fixes the
             names; one that is left out later is a missing reading.
@@ -103,6 +107,7 @@ class LiveLoop:
         now = Observation(
             self._k, time, self._dt, readings, state, u.copy(), d, references, tuple(x)
         )
+        now = replace(now, manual=self._set_by_hand(u))
         if self._k == 0:
             self._controller.reset(now)
         self.move, self._u = usable(self._controller.step(now), u)
@@ -112,6 +117,13 @@ class LiveLoop:
                 self._warned.add(warning)
                 warnings.warn(f"{warning} (first at {now.time:g} s).", ControlWarning, stacklevel=2)
         return self._u.item() if self._scalar else self._u.tolist()
+
+    def _set_by_hand(self, u: Array) -> tuple[int, ...]:
+        """No limit takes an input further from what was asked, so an operator did, or holds it."""
+        moved = np.abs(u - self._u) > np.abs(self._applied - self._u)
+        held = self._manual & (u == self._applied) & (u != self._u)
+        self._applied, self._manual = u, moved | held
+        return tuple(np.flatnonzero(self._manual).tolist())
 
     def _by_name(self, kind: str, given: Mapping[str, float] | None) -> dict[str, float]:
         given = given or {}
