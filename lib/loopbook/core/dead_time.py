@@ -66,3 +66,14 @@ def delayed_equations(plant: TracedPlant) -> tuple[list[Channel], ca.SX, dict[st
             copy = symbols[channels.index(channel)]
             equations[target] = ca.substitute(equations[target], symbols[source], copy)
     return channels, ca.vertcat(*symbols), equations
+
+
+def feedthrough(plant: TracedPlant) -> list[tuple[str, str, float]]:
+    """Each input that reaches an output through no state, that output, and the seconds between."""
+    channels, w, equations = delayed_equations(plant)
+    return [
+        (plant.sources[source], y, seconds + plant.dead_time.get(y, 0))
+        for y in names(plant.derived)
+        for i, (source, seconds) in enumerate(channels)
+        if y in plant.outputs and source < len(plant.inputs) and ca.depends_on(equations[y], w[i])
+    ]

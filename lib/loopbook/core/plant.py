@@ -10,11 +10,12 @@ from typing import Any, ClassVar, Literal
 import casadi as ca
 
 from loopbook.core import steady_state
-from loopbook.core.dead_time import check_dead_times
+from loopbook.core.dead_time import check_dead_times, feedthrough
 from loopbook.core.equations import DeadTimes, Equations, TracedPlant, field_values
 from loopbook.core.numerics import Array
 from loopbook.core.run import ControlWarning
 from loopbook.core.sampling import SampledPlant
+from loopbook.core.stepping import checked_step
 from loopbook.core.variables import Variable, names, require_known
 
 
@@ -31,7 +32,9 @@ class Plant:
         so use ``casadi.exp`` and the like). Returns a mapping from each state's name to its time
         derivative, and from each derived variable's name to its value.
     outputs
-        Names of the states or derived variables that are measured and controlled.
+        Names of the states or derived variables that are measured and controlled. One that depends
+        directly on an input is read just before each move. In a discrete plant it is
+        h(x(k), u(k)), which needs a dead time before a loop can be closed.
     derived
         Further quantities to record, such as flows.
     sample_time
@@ -118,12 +121,12 @@ class Plant:
     def stepper(self, dt: float) -> ca.Function:
         """CasADi function (x, u, d) → the state `dt` seconds later, with u and d held.
 
-        Its steps are fixed and unchecked. Where `max_step` is unset they suit the nominal point
-        only, whereas `simulate` adapts them.
+        It chooses and checks its steps as `simulate` does, and raises RuntimeError if the plant
+        diverges. Steps that `max_step` or `integrator` fix are taken unchecked, which is quicker.
         """
         if any(self.dead_time.values()):
             raise ValueError("a plant with dead time has no step from x alone; use simulate")
-        return discretise(self, dt).step()
+        return checked_step(discretise(self, dt, open_loop=True))
 
     def steady_state(self, /, **values: float) -> dict[str, float]:
         """Every variable at the equilibrium for given `values` of the inputs and disturbances.
@@ -200,8 +203,19 @@ def traced(plant: Plant) -> TracedPlant:
     return plant._traced
 
 
-def discretise(plant: Plant, dt: float) -> SampledPlant:
-    """The plant sampled every `dt` seconds. It is built once for each period."""
+def discretise(plant: Plant, dt: float, open_loop: bool = False) -> SampledPlant:
+    """The plant sampled every `dt` seconds. It is built once for each period.
+
+    Unless it is for an `open_loop`, its outputs must be there to read before the input is chosen.
+    """
+    if plant.sample_time and not open_loop:
+        for u, y, seconds in feedthrough(plant._traced):
+            if not seconds:
+                raise ValueError(
+                    f"{y} depends on {u} at the same sample (direct feedthrough), but a loop reads "
+                    f"{y} before it chooses {u}; give the plant the delay that the real loop has, "
+                    f"such as dead_time={{{y!r}: {plant.sample_time!r}}}"
+                )
     if dt not in plant._by_period:
         plant._by_period[dt] = SampledPlant(plant._traced, dt)
     return plant._by_period[dt]

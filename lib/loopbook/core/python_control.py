@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -10,9 +11,10 @@ import casadi as ca
 import numpy as np
 
 import control
-from loopbook.core.dead_time import check_dead_times, delayed_equations
+from loopbook.core.dead_time import delayed_equations, feedthrough, split
 from loopbook.core.equations import DeadTimes, TracedPlant
 from loopbook.core.numerics import TINY, Array, Expression
+from loopbook.core.run import ControlWarning
 from loopbook.core.sampling import SampledPlant
 from loopbook.core.variables import Variable, names, require_known
 
@@ -34,20 +36,29 @@ def plant_arguments(system: Any, dead_time: DeadTimes) -> dict[str, Any]:
     inputs, outputs = _identifiers(system.input_labels), _identifiers(system.output_labels)
     if isinstance(system, control.TransferFunction):
         system, dead_time = _realise(system, inputs, outputs, dead_time)
-    if not system.nstates:
-        raise ValueError("a plant needs at least one state, and this system has none")
+    elif isinstance(system, control.InterconnectedSystem) and not hasattr(system, "A"):
+        raise ValueError(
+            "python-control evaluates a nonlinear interconnection on numbers only; write it as "
+            "one control.nlsys or one Plant, or pass its control.linearize"
+        )
+    if not (system.nstates or (system.nstates == 0 and dead_time)):
+        raise ValueError("a plant needs at least one state or a dead time; this system has neither")
     states = _identifiers(system.state_labels)
+    # A static gain gets the state that a plant must have. Nothing moves it, and nothing reads it.
+    idle = [] if states else ["idle"]
 
     def equations(v: Any) -> dict[str, Expression]:
-        x, u = (ca.vertcat(*(getattr(v, name) for name in group)) for group in (states, inputs))
+        x, u = (ca.vertcat(ca.SX(0, 1), *map(vars(v).get, group)) for group in (states, inputs))
         rates, values = _evaluate(system, x, u)
         for name, value in zip(outputs, values, strict=True):
             if name in states and not ca.is_equal(ca.SX(value), getattr(v, name)):
                 raise ValueError(f"output {name!r} has a state's name but another value; rename it")
-        return dict(zip(outputs, values, strict=True)) | dict(zip(states, rates, strict=True))
+        if idle:
+            rates = [0 if system.dt else -v.idle / (max(dead_time.values()) or 1)]
+        return dict(zip(outputs + states + idle, values + rates, strict=True))
 
     return {
-        "states": [Variable(name) for name in states],
+        "states": [Variable(name) for name in states + idle],
         "inputs": [Variable(name) for name in inputs],
         "derived": [Variable(name) for name in outputs if name not in states],
         "outputs": outputs,
@@ -153,14 +164,22 @@ def _discrete(plant: TracedPlant, dt: float, x: Array, u: Array, d: Array) -> _R
         sampled = SampledPlant(plant, dt)
         scheme = sampled.scheme
     else:
-        sampled = SampledPlant(_linear_plant(plant, x, u, d), dt)
+        sampled = SampledPlant(_linear_plant(plant, x, u, d), dt, after_jumps=True)
+        _warn_of_jumps(sampled.plant, dt)
         scheme = sampled.scheme.finer.finer.finer  # one step only, so accuracy is cheap
     z = sampled.at_rest(x, u, d)
     a, b = _jacobians(sampled.step(scheme, inline=False), z, u, d)
     c, direct = _jacobians(sampled.reader(plant.outputs), z, u, d)
-    if direct.any() and not plant.sample_time:
-        raise ValueError("an output depends directly on an input; leave dt out, and sample that")
     return (a, b, c, direct), sampled.state_names()
+
+
+def _warn_of_jumps(plant: TracedPlant, dt: float) -> None:
+    if paths := [f"{u} to {y}" for u, y, late in feedthrough(plant) if not split(late, dt)[1]]:
+        message = (
+            f"The direct feedthrough from {', '.join(paths)} is sampled as python-control does it. "
+            "A loop that reads just before it moves, as in simulate, sees it a sample later."
+        )
+        warnings.warn(message, ControlWarning, stacklevel=5)
 
 
 def _continuous(plant: TracedPlant, x: Array, u: Array, d: Array) -> _Realisation:
@@ -196,11 +215,7 @@ def _linear_plant(plant: TracedPlant, *point: Array) -> TracedPlant:
     column, at = ca.vertcat(*plant.expressions.values()), ca.SX(np.concatenate(point))
     tangents = plant.equations_from(ca.linearize(column, ca.vertcat(*plant.vectors), at))
     unlimited = [Variable(state.name, state.unit) for state in plant.states]
-    linear = replace(
-        plant, states=unlimited, equations=tangents, integrator="rk4", max_step=math.inf
-    )
-    check_dead_times(linear)
-    return linear
+    return replace(plant, states=unlimited, equations=tangents, integrator="rk4", max_step=math.inf)
 
 
 def _delays(seconds: Sequence[float]) -> Any:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import pairwise
 
 import casadi as ca
@@ -11,7 +12,7 @@ from loopbook.core.dead_time import ROUNDING, delayed_equations, split
 from loopbook.core.equations import TracedPlant
 from loopbook.core.integration import Scheme, clamp, one_step, suited_scheme
 from loopbook.core.numerics import Array, Expression
-from loopbook.core.variables import names
+from loopbook.core.variables import limits, names
 
 # Past these, the expression for one sample is too large to build and differentiate in good time.
 MAX_SUBSTEPS = 1000
@@ -36,7 +37,9 @@ def require_period(period: float | None, dt: float, owner: str) -> None:
 class SampledPlant:
     """The state z holds the plant's states, then the recent past of each delayed signal.
 
-    A dead time that ends inside a sample splits the sample there, so fractions are exact.
+    A dead time that ends inside a sample splits the sample there, so fractions are exact. Where a
+    move makes an output jump at a sample, a continuous plant is read just before the jump. A
+    discrete plant, or any with `after_jumps`, is read after it: y(k) = h(x(k), u(k)).
 
     Attributes
     ----------
@@ -48,19 +51,21 @@ class SampledPlant:
         Whether the user left the steps to us, so that they may be refined.
     """
 
-    def __init__(self, plant: TracedPlant, dt: float) -> None:
+    def __init__(self, plant: TracedPlant, dt: float, after_jumps: bool = False) -> None:
         if plant.sample_time is not None and not math.isclose(dt, plant.sample_time):
             raise ValueError(f"dt = {dt} s, but this plant is sampled every {plant.sample_time} s")
         self.plant, self.dt = plant, dt
+        self._after_jumps = after_jumps or plant.sample_time is not None
         channels, w, equations = delayed_equations(plant)
         x = plant.vectors[0]
         self._channels = [(channel.source, *split(channel.seconds, dt)) for channel in channels]
-        self._late = {
-            y: split(plant.dead_time[y], dt) for y in plant.outputs if plant.dead_time.get(y)
-        }
+        delays = {y: split(plant.dead_time.get(y, 0), dt) for y in plant.outputs}
+        self._late = {y: delay for y, delay in delays.items() if any(delay)}
 
         # Delay lines, each newest first. Sources are keyed by position, and outputs by name.
-        lengths: dict[int | str, int] = {y: whole + 1 for y, (whole, _) in self._late.items()}
+        lengths: dict[int | str, int] = {}
+        for y, (whole, fraction) in self._late.items():
+            lengths[y] = whole if self._after_jumps and not fraction else whole + 1
         for source, whole, fraction in self._channels:
             if whole or fraction:
                 lengths[source] = max(lengths.get(source, 0), whole + 1)
@@ -84,8 +89,8 @@ class SampledPlant:
         self._steps: dict[tuple[Scheme, bool], ca.Function] = {}
         self._readers: dict[tuple[str, ...], ca.Function] = {}
 
-    def __reduce__(self) -> tuple[type, tuple[TracedPlant, float]]:
-        return SampledPlant, (self.plant, self.dt)  # bare symbols do not pickle
+    def __reduce__(self) -> tuple[type, tuple[TracedPlant, float, bool]]:
+        return SampledPlant, (self.plant, self.dt, self._after_jumps)  # bare symbols do not pickle
 
     def _function(self, results: Sequence[ca.SX]) -> ca.Function:
         return ca.Function("f", self._arguments, [ca.densify(ca.vertcat(*results))])
@@ -144,7 +149,7 @@ class SampledPlant:
             )
         z, u, d = self._symbols(ca.SX if inline else ca.MX)
         x, held = z[: len(self.plant.states)], ca.vertcat(u, d)
-        read_at = {name: 1 - fraction for name, (_, fraction) in self._late.items()}
+        read_at = {name: round(1 - fraction, 12) for name, (_, fraction) in self._late.items()}
         cuts = {0.0, 1.0, *read_at.values(), *(fraction for *_, fraction in self._channels)}
         newest: dict[int | str, Expression] = dict(enumerate(ca.vertsplit(held)))
         for begin, end in pairwise(sorted(cuts)):
@@ -152,13 +157,16 @@ class SampledPlant:
             h = self.dt * (end - begin) / count
             w = self._acting(z, held, (begin + end) / 2)
             step = one_step(self._rates, self.plant.states, scheme.method, h)
+            start = x
             if inline or count == 1:
                 for _ in range(count):
                     x = step(x, w)
             else:
                 x = step.fold(count)(x, w)
             for name, time in read_at.items():
-                if time == end:
+                if self._after_jumps and time % 1 == begin:
+                    newest[name] = self._function([self._values[name]])(start, w)
+                elif not self._after_jumps and time == end:
                     newest[name] = self._function([self._values[name]])(x, w)
         lines = [ca.vertcat(newest[key], z[line])[:-1] for key, line in self._lines.items()]
         # Sharing subexpressions works out once what depends on the held inputs alone.
@@ -175,7 +183,7 @@ class SampledPlant:
         z, u, d = self._symbols()
         x, held = z[: len(self.plant.states)], ca.vertcat(u, d)
         present = self._function([self._values[name] for name in variables])
-        values = ca.vertsplit(present(x, self._acting(z, held, None)))
+        values = ca.vertsplit(present(x, self._acting(z, held, 0 if self._after_jumps else None)))
         for i, name in enumerate(variables):
             if name in self._late:
                 values[i] = z[self._lines[name].stop - 1]
@@ -183,11 +191,20 @@ class SampledPlant:
                 values[i] = held[self.plant.sources.index(name)]
         return ca.Function("read", [z, u, d], [ca.densify(ca.vertcat(*values))])
 
-    def slopes(self) -> ca.Function:
-        """(z, u, d) → dx/dt just before the sample."""
+    @cached_property
+    def held_back(self) -> ca.Function:
+        """(z, u, d) → how far each state would move in a sample, if it is leaving a limit.
+
+        Two unstable steps can overshoot to the same limit, and so seem to agree.
+        """
         z, u, d = arguments = self._symbols()
-        acting = self._acting(z, ca.vertcat(u, d), None)
-        return ca.Function("slopes", arguments, [self._rates(z[: len(self.plant.states)], acting)])
+        x, (low, high) = z[: len(self.plant.states)], limits(self.plant.states)
+        slope = self._rates(x, self._acting(z, ca.vertcat(u, d), None))
+        leaving = (x <= low) * (slope > 0) + (x >= high) * (slope < 0)
+        moves = ca.if_else(leaving, ca.fabs(slope) * self.dt, 0)
+        return ca.Function(
+            "held_back", arguments, [ca.vertcat(moves, ca.DM(self.size - len(low), 1))]
+        )
 
     def at_rest(self, x: Array, u: Array, d: Array) -> Array:
         """z for a past in which these values never changed."""

@@ -44,7 +44,7 @@ def simulate(
     check_names(plant, scenario)
     time = scenario.time
     states, inputs, outputs = names(plant.states), names(plant.inputs), list(plant.outputs)
-    sampled = discretise(plant, scenario.dt)
+    sampled = discretise(plant, scenario.dt, open_loop=isinstance(controller, Mapping))
     advance, read = Stepper(sampled), FastFunction(sampled.reader([*outputs, *states]))
     x, u, d_before = traced(plant).point(scenario.start)
     z = sampled.at_rest(x, u, d_before)
@@ -79,6 +79,8 @@ def simulate(
             controller.reset(now)
         move, wanted = usable(controller.step(now), u)
         u = clip(wanted, u_low, u_high)
+        if plant.sample_time:  # a discrete plant's y(k) may depend on u(k)
+            [values] = read(z, u, acting)
         rows.append((z, u, values))
         moves.append(move)
         z = advance(z, u, acting)

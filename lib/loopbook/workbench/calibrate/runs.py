@@ -23,7 +23,7 @@ class FreeRun:
         self, plant: Plant, trial: Trial, parameters: Sequence[str], outputs: Sequence[str]
     ) -> None:
         self.trial, self._plant, self._outputs = trial, plant, outputs
-        self._sampled = sampled = discretise(plant, trial.dt)
+        self._sampled = sampled = discretise(plant, trial.dt, open_loop=True)
         self._fitted = [names(plant.disturbances).index(name) for name in parameters]
         self._open = [i for i, v in enumerate(plant.states) if v.name not in trial.start]
         self.free: list[Variable] = [] if trial.at_rest else [plant.states[i] for i in self._open]
@@ -110,7 +110,8 @@ class FreeRun:
             raise ValueError(f"{error}, or give nominal values nearer the truth") from None
         z, u, d = step.sx_in()
         previous, z_slopes = ca.SX.sym("u", u.numel()), ca.SX.sym("s", z.numel(), count)
-        results = [step(z, u, d), self._sampled.reader(self._outputs)(z, previous, d)]
+        acting = u if self._plant.sample_time else previous  # as `simulate` reads the outputs
+        results = [step(z, u, d), self._sampled.reader(self._outputs)(z, acting, d)]
         if count:
             d_slopes = np.zeros((d.numel(), count))
             d_slopes[self._fitted, range(len(self._fitted))] = 1
