@@ -50,7 +50,9 @@ def _unsettled(run: Run) -> str:
 
 
 def _compute(n2: int, nu: int, lam: float) -> View:
-    tuning = NepsacTuning(n2=n2, nu=min(nu, n2), move_weight=lam, tolerance=0.01)
+    tuning = NepsacTuning(
+        n2=n2, nu=min(nu, n2), move_weight=lam, tolerance=0.01, model_start="rest"
+    )
     run, pump = simulate(TANK, Nepsac(TANK, tuning), _SCENARIO), TANK.inputs[0]
     curves = [
         Curve(0, "this setting", run.time, run["level"]),
