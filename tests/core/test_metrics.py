@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from loopbook import Scenario, metrics, simulate
-from loopbook.core.metrics import tracking_summary
+from loopbook.studies.study import tracking_summary
 from toy_plants import lag
 
 TIME = np.arange(0, 20, 0.001)

@@ -9,8 +9,6 @@ import numpy as np
 from loopbook.control.guard import Guarded
 from loopbook.core.controller import Observation
 from loopbook.core.numerics import Array, Expression, FastFunction
-from loopbook.core.plant import Plant
-from loopbook.core.variables import limits
 
 
 class Symbols(NamedTuple):
@@ -21,12 +19,6 @@ class Symbols(NamedTuple):
     u: Expression
     reference: Expression
     dt: float
-
-
-def saturate(plant: Plant, u: Expression) -> Expression:
-    """The input within the actuators' limits."""
-    low, high = limits(plant.inputs)
-    return ca.fmin(ca.fmax(u, low), high)
 
 
 class Law(Guarded):

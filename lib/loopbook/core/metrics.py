@@ -5,8 +5,6 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from loopbook.core.run import Run
-
 
 def rmse(error: ArrayLike) -> float:
     """Root of the mean square of `error`, over all its entries and in its unit.
@@ -92,9 +90,3 @@ def settling_time(time: ArrayLike, y: ArrayLike, target: float, band: float) -> 
     if not outside.size:
         return 0.0
     return math.inf if outside[-1] == len(t) - 1 else float(t[outside[-1] + 1] - t[0])
-
-
-def tracking_summary(run: Run) -> dict[str, float]:
-    """The RMS tracking error of each output and the travel of each input."""
-    errors = {f"rmse_{y}": rmse(run[y] - run[f"{y}_reference"]) for y in run.outputs}
-    return errors | {f"movement_{u}": movement(run[u]) for u in run.inputs}

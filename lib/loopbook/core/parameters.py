@@ -88,28 +88,8 @@ def declared(parameters: Parameters) -> list[Field]:
     return [entry for entry in fields(parameters) if "specification" in entry.metadata]
 
 
-def spellings(entry: Field) -> set[str]:
-    """The lower-case names by which a field may be set from text."""
-    return {name.lower() for name in (entry.name, *entry.metadata["specification"].aliases)}
-
-
-def parse(entry: Field, text: str) -> Any:
-    """Read a field's value from text. What cannot be read is left for the check to refuse."""
-    text = text.strip()
-    if entry.type is str:
-        return text
-    if entry.type is bool:
-        words = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
-        return words.get(text.lower(), text)
-    try:
-        if _takes_several(entry) and "," in text:
-            return tuple(float(part) for part in text.split(","))
-        return int(text) if entry.type is int else float(text)
-    except ValueError:
-        return text
-
-
-def _takes_several(entry: Field) -> bool:
+def takes_several(entry: Field) -> bool:
+    """Whether the field may hold one number per channel."""
     return "tuple" in str(entry.type)
 
 
@@ -120,7 +100,7 @@ def _checked(entry: Field, value: Any) -> Any:
         valid = isinstance(value, bool | np.bool_)
     elif entry.type is str:
         valid = value in spec.choices
-    elif _takes_several(entry) and isinstance(value, tuple | list | np.ndarray):
+    elif takes_several(entry) and isinstance(value, tuple | list | np.ndarray):
         value = tuple(value.tolist() if isinstance(value, np.ndarray) else value)
         valid = bool(value) and all(_in_range(item, spec, whole) for item in value)
     else:

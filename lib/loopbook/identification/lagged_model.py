@@ -43,7 +43,7 @@ class LaggedModel(ABC):
     def frozen(self, x: Expression) -> Expression:
         """The column d for which f = d·x + constant, were the model's weights fixed at `x`."""
 
-    def following(self, y: list[Expression], u: list[Expression]) -> Expression:
+    def regressors(self, y: list[Expression], u: list[Expression]) -> Expression:
         """The column of regressors for the sample after two histories, each newest last."""
         return ca.vertcat(*(y[-lag] for lag in self.lags.y), *(u[-lag] for lag in self.lags.u))
 
@@ -75,7 +75,7 @@ class LaggedModel(ABC):
         memory = self.lags.memory
         u, y = checked_record(u, y, memory + 1)
         past, inputs = ca.SX.sym("y", memory), ca.SX.sym("u", memory)
-        new = self.expression(self.following(ca.vertsplit(past), ca.vertsplit(inputs)))
+        new = self.expression(self.regressors(ca.vertsplit(past), ca.vertsplit(inputs)))
         shifted = ca.vertcat(*ca.vertsplit(past)[1:], new)
         step = ca.Function("step", [past, inputs], [ca.densify(shifted)])
         block = FastFunction(step.mapaccum(_BLOCK))
@@ -92,7 +92,7 @@ class LaggedModel(ABC):
         """The output at which the model rests under a constant input `u`, searched from `guess`."""
         y = ca.SX.sym("y")
         memory = self.lags.memory
-        gap = self.expression(self.following([y] * memory, [u] * memory)) - y
+        gap = self.expression(self.regressors([y] * memory, [u] * memory)) - y
         newton = FastFunction(ca.Function("rest", [y], [gap, ca.densify(ca.jacobian(gap, y))]))
         start = guess
         for _ in range(_NEWTON_STEPS):
@@ -145,7 +145,7 @@ class LaggedModel(ABC):
 
         def equations(v: Any) -> dict[str, Expression]:
             ys, us = ([getattr(v, name) for name in group] for group in (y_names, u_names))
-            new = self.expression(self.following(ys[::-1], us[::-1]))
+            new = self.expression(self.regressors(ys[::-1], us[::-1]))
             return dict(zip(y_names + u_names[1:], [new, *ys[:-1], *us[:-1]], strict=True))
 
         states = [Variable(name, y.unit, rest, y.low, y.high) for name in y_names]

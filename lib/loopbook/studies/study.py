@@ -5,8 +5,8 @@ from dataclasses import Field, dataclass, replace
 from typing import Any
 
 from loopbook import Run
-from loopbook.core.metrics import tracking_summary
-from loopbook.core.parameters import Parameters, declared, parse, spellings
+from loopbook.core.metrics import movement, rmse
+from loopbook.core.parameters import Parameters, declared, takes_several
 from loopbook.core.variables import require_known
 from loopbook.studies.claim import Claim
 from loopbook.studies.readings import Choice
@@ -20,7 +20,7 @@ class Setup:
     defaults: tuple[Parameters, ...]
 
     def __post_init__(self) -> None:
-        names = [name for _, entry in self._fields() for name in spellings(entry)]
+        names = [name for _, entry in self._fields() for name in _spellings(entry)]
         if len(names) != len(set(names)):
             raise ValueError(f"the settings of one setup need distinct names: {sorted(names)}")
 
@@ -29,14 +29,41 @@ class Setup:
 
     def settings(self, changes: Mapping[str, Any]) -> list[Parameters]:
         """The defaults with `changes` applied. Names ignore case, and values may be text."""
-        known = {name: (i, entry) for i, entry in self._fields() for name in spellings(entry)}
+        known = {name: (i, entry) for i, entry in self._fields() for name in _spellings(entry)}
         updates: list[dict[str, Any]] = [{} for _ in self.defaults]
         for name, value in changes.items():
             if name.lower() not in known:
                 require_known([name], [entry.name for _, entry in self._fields()], "setting")
             i, entry = known[name.lower()]
-            updates[i][entry.name] = parse(entry, value) if isinstance(value, str) else value
+            updates[i][entry.name] = _parse(entry, value) if isinstance(value, str) else value
         return [replace(old, **new) for old, new in zip(self.defaults, updates, strict=True)]
+
+
+def _spellings(entry: Field) -> set[str]:
+    """The lower-case names by which a field may be set from text."""
+    return {name.lower() for name in (entry.name, *entry.metadata["specification"].aliases)}
+
+
+def _parse(entry: Field, text: str) -> Any:
+    """Read a field's value from text. What cannot be read is left for the check to refuse."""
+    text = text.strip()
+    if entry.type is str:
+        return text
+    if entry.type is bool:
+        words = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+        return words.get(text.lower(), text)
+    try:
+        if takes_several(entry) and "," in text:
+            return tuple(float(part) for part in text.split(","))
+        return int(text) if entry.type is int else float(text)
+    except ValueError:
+        return text
+
+
+def tracking_summary(run: Run) -> dict[str, float]:
+    """The RMS tracking error of each output and the travel of each input."""
+    errors = {f"rmse_{y}": rmse(run[y] - run[f"{y}_reference"]) for y in run.outputs}
+    return errors | {f"movement_{u}": movement(run[u]) for u in run.inputs}
 
 
 @dataclass(frozen=True, kw_only=True)

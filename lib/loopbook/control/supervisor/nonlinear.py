@@ -69,16 +69,16 @@ class ScaledProblem:
         output = ca.Function("model", [phi], [model.expression(phi)])  # traced once, called often
         past, inputs = ca.vertsplit(y), ca.vertsplit(ca.vertcat(u, U))
 
-        def following(outputs: list[Expression]) -> Expression:
-            return output(model.following(outputs, inputs[: len(outputs) + 1]))
+        def next_output(outputs: list[Expression]) -> Expression:
+            return output(model.regressors(outputs, inputs[: len(outputs) + 1]))
 
-        bias = y[-1] - following(past[:-1]) if offset_free else 0  # the last one-step error
+        bias = y[-1] - next_output(past[:-1]) if offset_free else 0  # the last one-step error
         unknown, simulated = past + ca.vertsplit(Y), list(past)
-        expected = ca.vertcat(*(following(unknown[: length + j]) for j in range(N2)))
+        expected = ca.vertcat(*(next_output(unknown[: length + j]) for j in range(N2)))
         h = (Y - expected - bias) / self.gain  # (10)
         self.surface = _function([z, y, u], [h, ca.jacobian(h, z)])
         for _ in range(N2):
-            simulated.append(following(simulated) + bias)
+            simulated.append(next_output(simulated) + bias)
         self.rollout = _function([dU, y, u], [scaled(ca.vertcat(*simulated[length:]))])
 
         hessian, gradient = ca.hessian(objective.total(Y, U, moves, request), z)

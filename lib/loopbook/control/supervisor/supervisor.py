@@ -25,12 +25,12 @@ def set_point_for(move: float, y: float, last_error: float, alpha: float, beta: 
 def predict(model: LaggedModel, y: Expression, u: Expression, moves: Expression) -> Expression:
     """Step 1: freeze the model, and give the outputs Y that follow these moves. All are symbols."""
     y, u = ca.vertsplit(y), ca.vertsplit(u)
-    slopes = model.frozen(model.following(y, [*u, u[-1]]))  # u(k) is not chosen yet
+    slopes = model.frozen(model.regressors(y, [*u, u[-1]]))  # u(k) is not chosen yet
     dy = [after - before for before, after in pairwise(y)]
     du = [after - before for before, after in pairwise(u)]
     for move in ca.vertsplit(moves):
         du.append(move)
-        dy.append(ca.dot(slopes, model.following(dy, du)))  # (5)
+        dy.append(ca.dot(slopes, model.regressors(dy, du)))  # (5)
     new = ca.vertcat(*dy[len(y) - 1 :])
     return y[-1] + ca.cumsum(new)  # add the new increments to the measurement
 

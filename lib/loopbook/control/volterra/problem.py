@@ -28,9 +28,9 @@ class VolterraProblem:
     ----------
     previous
         The scaled input from which moves count.
-    window, reference, g
-        The samples N1 to N2, which the cost counts, and their rows of R and of G. The output
-        limits hold before N1 too.
+    window, reference
+        The samples N1 to N2, which the cost counts, and their rows of R. The output limits hold
+        before N1 too.
     """
 
     def __init__(self, model: VolterraModel, tuning: MpcTuning, limits: Limits | None) -> None:
@@ -43,12 +43,10 @@ class VolterraProblem:
         kind = Prediction if model.quadratic.ndim == 1 else FullPrediction
         self.prediction = kind(model, tuning.n2, tuning.nu)
         self.window = slice(tuning.n1 - 1, None)
-        self.g = self.prediction.G[self.window]
-        if not self.g.any():
+        if not self.prediction.G[self.window].any():
             raise ValueError(f"the model's input has no linear effect within n2 = {tuning.n2}")
         self.q = per_channel("output_weight", tuning.output_weight, 1)[0]
         self.lam = per_channel("move_weight", tuning.move_weight, 1)[0]
-        self.difference = np.eye(tuning.nu) - np.eye(tuning.nu, k=-1)
 
     def reset(self, now: Observation) -> None:
         """Take the plant to have rested at its present input."""

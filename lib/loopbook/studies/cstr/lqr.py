@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from loopbook import Plant
-from loopbook.control.law import Law, Symbols, saturate
+from loopbook.control.law import Law, Symbols
 from loopbook.control.tuning import PerChannel, per_channel
 from loopbook.core.numerics import Array, Expression
 from loopbook.core.parameters import Parameters, parameter
 from loopbook.core.variables import vector
+from loopbook.studies.cstr.saturation import saturate
 
 
 def lqr_gain(a: Array, b: Array, q: Array, r: Array) -> Array:

@@ -9,10 +9,11 @@ import numpy as np
 
 from loopbook import Plant, Scenario
 from loopbook.control import Network, NeuralController
-from loopbook.control.law import Symbols, saturate
+from loopbook.control.law import Symbols
 from loopbook.core.numerics import Array, FastFunction
 from loopbook.core.progress import track
 from loopbook.core.variables import names, require_known, vector
+from loopbook.studies.cstr.saturation import saturate
 
 MAX_ITERATIONS = 100_000
 MAX_SAMPLES = 1_000_000  # over all the scenarios

@@ -6,7 +6,6 @@ from typing import Any
 
 from loopbook import Controller, Run
 from loopbook.control import NeuralController
-from loopbook.core.metrics import tracking_summary
 from loopbook.core.parameters import Parameters
 from loopbook.core.plant import PublishedProgram
 from loopbook.plants.cstr import CstrParameters, cstr
@@ -23,7 +22,7 @@ from loopbook.studies.cstr.controllers import (
     thesis_law,
 )
 from loopbook.studies.cstr.training import trained_network
-from loopbook.studies.study import Setup
+from loopbook.studies.study import Setup, tracking_summary
 
 
 def _setup(build: Callable[..., Controller], *tunings: Parameters) -> Setup:

@@ -32,7 +32,7 @@ def listing_law(model: LaggedModel, passes: int = PASSES, growth: float = GROWTH
         errors.append(set_points[j] - outputs[-1])
         # The program's copy of the PI law has this minus where (5.10) has a plus.
         inputs.append(inputs[-1] + PI_NOW * errors[-1] - PI_PREVIOUS * errors[-2])
-        misfits.append(powers[j] - model.expression(model.following(outputs, inputs)))
+        misfits.append(powers[j] - model.expression(model.regressors(outputs, inputs)))
         outputs.append(powers[j])
 
     unknowns, misfit = ca.vertcat(powers, set_points), ca.vertcat(*misfits)

@@ -51,7 +51,8 @@ class VolterraSqp(VolterraController):
         self, model: VolterraModel, tuning: MpcTuning | None = None, limits: Limits | None = None
     ) -> None:
         self._problem = problem = VolterraProblem(model, tuning or MpcTuning(), limits)
-        nu, samples, bounds = problem.tuning.nu, len(problem.g), problem.bounds
+        G = problem.prediction.G[problem.window]
+        nu, samples, bounds = problem.tuning.nu, len(G), problem.bounds
         plan = ca.MX.sym("plan", nu)
         known = [
             ca.MX.sym("known", size) for size in (model.memory, problem.tuning.n2, samples, 1, 1)
@@ -59,7 +60,7 @@ class VolterraSqp(VolterraController):
         past, free, reference, previous, softness = known
         forced = problem.prediction.G @ plan + problem.prediction.f(plan, past)
         y = free + forced
-        moves = problem.difference @ (plan - previous)
+        moves = (np.eye(nu) - np.eye(nu, k=-1)) @ (plan - previous)
         residuals = [
             np.sqrt(problem.q) * (reference - y[problem.window]),
             np.sqrt(problem.lam) * moves,
@@ -68,7 +69,7 @@ class VolterraSqp(VolterraController):
             excess = y - ca.fmin(ca.fmax(y, bounds.y_min[0]), bounds.y_max[0])
             residuals.append(softness * np.sqrt(SLACK_WEIGHT * problem.q) * excess)
         # Dividing by the cost's curvature lets one tolerance serve plants of any gain.
-        curvature = problem.q * np.square(problem.g).sum(axis=0).mean() + problem.lam
+        curvature = problem.q * np.square(G).sum(axis=0).mean() + problem.lam
         residual = ca.vertcat(*residuals) / np.sqrt(curvature)
         rows = ca.vertcat(moves, forced) if bounds.limits_outputs else moves
         arguments = [plan, ca.vertcat(*known)]

@@ -13,13 +13,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from loopbook import ControlWarning, Plant
-from loopbook.control.law import Law, Symbols, saturate
+from loopbook.control.law import Law, Symbols
 from loopbook.core.numerics import Array, FastFunction
 from loopbook.core.progress import track
 from loopbook.core.scenario import Profile, Scenario, sample
 from loopbook.core.simulation import check_names, sensor_noise
 from loopbook.core.variables import names, vector
 from loopbook.studies.cstr.batched.vectorised import Vectorised, can_vectorise
+from loopbook.studies.cstr.saturation import saturate
 
 MAX_VALUES = 60_000_000  # in the record, or in the profiles: about 0.5 GB
 _SIDE_BY_SIDE = 80  # from this many runs, NumPy across the runs beats CasADi along each

@@ -14,13 +14,13 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from loopbook.control import Network
-from loopbook.control.law import saturate
 from loopbook.core.numerics import Array
 from loopbook.core.variables import vector
 from loopbook.plants.cstr import EULER_STEP
 from loopbook.studies.cstr.batched.vectorised import Vectorised
 from loopbook.studies.cstr.cases import Case, reactor, scenario, targets_of
 from loopbook.studies.cstr.controllers import dbp_scale, printed_network
+from loopbook.studies.cstr.saturation import saturate
 
 STEPS = 2999  # of each run in the thesis's training programs
 OUTPUTS = slice(2, 5)  # C, D and temperature, among the states
