@@ -34,9 +34,9 @@ sphinx:
       # Methods that the library's parts call on each other. They are not public.
       exclude-members: >-
         candidates, check, controller, cooling, covers, discharge, equations, errors, expression,
-        features, following, frozen, heating, index, is_menu, matrix, normalise, output,
+        features, frozen, heating, index, is_menu, matrix, normalise, output,
         page_values, rate_constant, resting_concentration, resting_heating, routing,
-        present_state, total, with_weights
+        present_state, regressors, total, with_weights
       inherited-members: Warning, Protocol, Generic, Parameters, Guarded
     autodoc_member_order: bysource
     autodoc_typehints: none

@@ -101,7 +101,7 @@ def test_a_progress_bar_is_drawn_only_on_a_terminal(terminal, monkeypatch):
     stream = io.StringIO()
     stream.isatty = lambda: terminal
     monkeypatch.setattr("sys.stderr", stream)
-    monkeypatch.setattr(progress, "_PATIENCE", 0)
+    monkeypatch.setattr(progress, "_DELAY", 0)
     with progress.show_progress():
         assert list(progress.track(range(3), "seeds")) == [0, 1, 2]
     assert ("seeds" in stream.getvalue()) == terminal

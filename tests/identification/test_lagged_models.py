@@ -171,7 +171,7 @@ def test_bad_lags_are_refused(lags):
 
 def test_the_steady_output_is_found_where_newtons_method_cycles():
     class Cubic(Arx):
-        def following(self, y, u):
+        def regressors(self, y, u):
             return y[-1]
 
         def expression(self, y):

@@ -12,8 +12,8 @@ from loopbook.core.files import replacing
 from loopbook.core.numerics import Array, Expression
 
 FORMAT, VERSION = "loopbook-network", 1
-MAX_WEIGHTS = 2000
-_MAX_BYTES = 1_000_000
+MAX_WEIGHTS = 2000  # far more than the chapter's networks have; it bounds the cost of training
+_MAX_BYTES = 1_000_000  # of a file: far more than that many weights take
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -132,7 +132,7 @@ class NeuralController(Law):
     References
     ----------
     Mendiburu Díaz, H. A. (2005). *Diseño de un neurocontrolador dinámico (DBP) aplicado a un
-    reactor químico continuo (CSTR)*. Thesis, Pontificia Universidad Católica del Perú.
+    reactor químico continuo (CSTR)*. Master's thesis, Pontificia Universidad Católica del Perú.
 
     Examples
     --------

@@ -166,5 +166,8 @@ def _entry(name: str, annotation: Any, default: Any, spec: _Specification) -> st
     first, *others = spec.meaning.split(" ")
     is_word = first.isascii() and first.islower() and len(first.rstrip(":,")) > 1  # or a symbol
     text = " ".join([first.capitalize() if is_word else first, *others])
-    text += f" ({spec.source})." if spec.source else "."
+    source = spec.source
+    if source.startswith("("):  # the number of an equation
+        source = f"equation {source.replace('(', '').replace(')', '')}"
+    text += f" ({source})." if source else "."
     return f"{heading}\n{textwrap.indent(textwrap.fill(text, _HELP_WIDTH), '    ')}\n"

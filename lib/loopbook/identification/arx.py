@@ -1,4 +1,4 @@
-"""Linear ARX and ARIX models, fitted by least squares."""
+"""Linear ARX (autoregressive, with an exogenous input) models, fitted by least squares."""
 
 import math
 from dataclasses import dataclass
@@ -14,7 +14,7 @@ from loopbook.identification.regressors import Lags, Records, regression, spread
 
 @dataclass(frozen=True, eq=False)
 class Arx(LaggedModel):
-    """y(k) = coefficients · regressors + offset.
+    """A linear model: y(k) = coefficients · regressors + offset.
 
     Attributes
     ----------
@@ -80,14 +80,17 @@ class Arx(LaggedModel):
 
 
 def fit_arx(records: Records, lags: Lags, *, offset: bool = True) -> Arx:
-    """The ARX model with the least one-step error.
+    """Fit y(k) as a weighted sum of past outputs and inputs: an ARX model.
+
+    The fit has the least sum of squared errors in predicting one sample ahead.
 
     Parameters
     ----------
     records
-        Pairs (u, y) of equally long arrays, all with one sampling period.
+        A list with one ``(u, y)`` pair per experiment, each of shape (samples,), all with one
+        sampling period. Row k holds the output at t_k and the input applied from then on.
     lags
-        Which past outputs and inputs predict the output.
+        Which past outputs and inputs predict the output, as `Lags`.
     offset
         Whether to fit a constant term.
 
@@ -98,7 +101,7 @@ def fit_arx(records: Records, lags: Lags, *, offset: bool = True) -> Arx:
     References
     ----------
     Seborg, D. E., Edgar, T. F., Mellichamp, D. A. and Doyle, F. J. (2016). *Process Dynamics and
-    Control*.
+    Control*, 4th edition. Wiley.
 
     Examples
     --------

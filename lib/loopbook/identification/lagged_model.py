@@ -21,6 +21,7 @@ _NEWTON_STEPS = 100  # Newton's method needs about ten, unless it is circling
 _INTEGRATING = 1e-9  # ∂f/∂y this near 1 is an integrator, which has no single steady output
 _CONVERGED = 1e-12  # a residual of rounding's size, against the output
 _AT_REST = 1e-10  # the same for a point that the user gives, against its largest regressor
+_BRACKET_WIDTH = 1e-14  # of a bracket's first width: rounding's size
 _BRACKETS = 2.0 ** np.arange(-10, 11)  # how far to look for a change of sign, against the guess
 
 
@@ -121,18 +122,16 @@ class LaggedModel(ABC):
     ) -> Plant:
         """The model as a discrete `Plant`, to simulate or to give to a predictive controller.
 
-        A controller starts such a model from its nominal state, so give the input's `Variable`
-        the nominal value at which the real plant rests when the loop is closed.
-
         Parameters
         ----------
         dt
             The sampling period of the data, in seconds.
         input, output
-            Names, units, nominal values and limits; ``u`` and ``y`` resting at 0 by default.
+            A `Variable` each; by default ``u`` and ``y``, nominally 0 and with no limits. A
+            simulation starts at the nominal values.
         settle
             Replace the output's nominal value by the model's own steady output, searched from
-            it. An ARIX model rests anywhere, so it keeps the value given.
+            it. A model that integrates rests anywhere, so it keeps the value given.
         """
         require_dt(dt)
         require_period(self.sample_time, dt, "model")
@@ -171,8 +170,9 @@ def _nearest_root(function: Callable[[float], float], start: float) -> float | N
     from scipy.optimize import brentq
 
     here = function(start)
-    for reach in (abs(start) or 1.0) * _BRACKETS:
+    size = abs(start) if start != 0 else 1.0
+    for reach in size * _BRACKETS:
         for end in (start - reach, start + reach):
             if here * function(end) < 0:
-                return brentq(function, start, end, xtol=1e-14 * reach)  # to rounding
+                return brentq(function, start, end, xtol=_BRACKET_WIDTH * reach)
     return None

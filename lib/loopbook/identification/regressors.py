@@ -53,7 +53,10 @@ class Lags:
 
     @classmethod
     def orders(cls, na: int, nb: int, delay: int = 1) -> "Lags":
-        """The last `na` outputs, and `nb` inputs from u(k − `delay`) back."""
+        """The last `na` outputs, and `nb` inputs from u(k − `delay`) back.
+
+        An input first shows a sample later, so `delay` is 1 plus the dead time in samples.
+        """
         if not (0 <= na <= MAX_LAG and 1 <= nb <= MAX_LAG):
             raise ValueError(f"na = {na} must be 0 to {MAX_LAG}, and nb = {nb} 1 to {MAX_LAG}")
         return cls(tuple(range(1, na + 1)), tuple(range(delay, delay + nb)))

@@ -109,14 +109,15 @@ def _weights(x: Array, centres: Array, widths: Array) -> Array:
 def fit_takagi_sugeno(
     records: Records, lags: Lags, rules: int, *, seed: int = 0, iterations: int = 50
 ) -> TakagiSugeno:
-    """Cluster the data on hyperplanes, read the premises off the clusters, then fit the rules.
+    """Fit a `TakagiSugeno` model: several linear rules, each for its own region of the data.
+
+    Clustering finds groups of samples that each lie near one hyperplane. Their centres and widths
+    are the rules' premises, which say where a rule applies. Least squares then fits the rules.
 
     Parameters
     ----------
-    records
-        Pairs (u, y) of equally long arrays, all with one sampling period.
-    lags
-        Which past outputs and inputs predict the output.
+    records, lags
+        The list of ``(u, y)`` pairs, and the `Lags` that predict the output, as for `fit_arx`.
     rules
         From 1, which is an ARX model, to 50. Choose it by the error on held-out data.
     seed

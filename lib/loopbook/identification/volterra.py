@@ -123,12 +123,12 @@ class VolterraModel:
         """The model as a discrete plant sampled every `dt` seconds, whose states are past inputs.
 
         `input` and `output` give the names and units, and the input's limits. The plant starts at
-        rest at ``input.nominal`` (by default `u_centre`), and so does a controller's copy of it:
-        set that to the input at which the loop starts.
+        rest at ``input.nominal`` (by default `u_centre`).
         """
         require_dt(dt)
         require_period(self.sample_time, dt, "model")
-        source, output = input or Variable("u", nominal=self.u_centre), output or Variable("y")
+        source = input or Variable("u", nominal=self.u_centre)
+        output = output or Variable("y")
         lags = [f"{source.name}_lag_{i + 1}" for i in range(self.memory)]
         a, b = self.linear, self.quadratic
 

@@ -45,8 +45,8 @@ class CstrParameters(Parameters):
 def cstr(parameters: CstrParameters | None = None) -> Plant:
     """A + B → C + D in a jacketed tank, integrated by Euler's method at 0.1 s.
 
-    The inputs are the concentrations of the two feeds (mol/L) and the coolant's inlet
-    temperature (K). The outputs are the two products' concentrations and the temperature.
+    The inputs are the concentrations ``feed_a`` and ``feed_b`` (mol/L) and the inlet temperature
+    of the ``coolant`` (K). The outputs are the products ``cc`` and ``cd``, and the ``temperature``.
     `parameters` are the thesis's by default. For another integrator use
     ``dataclasses.replace(cstr(), integrator="stiff")``.
 

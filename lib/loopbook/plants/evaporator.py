@@ -95,7 +95,9 @@ def boiled_off(
 def evaporator(
     parameters: EvaporatorParameters | None = None, correlations: Correlations | None = None
 ) -> Plant:
-    """Steam flow in, concentration of the second effect out.
+    """The flow of ``steam`` (kg/s) in, and the product's concentration ``brix_2`` (°Brix) out.
+
+    The disturbances are ``feed_flow`` (kg/s), ``feed_brix`` and ``feed_temperature`` (°C).
 
     The model assumes that both effects boil, which at the nominal feed needs over 2.8 kg/s of
     steam. Below that it condenses vapour into the juice. `parameters` and `correlations` are

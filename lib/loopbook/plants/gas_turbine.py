@@ -188,8 +188,9 @@ def _states(p: GasTurbineParameters) -> list[Variable]:
 def gas_turbine(parameters: GasTurbineParameters | None = None) -> Plant:
     """The turbine with every loop open.
 
-    Fuel demand (per unit), air and steam (kg/s) in; power (MW), exhaust temperature (K) and NOx
-    (ppm) out. The inlet temperature (K) is the disturbance. `parameters` are ours by default.
+    The inputs are ``fuel_demand`` (0 to 1), ``air`` and ``steam`` (kg/s). The outputs are
+    ``power`` (MW), ``exhaust_temperature`` (K) and ``nox`` (ppm). The disturbance is
+    ``inlet_temperature`` (K). `parameters` are ours by default.
 
     Examples
     --------
@@ -219,7 +220,7 @@ def gas_turbine(parameters: GasTurbineParameters | None = None) -> Plant:
 def fuel_to_power(
     parameters: GasTurbineParameters | None = None, loops: AuxiliaryLoops | None = None
 ) -> Plant:
-    """Fuel demand (per unit) in, power (MW) out, with no power controller.
+    """The ``fuel_demand`` (0 to 1) in, and the ``power`` (MW) out, with no power controller.
 
     The exhaust-temperature and NOx loops are closed inside, tuned by `loops`. With the default
     `parameters` and loops, the nominal state is at rest.

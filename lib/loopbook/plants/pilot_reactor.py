@@ -68,10 +68,12 @@ def coolant_flow(valve: Expression) -> Expression:
 
 
 def pilot_reactor(parameters: PilotReactorParameters | None = None, max_step: float = 4.0) -> Plant:
-    """Opening of the coolant valve (%) in, temperature (K) out.
+    """The opening of the coolant's ``valve`` (%) in, and the ``temperature`` (K) out.
 
-    The jacket term has the sign that cools, which (2) in the text available to us does not. The
-    model knows nothing of boiling. `parameters` are those of the paper's Table 1 by default.
+    The disturbances are the ``feed`` (l/s), and a ``valve_offset`` (%) that adds to the opening.
+
+    The jacket term has the sign that cools, which the paper's (2) in the text available to us does
+    not. The model knows nothing of boiling. `parameters` are those of its Table 1 by default.
 
     A hot reaction is too fast for fixed integration steps, so the rate constant is capped at what
     steps of `max_step` seconds can follow. With Table 1 that happens above 378 K for 4 s, and

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 MAX_ROWS = 20_000_000  # a dozen columns of as many rows take 2 GB
 _NEGATIVE = -1e-9  # a weight between this and zero is only a solver's rounding
 _PERIOD_ROWS = 10_000  # enough for a median step, and quick on a long log
+# The k-d tree's bound is strict, so we widen it: past rounding, and past zero even when squared.
+_WIDER, _ABOVE_ZERO = 1 + 1e-9, 1e-100
 Rows = NDArray[np.intp]
 
 
@@ -233,8 +235,7 @@ class NeighbourIndex:
         The search is quicker if it knows a distance `within` which that many lie.
         """
         most = min(count, len(self._first))
-        # The tree's bound is strict, so widen it past rounding, and past zero even when squared.
-        bound = within * (1 + 1e-9) + 1e-100
+        bound = within * _WIDER + _ABOVE_ZERO
         found = np.atleast_1d(self._tree.query(point, most, distance_upper_bound=bound)[1])
         found = found[found < len(self._first)]
         total = np.cumsum(self._copies[found])
@@ -272,9 +273,10 @@ def _numbers(log: "pd.DataFrame", name: str, missing: str) -> Array:
 
 def _scale(name: str, column: Array, valid: NDArray[np.bool_], given: Mapping[str, float]) -> float:
     if name not in given:
-        # A constant column has no range, so it takes its size, or 1 if it is all zeros.
-        sizes = (np.ptp(column[valid]), abs(column[valid][0]), 1.0)
-        return float(next(size for size in sizes if size > 0))
+        values = column[valid]
+        if np.ptp(values) > 0:
+            return float(np.ptp(values))
+        return float(abs(values[0])) if values[0] != 0 else 1.0  # a constant has no range
     if not 0 < given[name] < math.inf:
         raise ValueError(f"the scale of {name} = {given[name]} must be finite and above 0")
     return float(given[name])

@@ -17,7 +17,10 @@ _NEAREST = "No blend of the candidates gives the state, so the nearest one's inp
 
 @dataclass(frozen=True, kw_only=True)
 class DataDrivenTuning(NeighbourTuning):
-    """The candidates, and the prices of relaxing a constraint. Costs are in scaled units."""
+    """The candidates of `DataDrivenMpc`, and its prices for giving way when no blend fits.
+
+    A price of 1 is that of a squared error in one sample, in the `Historian`'s scaled units.
+    """
 
     reference_weight: float = parameter(
         100.0, "δ: price of missing the reference", low=1e-3, high=1e6, aliases=["delta"]
@@ -64,8 +67,8 @@ class DataDrivenMpc(NeighbourController):
     Salvador, J. R., De La Peña, D. M., Ramirez, D. R. and Alamo, T. (2018). Historian data based
     predictive control of a water distribution network. *European Control Conference*.
 
-    García Sánchez, J. L. (2020). Control offset-free basado en datos de la planta de los cuatro
-    tanques. Master's thesis, Universidad de Sevilla.
+    García Sánchez, J. L. (2020). *Control offset-free basado en datos de la planta de los cuatro
+    tanques*. Master's thesis, Universidad de Sevilla.
 
     Examples
     --------
@@ -121,7 +124,8 @@ class DataDrivenMpc(NeighbourController):
                 break
             rung += 1
         else:
-            beta = np.eye(1, len(rows))[0]  # all on the nearest row
+            beta = np.zeros(len(rows))
+            beta[0] = 1  # all on the nearest row
             if warning != _STALLED:
                 warning = _NEAREST
 

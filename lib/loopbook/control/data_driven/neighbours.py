@@ -17,10 +17,10 @@ UNCOVERED = "The reference lies outside those in the database and may be unreach
 
 @dataclass(frozen=True, kw_only=True)
 class NeighbourTuning(Parameters):
-    """Which rows of the log are candidates."""
+    """Which rows of the log are candidates for a blend."""
 
     neighbours: int = parameter(
-        1000, "Q: the nearest rows of the log that may enter a blend", low=1, high=20_000
+        1000, "Q: how many of the log's nearest rows may enter a blend", low=1, high=20_000
     )
     horizon: int = parameter(
         5, "N: length of a candidate", "samples", low=1, high=MAX_HORIZON, aliases=["n", "n2"]

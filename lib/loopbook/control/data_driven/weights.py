@@ -26,6 +26,8 @@ _LEAST_CURVATURE = 1e-7  # of a weight's cost, relative to that of its slack; it
 _TOLERANCE = 1e-7  # on the equations, relative to their size; one more Newton step follows
 _DAMPING = 1e-5  # keeps Newton's matrix invertible while too few weights can move
 _MAX_ITERATIONS = 500  # only ends a search that has stalled
+_STILL = 1e-100  # the rise of a price that stays put, which then meets its knots very far off
+_FLATTEST = 1e-12  # of the slope: rounding can leave a piece flat, and this keeps the step finite
 
 
 class Equations:
@@ -199,7 +201,7 @@ def _line_search(above: Array, jumps: Array, rise: Array, far: float, slope: flo
 
     The dual is quadratic between knots, so we find the piece in which its slope is used up.
     """
-    rise = np.where(rise == 0, 1e-100, rise)  # a price that stays put meets its knots very far off
+    rise = np.where(rise == 0, _STILL, rise)
     distance = (above / -rise).ravel()
     ahead = np.flatnonzero(distance > 0)
     ahead = ahead[np.argsort(distance[ahead])]
@@ -211,5 +213,4 @@ def _line_search(above: Array, jumps: Array, rise: Array, far: float, slope: flo
     start[1:] = distance[ahead]
     lost[1:] = (np.maximum(curvature[:-1], 0) * (start[1:] - start[:-1])).cumsum()
     piece = max(int(lost.searchsorted(slope)) - 1, 0)
-    least = 1e-12 * slope  # rounding can leave a piece flat; this keeps the step finite
-    return float(start[piece] + (slope - lost[piece]) / max(curvature[piece], least))
+    return float(start[piece] + (slope - lost[piece]) / max(curvature[piece], _FLATTEST * slope))

@@ -26,16 +26,16 @@ _WARNINGS = {
 
 @dataclass(frozen=True, kw_only=True)
 class SupervisorTuning(Parameters):
-    """Horizons, and how the model predicts.
+    """The horizons of a `Supervisor`, and how its model predicts.
 
     ``"frozen"`` keeps the model's present coefficients over the horizon and predicts increments,
-    which gives a QP and integral action; for an ARX model it is exact. ``"nonlinear"`` updates
-    them at every predicted sample and predicts levels, so a model error leaves an offset unless
+    which gives a quadratic program and integral action. ``"nonlinear"`` updates them at every
+    predicted sample and predicts the output itself, so a model error leaves an offset unless
     `offset_free` is set.
     """
 
-    n2: int = parameter(10, "N2: prediction horizon", "samples", low=2, high=MAX_MOVES)
-    nu: int = parameter(0, "Nu: control horizon; 0 takes n2", "samples", low=0, high=MAX_MOVES)
+    n2: int = parameter(10, "N2: how far ahead the cost looks", "samples", low=2, high=MAX_MOVES)
+    nu: int = parameter(0, "Nu: the moves planned; 0 means n2", "samples", low=0, high=MAX_MOVES)
     prediction: str = parameter(
         "frozen", "keep the model's coefficients, or update them", choices=["frozen", "nonlinear"]
     )
@@ -64,7 +64,7 @@ class Supervisor(Guarded):
     model
         An `Arx` or `TakagiSugeno` model from input to output, sampled like the loop.
     regulator
-        The `PidTuning` of the existing PI controller.
+        The `PidTuning` of the existing PI controller, which the supervisor runs too.
     objective
         The `Objective` to minimise, in any units. It must be convex in the moves.
     tuning
@@ -85,8 +85,8 @@ class Supervisor(Guarded):
 
     References
     ----------
-    Milla Nanjarí, F. M. (2004). Modelación y control supervisor difuso para la turbina a gas de una
-    central termoeléctrica de ciclo combinado. Engineering thesis, Universidad de Chile.
+    Milla Nanjarí, F. M. (2004). *Modelación y control supervisor difuso para la turbina a gas de
+    una central termoeléctrica de ciclo combinado*. Engineering thesis, Universidad de Chile.
 
     Rosen, J. B. (1961). The gradient projection method for nonlinear programming. Part II.
     Nonlinear constraints. *Journal of the Society for Industrial and Applied Mathematics*.

@@ -17,7 +17,7 @@ _MAX_ITERATIONS = 200
 _RESTORATIONS = 30
 _HALVINGS = 20  # down to a millionth of the step
 _SUFFICIENT_DECREASE = 0.1  # Armijo's rule: the share of the promised fall that a step must give
-_LOST = 1e6  # a residual so far above 1 that the restoration has diverged
+_DIVERGED = 1e6  # a residual so far above 1 that the restoration has diverged
 _ON_SURFACE = 1e-12  # a distance from the surface or a limit that is little more than rounding
 _QP_UNIT = 1e-3  # makes the QP solver's tolerance as fine as the surface's
 
@@ -143,7 +143,7 @@ class _Tangent:
         """Back to the surface by repeated projection, or None if it cannot be reached."""
         for _ in range(_RESTORATIONS):
             residual = surface(point)[0]
-            if not np.abs(residual).max() < _LOST:
+            if not np.abs(residual).max() < _DIVERGED:
                 return None
             nearer = self.project(point, residual)
             if nearer is None or np.abs(nearer - point).max() <= _ON_SURFACE:

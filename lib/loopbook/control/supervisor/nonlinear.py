@@ -32,8 +32,6 @@ class ScaledProblem:
         (z, y, u) → the residuals h of (10), and their Jacobian D.
     rollout
         (ΔU, y, u) → the z at which h = 0.
-    frozen
-        (y, u) → the frozen model's z = offset + matrix @ ΔU, as that offset and matrix.
     rows
         The matrix that gives L ΔU, ΔU and the scaled outputs from z.
     """
@@ -54,16 +52,9 @@ class ScaledProblem:
         moves = ca.vertcat(dU, ca.SX.zeros(N2 - Nu))
         U = u[-1] + ca.cumsum(moves)  # (7)
 
-        frozen_Y = predict(model, y, u, moves)
-        G = ca.jacobian(frozen_Y, dU)
+        G = ca.jacobian(predict(model, y, u, moves), dU)
         self.gain = float(ca.norm_inf(ca.Function("G", [y, u], [G])(*rest)))
         Y = y[-1] + self.gain * rise
-
-        def scaled(outputs: Expression) -> Expression:
-            return ca.vertcat((outputs - y[-1]) / self.gain, dU)
-
-        offset = ca.substitute(scaled(frozen_Y), dU, ca.SX.zeros(Nu))
-        self.frozen = _function([y, u], [offset, ca.vertcat(G / self.gain, ca.SX.eye(Nu))])
 
         phi = ca.SX.sym("phi", len(model.lags))
         output = ca.Function("model", [phi], [model.expression(phi)])  # traced once, called often
@@ -79,7 +70,8 @@ class ScaledProblem:
         self.surface = _function([z, y, u], [h, ca.jacobian(h, z)])
         for _ in range(N2):
             simulated.append(next_output(simulated) + bias)
-        self.rollout = _function([dU, y, u], [scaled(ca.vertcat(*simulated[length:]))])
+        simulated_rise = (ca.vertcat(*simulated[length:]) - y[-1]) / self.gain
+        self.rollout = _function([dU, y, u], [ca.vertcat(simulated_rise, dU)])
 
         hessian, gradient = ca.hessian(objective.total(Y, U, moves, request), z)
         hessian = ca.evalf(hessian).full()
@@ -99,7 +91,8 @@ class NonlinearSupervisor(FrozenSupervisor):
 
     def prepare(self, offset_free: bool, solver: str) -> None:
         """Scale the problem at the present rest. Call it after `reset`."""
-        horizons, rest = (self.N2, self.Nu), (self.y[-1], self.u[-1])
+        horizons = self.N2, self.Nu
+        rest = self.y[-1], self.u[-1]
         self._problem = ScaledProblem(self.model, self.objective, horizons, offset_free, rest)
         self._ipopt = self._build_ipopt() if solver == "ipopt" else None
         self._row_scale = np.repeat([1, self._problem.gain], [2 * self.Nu, self.N2])
@@ -114,7 +107,7 @@ class NonlinearSupervisor(FrozenSupervisor):
         # The solvers' tolerances are absolute, so they work in units of the input's size.
         rise = np.abs(frozen.Y - y).max() / problem.gain
         self._largest_input = max(self._largest_input, abs(self.u[-1]), rise, abs(frozen.dU).max())
-        unit = self._largest_input or 1.0
+        unit = self._largest_input if self._largest_input > 0 else 1.0
 
         start = problem.rollout(frozen.dU, self.y, self.u)[0] / unit
         if not np.isfinite(start).all():
@@ -127,7 +120,8 @@ class NonlinearSupervisor(FrozenSupervisor):
         found = solve(gradient, start, limits, unit)
         if found.z is None:
             return frozen._replace(status="frozen")
-        z, status = found.z * unit, "ok" if found.converged else "not-converged"
+        z = found.z * unit
+        status = "ok" if found.converged else "not-converged"
         return Plan(z[self.N2 :], y + problem.gain * z[: self.N2], status, found.iterations)
 
     def _solve_by_projection(

@@ -13,7 +13,7 @@ from loopbook.core.numerics import Array, Expression
 class Objective:
     """A quadratic cost to minimise over the horizon; an income is a negative price.
 
-    Sample j = 1 … N contributes, with y = y(k+j), u = u(k+j−1) and Δu = Δu(k+j−1)::
+    Sample j = 1 … N2 contributes, with y = y(k+j), u = u(k+j−1) and Δu = Δu(k+j−1)::
 
         output_weight (y − w)² + input_weight u² + move_weight Δu² + cross_weight y u
         + output_price y + input_price u + move_price Δu
@@ -26,7 +26,7 @@ class Objective:
     output_weight, input_weight, move_weight
         The cost of a squared unit of miss, of input and of move; at least 0.
     cross_weight
-        The cost of a unit of y u. In an N × N matrix, entry (j, i) weighs y(k+j) u(k+i−1).
+        The cost of a unit of y u. In an N2 × N2 matrix, entry (j, i) weighs y(k+j) u(k+i−1).
     output_price, input_price, move_price
         The cost of a unit of output, of input and of move.
 
@@ -65,7 +65,7 @@ class Objective:
                 raise ValueError(f"{entry.name} = {value} is not allowed: it must be {allowed}")
 
     def total(self, y: Expression, u: Expression, move: Expression, w: Expression) -> Expression:
-        """The cost of four CasADi columns of length N."""
+        """The cost of four CasADi columns of length N2."""
         samples = y.numel()
         terms = {
             "output_weight": (y - w) ** 2,

@@ -1,7 +1,10 @@
-"""The economic supervisor, in the steps and symbols of the book's page.
+"""The five steps of the page "The turbine's economic supervisor", in its symbols.
 
-The histories y and u end with y(k) and u(k − 1), and dU is the page's ΔU. `objective.py` holds
-equation (1), `nonlinear.py` the nonlinear predictions, and `controller.py` the checks and reports.
+The histories y and u end with y(k) and u(k − 1), dU is ΔU, and the request is P*. Steps 1 to 3
+work on CasADi symbols in place of numbers, so they run once and give formulas for every sample.
+
+`objective.py` holds equation (1), `nonlinear.py` the nonlinear predictions, and `controller.py`
+the checks and reports.
 """
 
 from itertools import pairwise
@@ -23,9 +26,10 @@ def set_point_for(move: float, y: float, last_error: float, alpha: float, beta: 
 
 
 def predict(model: LaggedModel, y: Expression, u: Expression, moves: Expression) -> Expression:
-    """Step 1: freeze the model, and give the outputs Y that follow these moves. All are symbols."""
+    """Step 1: freeze the model, and give the outputs Y that follow these moves."""
     y, u = ca.vertsplit(y), ca.vertsplit(u)
-    slopes = model.frozen(model.regressors(y, [*u, u[-1]]))  # u(k) is not chosen yet
+    phi = model.regressors(y, [*u, u[-1]])  # u(k) is not chosen yet, so we repeat u(k − 1)
+    slopes = model.frozen(phi)  # the rules' slopes γ, blended by the weights at φ
     dy = [after - before for before, after in pairwise(y)]
     du = [after - before for before, after in pairwise(u)]
     for move in ca.vertsplit(moves):
@@ -41,14 +45,16 @@ def quadratic_program(model: LaggedModel, objective: Objective, N2: int, Nu: int
     request, dU = ca.SX.sym("request", N2), ca.SX.sym("dU", Nu)
     moves = ca.vertcat(dU, ca.SX.zeros(N2 - Nu))  # after Nu moves, the input is held
 
-    # Step 2: split the prediction, as Y = F + G ΔU.
+    # Step 2: split the prediction, as Y = F + G ΔU (6).
     Y = predict(model, y, u, moves)
-    F, G = ca.substitute(Y, dU, ca.SX.zeros(Nu)), ca.jacobian(Y, dU)  # (6)
+    F = ca.substitute(Y, dU, ca.SX.zeros(Nu))  # the free response: no more moves
+    G = ca.jacobian(Y, dU)  # each column is the effect of one unit move
     U = u[-1] + ca.cumsum(moves)  # (7)
 
-    # Step 3: put it into the objective. The cost is −J = ½ ΔUᵀ Q ΔU − qᵀ ΔU + constant.
+    # Step 3: put it into the objective. By (8) the cost is −J = ½ ΔUᵀ Q ΔU − qᵀ ΔU + constant.
+    # The page multiplies it out. We differentiate: Q is its curvature, and −q its slope at ΔU = 0.
     Q, gradient = ca.hessian(objective.total(Y, U, moves, request), dU)
-    q = -ca.substitute(gradient, dU, ca.SX.zeros(Nu))  # (8)
+    q = -ca.substitute(gradient, dU, ca.SX.zeros(Nu))
     results = [ca.densify(result) for result in (F, G, q, Q)]
     return FastFunction(ca.Function("program", [y, u, request], results))
 
@@ -84,8 +90,9 @@ class FrozenSupervisor:
     def limits(self, F: Array) -> tuple[Array, Array]:
         """Step 5: the lower and upper limits on L ΔU, on ΔU and on G ΔU."""
         bounds, u, du_max = self.bounds, self.u[-1], self.bounds.du_max[0]
-        # An input outside its range returns at the rate limit; the PI's own clipping is faster.
-        lowest, highest = min(bounds.u_min[0] - u, du_max), max(bounds.u_max[0] - u, -du_max)
+        # If the input starts outside its range, ask no more than the rate limit allows.
+        lowest = min(bounds.u_min[0] - u, du_max)
+        highest = max(bounds.u_max[0] - u, -du_max)
         low = np.concatenate([[lowest] * self.Nu + [-du_max] * self.Nu, bounds.y_min - F])
         high = np.concatenate([[highest] * self.Nu + [du_max] * self.Nu, bounds.y_max - F])
         return low, high

@@ -15,19 +15,23 @@ from loopbook.identification.volterra import VolterraModel
 
 @dataclass(frozen=True, kw_only=True)
 class VolterraTuning(MpcTuning):
-    """`MpcTuning`, and how the controller iterates. Only ``feedback="output"`` applies.
+    """The cost Σ q (r − y)² + Σ λ Δv² of `VolterraMpc`, and how it iterates.
 
-    Both λ and δ refer to the model's scaled input v: a move of Δu costs λ (Δu / u_scale)².
+    Here λ weighs moves of the model's scaled input, Δv = Δu / u_scale, whatever the input's unit.
+    `feedback` must be ``"output"``, and `noise_ratio` and `model_start` play no part.
     """
 
     constraints: str = parameter(
-        "clip", "solve without the limits and clip, or with them as a QP", choices=["clip", "qp"]
+        "clip",
+        "how the limits are met: by solving without them and clipping the input, or by a "
+        "quadratic program",
+        choices=["clip", "qp"],
     )
     tolerance: float = parameter(
         1e-3, "δ: stop when the first move of the scaled input changes by less", positive=True
     )
     max_iterations: int = parameter(
-        30, "most rounds in a sample, after which the controller falls back", low=2, high=1000
+        30, "the most rounds at one sample, before it reports not-converged", low=2, high=1000
     )
 
 
@@ -67,8 +71,8 @@ class VolterraMpc(VolterraController):
     predictive control of a simulated multivariable polymerization reactor using second-order
     Volterra models. *Automatica*.
 
-    Gruber, J. K. and Bordons, C. (2007). Control predictivo no lineal basado en modelos de
-    Volterra. Aplicación a una planta piloto. CEA-IFAC.
+    Gruber, J. K. and Bordons, C. (2007). *Control predictivo no lineal basado en modelos de
+    Volterra. Aplicación a una planta piloto*. CEA-IFAC.
 
     Examples
     --------

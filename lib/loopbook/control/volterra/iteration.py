@@ -1,8 +1,9 @@
-"""Volterra control by fixed-point iteration, in the steps and symbols of the book's page.
+"""The three steps of the page "Volterra control by fixed-point iteration", in its symbols.
 
 Inputs are scaled, as v. V is the plan, V_p the past inputs, and Y and R the next outputs and
-references. The caller applies the plan's first input, clipped to its limits. `safeguards.py` adds
-what to do when the iteration fails, and `full_model.py` the models that are not diagonal.
+references. At each sample `VolterraMpc` calls `record`, `correct` and `iterate`, and applies the
+plan's first input, clipped to its limits. `safeguards.py` adds what to do when the iteration
+fails, and `full_model.py` the models that are not diagonal.
 """
 
 import numpy as np
@@ -10,8 +11,8 @@ import numpy as np
 from loopbook.core.numerics import Array, Expression
 from loopbook.identification.volterra import VolterraModel
 
-# Of the largest curvature: just above rounding. With λ = 0 it holds still a late move that has no
-# effect inside the horizon.
+# With λ = 0, (5) has no single solution if a late move has no effect inside the horizon. So we add
+# this share of its largest diagonal entry to λ, which is just above rounding.
 _RIDGE = 1e-14
 
 
@@ -29,7 +30,7 @@ class Prediction:
     """Step 1: predict. Y = G V + f(V) + c, which is equation (1)."""
 
     def __init__(self, model: VolterraModel, N2: int, Nu: int) -> None:
-        self.a, self.b = model.linear, model.quadratic
+        self.a, self.b = model.linear, model.quadratic  # the kernels
         self.G, self.H = convolution_matrices(self.a, N2, Nu, model.memory)
         self._prepare_squares(N2, Nu, model.memory)
 
@@ -41,11 +42,11 @@ class Prediction:
         return float(self.a @ V_p[: len(self.a)] + self.b @ V_p[: len(self.b)] ** 2)
 
     def free(self, V_p: Array) -> Array:
-        """What the past inputs add to the next outputs."""
+        """The free response: what the past inputs add to the next outputs."""
         return self.H @ V_p + self.H2 @ V_p**2
 
     def f(self, V: Expression, V_p: Expression) -> Expression:
-        """The quadratic terms that involve the plan. Takes arrays or CasADi symbols."""
+        """The quadratic terms that involve the plan. Only a full model's depend on V_p too."""
         return self.G2 @ V**2
 
     def reset(self, v: float, y: float) -> None:
@@ -57,10 +58,11 @@ class Prediction:
         """Put the input that was last applied at the head of the past."""
         self.V_p = np.concatenate([[v], self.V_p[:-1]])
 
-    def correct(self, y: float, pole: float) -> None:
-        """Estimate d from the measurement, and find c. A `pole` above 0 filters the estimate."""
-        self._level += (1 - pole) * (y - self.present(self.V_p) - self._level)
-        self.c: Array = self.free(self.V_p) + self._level
+    def correct(self, y: float, disturbance_filter: float) -> None:
+        """Estimate the bias d from the measurement, and find c. The page has no filter."""
+        level = y - self.present(self.V_p)  # h0 + d
+        self._level += (1 - disturbance_filter) * (level - self._level)
+        self.c: Array = self.free(self.V_p) + self._level  # the known part of (1)
 
     def Y(self, V: Array) -> Array:
         return self.c + self.G @ V + self.f(V, self.V_p)  # (1)
@@ -78,7 +80,7 @@ class Iteration:
         self.prediction, self.window, self.delta = prediction, window, delta
         self.Nu = Nu = prediction.G.shape[1]
         self.L = np.tri(Nu)  # (3)
-        self.G_ones = prediction.G.sum(axis=1)
+        self.G_ones = prediction.G.sum(axis=1)  # G 1
         G_star = prediction.G[window] @ self.L  # (4)
         # Equation (5) is left @ ΔV = right @ (R − c* − f). Its gain K never changes.
         self.right = q * G_star.T
@@ -95,7 +97,7 @@ class Iteration:
         prediction = self.prediction
         c_star = prediction.c + previous * self.G_ones  # (4)
         V = np.full(self.Nu, previous)  # the first guess: no moves
-        self.plans = [V]
+        self.plans = [V]  # kept for the fallback
         for _ in range(rounds):
             f = prediction.f(V, prediction.V_p)  # freeze the squares
             V = previous + self.L @ self.solve(R, c_star, f)  # (3)

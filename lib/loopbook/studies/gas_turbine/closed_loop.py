@@ -15,6 +15,7 @@ import numpy as np
 
 from loopbook import Plant
 from loopbook.control.supervisor.nonlinear import ScaledProblem
+from loopbook.control.supervisor.supervisor import predict
 from loopbook.core.numerics import Array, FastFunction
 from loopbook.core.variables import vector
 from loopbook.studies.gas_turbine.economics import Economics
@@ -49,12 +50,16 @@ def control_law(
     problem = ScaledProblem(model, objective, (HORIZON, HORIZON), False, (TARGET, DEMAND))
     y, u = (ca.SX.sym(name, model.lags.memory + 1) for name in "yu")
     moves = ca.SX.sym("moves", HORIZON)
-    free, matrix = problem.frozen.function(y, u)
+    # The frozen model gives z = free + matrix @ moves.
+    frozen = predict(model, y, u, moves)
+    frozen_z = ca.vertcat((frozen - y[-1]) / problem.gain, moves)
+    free = ca.substitute(frozen_z, moves, ca.SX.zeros(HORIZON))
+    matrix = ca.vertcat(ca.jacobian(frozen, moves) / problem.gain, ca.SX.eye(HORIZON))
     z = problem.rollout.function(moves, y, u) if form == "nonlinear" else free + matrix @ moves
     slope = problem.hessian @ z + problem.gradient.function(y, u, TARGET)
     gradient = ca.Function("gradient", [moves, y, u], [ca.jtimes(z, moves, slope, True)])
 
-    at_rest = problem.frozen.function(TARGET, DEMAND)[1].full()
+    at_rest = ca.Function("matrix", [y, u], [matrix])(TARGET, DEMAND).full()
     inverse = ca.DM(np.linalg.inv(at_rest.T @ problem.hessian @ at_rest))
     plan = ca.SX.zeros(HORIZON)
     for _ in range(1 if form == "linear" else iterations):
