@@ -1,5 +1,8 @@
 """The plants, controllers and checked claims behind *Process Control, Reproduced*.
 
+Start with `Plant`, `Scenario` and `simulate`. Controllers are in `loopbook.control`, fits in
+`loopbook.identification`, and the book's plants in `loopbook.plants`.
+
 The public names are those in an ``__all__``. Everything else serves the book and may change.
 """
 

@@ -98,7 +98,7 @@ class VolterraSqp(VolterraController):
         if problem.bounds.limits_outputs:
             low[2 * nu :] -= free
             high[2 * nu :] -= free
-        for soft in (False, True)[: 1 + problem.bounds.limits_outputs]:
+        for soft in (False, True) if problem.bounds.limits_outputs else (False,):
             if soft:
                 low[2 * nu :], high[2 * nu :] = -np.inf, np.inf
             known = np.concatenate([past, free, problem.reference, [problem.previous, soft]])
