@@ -1,5 +1,7 @@
 """Limits as arrays for one model, and the check that a prediction keeps to them."""
 
+from copy import copy
+
 import numpy as np
 
 from loopbook.control.qp import SOFTENED
@@ -11,6 +13,7 @@ from loopbook.core.variables import Variable, limits, names, require_known
 # A limit counts as met within these shares of its signal's span and of its size. The first is the
 # accuracy that a QP's solution must show, and the second allows for rounding.
 _MET, _ROUNDING = 1e-6, 1e-12
+_NO_LIMITS = np.array([-np.inf, np.inf])
 CLIPPED = "Clipping cannot hold a limit on a predicted signal; use constraints='qp' for"
 
 
@@ -61,10 +64,25 @@ class Bounds:
         high[:] = np.minimum(high, per_channel("y_max", given.y_max, len(outputs)))
         if (low >= high).any():
             raise ValueError("x_min and x_max contradict y_min and y_max on the same output")
-        self.limits_outputs = bool(np.isfinite([self.y_min, self.y_max]).any())
+        self.limited = np.isfinite([self.y_min, self.y_max]).any(axis=0)
+        self.limits_outputs = bool(self.limited.any())
         self._limits_moves = bool(np.isfinite(self.du_max).any())
         self._reach = self.u_min - self.du_max, self.u_max + self.du_max
         self.forget()
+
+    def extended(self, names: list[str]) -> "Bounds":
+        """With further signals. One that is there already has the same limits again."""
+        if not names:
+            return self
+        longer, ends = (
+            copy(self),
+            dict(zip(self.signals, np.c_[self.y_min, self.y_max], strict=True)),
+        )
+        longer.signals = [*self.signals, *names]
+        longer.y_min, longer.y_max = np.transpose([ends.get(n, _NO_LIMITS) for n in longer.signals])
+        longer.limited = np.isfinite([longer.y_min, longer.y_max]).any(axis=0)
+        longer.forget()
+        return longer
 
     def forget(self) -> None:
         """Drop what earlier runs showed of the signals."""
@@ -109,11 +127,11 @@ class Bounds:
             ("max", self.y_max, y > self.y_max),
         ):
             for i in np.flatnonzero((broken & beyond).any(axis=0)):
-                output = i < self._outputs
+                output = self.signals[i] in self.signals[: self._outputs]
                 limit = f"{'y' if output else 'x'}_{side} = {ends[i]:g} of {self.signals[i]}"
                 softened = SOFTENED if output else SOFTENED.replace("output", "state")
                 lines.append(f"{CLIPPED} {limit}" if clipped else f"{softened}: {limit}")
-        return "\n".join(lines)
+        return "\n".join(dict.fromkeys(lines))
 
     def clip(self, u: Array, previous: Array) -> Array:
         """The nearest allowed input. Where the level and rate limits conflict, the level wins."""

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from numbers import Real
+from typing import Any
 
 import numpy as np
 
@@ -16,6 +17,12 @@ MAX_MOVES = 50
 
 PerChannel = float | tuple[float, ...]
 
+INPUT_TARGET = "where each input with an input_weight should come to rest, in the input's unit"
+INPUT_WEIGHT = (
+    "w, the cost of an input's squared distance from its rest, per (input's unit)². Raise it to "
+    "return sooner, and to give way less where the targets conflict. With 0 it has no target"
+)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Limits(Parameters):
@@ -23,7 +30,8 @@ class Limits(Parameters):
 
     Give one number for all inputs or outputs, or a tuple with one for each. The limits on the
     inputs always hold, but an input that starts outside its range may jump into it. Those on
-    outputs and states are softened, with a warning, when no input can meet them.
+    outputs and states are softened, with a warning, when no input can meet them. They are checked
+    at the samples, and in `Nepsac` and `Nmpc` also just after a move, where that makes them jump.
 
     Parameters
     ----------
@@ -73,6 +81,10 @@ class MpcTuning(Parameters):
     The first sum is over the errors between the reference r and the predicted output y, N1 to N2
     samples ahead. The second is over the next Nu moves Δu, the changes from one input to the next.
     A weight is one number for all outputs or inputs, or a tuple with one for each.
+
+    With more inputs than weighted outputs, `input_weight` adds Σ w (u − u_rest)² over the N2
+    samples. The outputs come first, so a target leaves no offset: u_rest is the `input_target`
+    where the references and the limits allow, and otherwise the nearest to it that they do.
 
     With ``feedback="output"`` the model runs beside the plant, and the gap between their outputs,
     the bias n, is added to every prediction; the plant must be stable. With ``"state"``
@@ -145,6 +157,8 @@ class MpcTuning(Parameters):
         "as in `simulate`, or at rest under the first input, as on a device",
         choices=["state", "rest"],
     )
+    input_target: PerChannel = parameter(0.0, INPUT_TARGET)
+    input_weight: PerChannel = parameter(0.0, INPUT_WEIGHT, low=0, high=1e30)
 
     def check(self) -> None:
         require_within_horizon("n1", self.n1, self.n2)
@@ -195,6 +209,21 @@ def require_within_horizon(name: str, value: int, n2: int) -> None:
         raise ValueError(
             f"{name} = {value} is not allowed: it must be at most the prediction horizon, n2 = {n2}"
         )
+
+
+def input_targets(tuning: Any, inputs: int, outputs: int) -> tuple[Array, Array]:
+    """A tuning's target and weight for each input. Refuses those that could have no effect."""
+    targets = per_channel("input_target", tuning.input_target, inputs)
+    weights = per_channel("input_weight", tuning.input_weight, inputs)
+    steered = np.count_nonzero(per_channel("output_weight", tuning.output_weight, outputs))
+    if (targets.any() or weights.any()) and inputs <= steered:
+        raise ValueError(
+            "input_target and input_weight need more inputs than weighted outputs, since the "
+            f"references come first; here there are {inputs} and {steered}"
+        )
+    if targets.any() and not weights.any():
+        raise ValueError("input_target has no effect without an input_weight above 0")
+    return targets, weights
 
 
 def per_channel(name: str, value: PerChannel, channels: int) -> Array:

@@ -12,10 +12,13 @@ from numpy.typing import ArrayLike
 from loopbook.control.bounds import Bounds
 from loopbook.control.mpc.planner import LinearPlanner
 from loopbook.control.tuning import (
+    INPUT_TARGET,
+    INPUT_WEIGHT,
     MAX_HORIZON,
     MAX_MOVES,
     Limits,
     PerChannel,
+    input_targets,
     per_channel,
     require_within_horizon,
 )
@@ -43,7 +46,8 @@ class DeepcTuning(Parameters):
     order plus its dead time in samples always is. A longer one averages noise.
 
     With `offset_free`, each window is measured from its own last past sample, so a constant
-    disturbance drops out and leaves no offset.
+    disturbance drops out and leaves no offset. Input targets work as in `MpcTuning`, but the
+    response at N2 stands in for the steady state.
     """
 
     past: int = parameter(
@@ -61,6 +65,8 @@ class DeepcTuning(Parameters):
         math.inf, "λg: weight on ‖(I − Π) g‖²; infinity forbids it", positive=True, infinite=True
     )
     offset_free: bool = parameter(False, "match changes, and not levels")
+    input_target: PerChannel = parameter(0.0, INPUT_TARGET)
+    input_weight: PerChannel = parameter(0.0, INPUT_WEIGHT, low=0, high=1e30)
 
     def check(self) -> None:
         require_within_horizon("nu", self.nu, self.n2)
@@ -160,7 +166,8 @@ class Deepc(LinearPlanner):
             prices = np.append(prices, np.full(spread.shape[1], tuning.regularisation))
         effects *= np.tile(self._scale[m:], tuning.n2)[:, None]
         q = per_channel("output_weight", tuning.output_weight, p)
-        super().__init__(effects, q, prices, tuning.nu, Bounds(limits or Limits(), shape=(m, p)))
+        bounds = Bounds(limits or Limits(), shape=(m, p))
+        super().__init__(effects, q, prices, tuning.nu, bounds, input_targets(tuning, m, p))
 
     def _origin(self, past: Array) -> Array:
         return past[..., -1:, :] if self._tuning.offset_free else self._mean[None]

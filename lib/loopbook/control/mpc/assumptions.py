@@ -60,7 +60,7 @@ def check_dead_time(horizon: Horizon) -> list[str]:
     model = internal.sampled.plant
     a, b = (ca.DM(internal.step.jac_sparsity(0, i), 1).full() for i in range(2))
     c, d = (ca.DM(internal.read.jac_sparsity(0, i), 1).full() for i in range(2))
-    weighted = np.flatnonzero(horizon.q[-horizon.signals :])
+    weighted = np.flatnonzero(horizon.q[-horizon.signals :][: horizon.outputs])
     first = first_effects(Linear(a, b, c, d), internal.sampled.size + 1)[weighted]
     for i, soonest in zip(weighted.tolist(), first.min(axis=1), strict=True):
         if n2 < soonest < np.inf:
@@ -85,10 +85,10 @@ def check_tuning(horizon: Horizon, iterating: NepsacTuning, u: Array) -> list[st
         if iterating.max_iterations == 1:  # λ then weighs no moves, and the test below does not fit
             return []
         move_weights = np.zeros_like(move_weights)  # λ drops out as the iteration converges
-    linear = horizon.internal.linear(horizon.internal.x, u)
+    linear = horizon.linear(u)
     if not linear.finite:
         return []
-    q = horizon.q.reshape(horizon.tuning.n2, -1)[:, : horizon.outputs]
+    q = horizon.q.reshape(horizon.tuning.n2, -1)
     return [UNSTABLE_TUNING] if linear.closed_loop_growth(q, move_weights) > 1 + POLE_MARGIN else []
 
 

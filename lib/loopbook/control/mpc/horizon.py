@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import compress
 from typing import NamedTuple
 
 import casadi as ca
@@ -10,16 +11,20 @@ import numpy as np
 from loopbook.control.bounds import Bounds
 from loopbook.control.mpc import prediction
 from loopbook.control.mpc.internal_model import InternalModel
-from loopbook.control.tuning import MpcTuning, per_channel
+from loopbook.control.mpc.jumps import jumps
+from loopbook.control.mpc.linear import Linear, Slopes
+from loopbook.control.mpc.targets import InputTargets
+from loopbook.control.tuning import MpcTuning, input_targets, per_channel
 from loopbook.core.controller import Observation
 from loopbook.core.integration import Scheme
 from loopbook.core.numerics import Array, FastFunction, within
-from loopbook.core.variables import limits
+from loopbook.core.variables import limits, names
 
 TIE = 1e-6  # merits that differ by a smaller share differ only by the solvers' tolerances
 _LESS_VIOLATION = 1e-3  # the share by which a violation must fall to outrank any cost
 _KEPT_PREDICTIONS = 16  # a restart makes hundreds, and a long dead time makes each large
 _CHECK_INTERVAL = 10  # the fewest samples between costly checks, so that they add little time
+_LEAK = 1e-6  # a sample: it gives an integrator a finite gain, and changes no other that matters
 _NO_SLOPES = np.empty((0, 0))
 
 
@@ -60,15 +65,16 @@ class Merit(NamedTuple):
 class Horizon:
     """A plan is a flat array of `nu` inputs, one sample after another; the last is then held.
 
-    Predictions are flat too, and hold `Bounds.signals` for the samples 1 to N2.
+    Predictions are flat too, and hold `bounds.signals` for the samples 1 to N2: the outputs, other
+    limited variables, inputs with a target, and last the jumps of limited signals on the way.
 
     Attributes
     ----------
     previous
         The input from which moves count.
     q, move_weights, reference
-        One for each entry of a prediction or of a plan. q is 0 before N1, where only the
-        limits count, and for a signal that is only limited.
+        One for each entry of a prediction or of a plan. q is 0 for an output before N1,
+        where only its limits count, and for a signal that is only limited.
     parameters
         The state, the disturbances, the drift and the bias, in one column.
     sizes, spans
@@ -76,16 +82,27 @@ class Horizon:
     """
 
     def __init__(self, internal: InternalModel, tuning: MpcTuning, bounds: Bounds) -> None:
-        self.internal, self.tuning, self.bounds = internal, tuning, bounds
+        self.internal, self.tuning = internal, tuning
         model = internal.sampled.plant
         self.inputs, self.outputs = len(model.inputs), len(model.outputs)
-        self.signals = len(bounds.signals)
-        self.read = internal.sampled.reader(bounds.signals)
-        self._read = FastFunction(self.read)
-        self._padding = np.zeros(self.signals - self.outputs)  # for signals that are only limited
         q = per_channel("output_weight", tuning.output_weight, self.outputs)
-        in_cost = np.arange(1, tuning.n2 + 1) >= tuning.n1
-        self.q: Array = np.outer(in_cost.astype(float), np.append(q, self._padding)).ravel()
+        targets, w = input_targets(tuning, self.inputs, self.outputs)
+        self._targets, self._aimed = InputTargets(targets, w, q, bounds), np.flatnonzero(w)
+        self._aimed_rows = slice(len(bounds.signals), len(bounds.signals) + len(self._aimed))
+        jumping, after_moves = jumps(internal.sampled, [*compress(bounds.signals, bounds.limited)])
+        self.bounds = bounds.extended([*compress(names(model.inputs), w), *jumping])
+        self.signals = len(self.bounds.signals)
+
+        reader = internal.sampled.reader(self.bounds.signals)
+        self._read, self._read_slopes = FastFunction(reader), Slopes(reader)
+        (z, u, d), z_next = reader.sx_in(), ca.SX.sym("z", internal.sampled.size)
+        values = ca.vertcat(reader(z_next, u, d)[: self._aimed_rows.stop], after_moves(z, u, d))
+        self.read = ca.Function("read", [z, u, d, z_next], [values])
+        self._biased = np.equal.outer(self.bounds.signals, model.outputs).astype(float)
+
+        weights = np.zeros((tuning.n2, self.signals))
+        weights[tuning.n1 - 1 :, : self.outputs], weights[:, self._aimed_rows] = q, w[self._aimed]
+        self.q: Array = weights.ravel()
         lam = per_channel("move_weight", tuning.move_weight, self.inputs)
         self.move_weights = np.tile(lam, tuning.nu)
         self.state_limits = limits(model.states)
@@ -108,14 +125,34 @@ class Horizon:
         self.targets = now.future_reference(tuning.n2)
         self.reference = self.targets.ravel()
         self._predictions: dict[tuple[bytes, Scheme], Prediction] = {}
-        parts = [internal.x, internal.d, internal.drift, internal.bias, self._padding]
+        parts = [internal.x, internal.d, internal.drift, self._biased.dot(internal.bias)]
         self.parameters = np.concatenate(parts)
         self.sizes = np.minimum(np.maximum(self.sizes, np.abs(now.u)), self.spans)
         bounds.observe(np.array([now.y, self.targets[-1]]))
         if self.signals > self.outputs:
-            padding = np.zeros((tuning.n2, len(self._padding)))
-            self.reference = np.concatenate([self.targets, padding], axis=1).ravel()
+            reference = np.zeros((tuning.n2, self.signals))
+            reference[:, : self.outputs] = self.targets
+            if self._aimed.size:
+                reference[:, self._aimed_rows] = self._resting_inputs()[self._aimed]
+            self.reference = reference.ravel()
             bounds.observe(self.present()[None])
+
+    def _resting_inputs(self) -> Array:
+        """From the steady state of the model, linearised where it is now."""
+        internal, u, rows = self.internal, self.previous, slice(self._aimed_rows.start)
+        a, b, c, d = linear = self.linear(u)
+        if not linear.finite:
+            return u
+        rate = self.simulate(u[None])[1][0] - internal.x
+        settling = np.linalg.solve((1 + _LEAK) * np.eye(len(a)) - a.T, c.T).T
+        settled, gains = self.present() + settling @ rate, settling @ b + d
+        reach = linear.reach(self.tuning.n2)[1][: self.outputs]
+        return self._targets.rest(u, settled[rows], gains[rows], reach, self.targets[-1])
+
+    def linear(self, u: Array) -> Linear:
+        """The model about its present state and `u`, with every signal as an output."""
+        c, d = self._read_slopes(self.internal.x, u, self.internal.d)
+        return self.internal.linear(self.internal.x, u)._replace(c=c, d=d)
 
     def present(self) -> Array:
         """The model's signals now."""

@@ -4,6 +4,7 @@ import numpy as np
 
 from loopbook.control.bounds import Bounds
 from loopbook.control.guard import Guarded
+from loopbook.control.mpc.targets import InputTargets
 from loopbook.control.qp import SoftenedQP
 from loopbook.core.controller import Move, Observation
 from loopbook.core.numerics import Array
@@ -15,10 +16,19 @@ class LinearPlanner(Guarded):
     """Minimise Σ q (r − y)² + Σ `weights` z², where y = free + `g` z, within `bounds`.
 
     z starts with the `nu` moves, one sample after another. Any further entries are unlimited.
-    Subclasses find the free response at each sample, and hand it to `_plan`.
+    Subclasses find the free response at each sample, and hand it to `_plan`. `targets` holds the
+    inputs' targets and their weights; the end of the horizon stands in for the steady state.
     """
 
-    def __init__(self, g: Array, q: Array, weights: Array, nu: int, bounds: Bounds) -> None:
+    def __init__(
+        self,
+        g: Array,
+        q: Array,
+        weights: Array,
+        nu: int,
+        bounds: Bounds,
+        targets: tuple[Array, Array] | None = None,
+    ) -> None:
         self._g, self._nu, self._bounds = g, nu, bounds
         self._n2 = n2 = len(g) // len(q)
         self._weighted = g.T * np.tile(q, n2)
@@ -26,7 +36,7 @@ class LinearPlanner(Guarded):
 
         # The constraints' rows: the moves, the inputs that they add up to, the limited outputs.
         inputs = len(bounds.u_min)
-        limited = np.isfinite([bounds.y_min, bounds.y_max]).any(axis=0)
+        limited = bounds.limited
         self._limited = np.flatnonzero(np.tile(limited, n2))
         moves = np.eye(nu * inputs, len(weights))
         self._sums = np.kron(np.tri(nu), np.eye(inputs)) @ moves
@@ -36,6 +46,13 @@ class LinearPlanner(Guarded):
         output_ends = np.tile([bounds.y_min, bounds.y_max], n2)[:, self._limited]
         self._low, self._high = np.hstack([move_ends, input_ends, output_ends])
         self._qp = SoftenedQP(len(weights), len(self._rows), len(self._limited), int(limited.sum()))
+
+        self._targets = None
+        if targets and targets[1].any():
+            self._targets = InputTargets(*targets, q, bounds)
+            samples = np.append(np.ones(nu - 1), n2 - nu + 1)  # for which each input is held
+            self._pull = self._sums.T * np.kron(samples, targets[1])
+            self._hessian += self._pull @ self._sums
         self._forget()
 
     def _forget(self) -> None:
@@ -54,7 +71,12 @@ class LinearPlanner(Guarded):
             free = free + self._g[:, : len(previous)] @ (previous - now.u)
         held = np.concatenate([previous] * self._nu)
         base = np.concatenate([np.zeros(len(held)), held, free[self._limited]])
-        gradient = self._weighted @ (free - now.future_reference(self._n2).ravel())
+        references = now.future_reference(self._n2)
+        gradient = self._weighted @ (free - references.ravel())
+        if self._targets:
+            gains, settled = self._g[-len(now.y) :, : len(previous)], free[-len(now.y) :]
+            rest = self._targets.rest(previous, settled, gains, gains, references[-1])
+            gradient += self._pull @ (held - np.tile(rest, self._nu))
         z = self._qp.solve(self._hessian, gradient, self._rows, self._low - base, self._high - base)
         if z is None:
             return Move(bounds.clip(now.u, now.u), "held", 1, _HELD)

@@ -1,7 +1,8 @@
 """The model's response over the horizon and its slopes G, as CasADi expressions.
 
-`step` and `read` are the model's functions of (x, u, d), and `sequence` has a column of inputs
-for each sample. The `parameters` are the first state, the disturbances, the drift and the bias.
+`step` is the model's function of (x, u, d), and `read` gives a sample's signals from those and the
+next state. `sequence` has a column of inputs for each sample. The `parameters` are the first
+state, the disturbances, the drift and the bias.
 """
 
 import casadi as ca
@@ -23,7 +24,7 @@ def simulate(
     x, d, drift, bias = symbols(read, kind)
     u = kind.sym("u", sequence.size1())
     x_next = step(x, u, d) + drift
-    y = read(x_next, u, d) + bias  # the bias is the page's n
+    y = read(x, u, d, x_next) + bias  # the bias is the page's n
     sample = ca.Function("sample", [x, u, d, drift, bias], [x_next, y])
     xs, ys = sample.mapaccum(sequence.size2())(parameters[0], sequence, *parameters[1:])
     return ca.vec(ys), ca.vec(xs)
@@ -65,8 +66,9 @@ def _linearised_sample(step: ca.Function, read: ca.Function) -> ca.Function:
     mode = {"allow_reverse": False} if branches else {"helper_options": {"ad_weight": 0.5}}
     of_state = ca.jacobian(x_next, point, mode)
 
-    of_reading = ca.jacobian(read(x, u, d), point, {"allow_reverse": False})
-    of_reading = ca.substitute(of_reading, x, x_next)
-    of_signals = of_reading @ ca.vertcat(of_state, ca.jacobian(u, point))
-    results = [x_next, read(x_next, u, d) + bias, ca.vertcat(of_state, of_signals)]
+    end = ca.SX.sym("end", x.numel())
+    of_reading = ca.jacobian(read(x, u, d, end), ca.vertcat(end, point), {"allow_reverse": False})
+    of_reading = ca.substitute(of_reading, end, x_next)
+    of_signals = of_reading @ ca.vertcat(of_state, ca.SX.eye(point.numel()))
+    results = [x_next, read(x, u, d, x_next) + bias, ca.vertcat(of_state, of_signals)]
     return ca.Function("linearised", [x, u, d, drift, bias], results)

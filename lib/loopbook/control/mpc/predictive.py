@@ -10,7 +10,7 @@ from loopbook.control.mpc import assumptions, refinement, restarts
 from loopbook.control.mpc.horizon import Horizon, Solution
 from loopbook.control.mpc.internal_model import InternalModel
 from loopbook.control.mpc.nepsac import NepsacIteration
-from loopbook.control.tuning import Limits, MpcTuning, per_channel
+from loopbook.control.tuning import Limits, MpcTuning, input_targets, per_channel
 from loopbook.core.controller import Move, Observation
 from loopbook.core.numerics import Array
 from loopbook.core.plant import Plant
@@ -39,6 +39,7 @@ class PredictiveController(Guarded):
         self._bounds = Bounds(limits or Limits(), model)
         for name, group in (("output_weight", model.outputs), ("move_weight", model.inputs)):
             per_channel(name, getattr(tuning, name), len(group))
+        input_targets(tuning, len(model.inputs), len(model.outputs))
         self._reads_state = tuning.feedback == "state"
         self._dt = 0.0
         self.plan: Array = np.empty((0, len(model.inputs)))
@@ -124,7 +125,7 @@ class PredictiveController(Guarded):
         self.plan = plan.reshape(self._tuning.nu, -1)
         self.prediction = predicted.y.reshape(self._tuning.n2, -1)[:, : horizon.outputs]
 
-        missed = self._bounds.missed(predicted.y, clips) if predicted.violation else ""
+        missed = horizon.bounds.missed(predicted.y, clips) if predicted.violation else ""
         warnings = [missed]
         saturation = restarts.saturation_warning(horizon, plan, predicted.y)
         self._saturated_steps = self._saturated_steps + 1 if saturation else 0

@@ -7,7 +7,6 @@ import casadi as ca
 import numpy as np
 
 from loopbook.control.mpc.horizon import Horizon
-from loopbook.control.mpc.linear import Slopes
 from loopbook.core.integration import Scheme
 from loopbook.core.numerics import Array
 
@@ -48,11 +47,11 @@ class MultipleShooting:
     """
 
     def __init__(self, horizon: Horizon) -> None:
-        self._horizon, self._read_slopes = horizon, Slopes(horizon.read)
+        self._horizon = horizon
         self._states = len(horizon.internal.sampled.plant.states)
         bounds, n2 = horizon.bounds, horizon.tuning.n2
         self._y_min, self._y_max = np.tile(bounds.y_min, n2), np.tile(bounds.y_max, n2)
-        self._limited = np.flatnonzero(np.isfinite(self._y_min) | np.isfinite(self._y_max))
+        self._limited = np.flatnonzero(np.tile(bounds.limited, n2))
         self.forget()
 
     def forget(self) -> None:
@@ -116,11 +115,10 @@ class MultipleShooting:
         """What removing the largest error so far takes; None if there is no error or no slope."""
         horizon, internal, signals = self._horizon, self._horizon.internal, self._horizon.signals
         if self._solves % horizon.tuning.n2 == 0:
-            linear = internal.linear(internal.x, horizon.previous)
+            linear = horizon.linear(horizon.previous)
             if not linear.finite:
                 return None
-            c, d = self._read_slopes(internal.x, horizon.previous, internal.d)
-            self._reach = linear._replace(c=c, d=d).reach(horizon.tuning.n2)
+            self._reach = linear.reach(horizon.tuning.n2)
         self._solves += 1
         x_reach, y_reach = self._reach
         q, first = horizon.q[-signals:], y[:signals]
@@ -160,9 +158,10 @@ class MultipleShooting:
         step, x_before = horizon.internal.sampled.step(scheme), ca.horzcat(x_now, x)[:, :-1]
         delayed = self._delay_lines(step).mapaccum(n2)(delayed_now, x_before, u, d, drift)
         z = ca.vertcat(x, delayed)
-        reached = step.map(n2)(ca.horzcat(start, z)[:, :-1], u, d) + drift
+        z_before = ca.horzcat(start, z)[:, :-1]
+        reached = step.map(n2)(z_before, u, d) + drift
         gaps = states - ca.diag(1 / x_scale) @ (reached[: self._states, :] - x_now)
-        error = ca.vec(horizon.read.map(n2)(z, u, d) + bias) - reference
+        error = ca.vec(horizon.read.map(n2)(z_before, u, d, z) + bias) - reference
         moves = ca.vec(plan - ca.horzcat(ca.MX.zeros(horizon.inputs), plan)[:, :-1])
         free_moves = ca.repmat(u_scale, nu) * moves[: len(horizon.move_weights)]
         cost = ca.dot(horizon.q, error**2) + ca.dot(horizon.move_weights, free_moves**2)

@@ -5,7 +5,7 @@ import numpy as np
 from loopbook.control.bounds import Bounds
 from loopbook.control.guard import Guarded
 from loopbook.control.qp import SLACK_WEIGHT
-from loopbook.control.tuning import Limits, MpcTuning, per_channel
+from loopbook.control.tuning import Limits, MpcTuning, input_targets, per_channel
 from loopbook.control.volterra.full_model import FullPrediction
 from loopbook.control.volterra.iteration import Prediction
 from loopbook.core.controller import Move, Observation
@@ -38,6 +38,7 @@ class VolterraProblem:
             raise TypeError(f"the model must be a VolterraModel, not a {type(model).__name__}")
         if tuning.feedback != "output":
             raise ValueError("a Volterra model has no measured state; use feedback='output'")
+        input_targets(tuning, inputs=1, outputs=1)  # refuses any, since no input is spare
         self.model, self.tuning = model, tuning
         self.bounds = Bounds(limits or Limits())
         kind = Prediction if model.quadratic.ndim == 1 else FullPrediction
