@@ -49,6 +49,13 @@ def test_a_wrong_answer_is_refused(monkeypatch, fault, side):
     assert solve_box(monkeypatch, WRONG[fault], side) is None
 
 
+def test_huge_multipliers_excuse_nothing(monkeypatch):
+    """Those of two opposed rows cancel, and the second variable is far from its optimum."""
+    answer_with(monkeypatch, [0.5, 0], [1e9 + 0.5, 1e9])
+    rows, high = np.array([[1, 0], [-1, 0.0]]), np.array([0.5, -0.5])
+    assert qp.DenseQP(2, 2).solve(np.eye(2), -np.ones(2), rows, high - 1, high) is None
+
+
 def test_a_wrong_answer_never_reaches_the_plant_as_ok(monkeypatch):
     answer_with(monkeypatch, [0], [0])  # within the rate limit, but not the optimum
     controller = Nepsac(lag(), limits=Limits(du_max=0.1))

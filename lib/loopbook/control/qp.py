@@ -14,7 +14,9 @@ SOFTENED = "The output limits could not be met, so they were softened"
 # limits first, and yet leave the problem well conditioned.
 SLACK_WEIGHT = 1e6
 _ACCURACY = 1e-6  # that a solution must show, in the scaled problem
-_SOLVER_TOLERANCE = 1e-10  # well inside that, so that a sound solution passes
+# The solver's: well inside that, and then only just. Where two limits leave an input one value,
+# as on a jump into its range, rounding alone can break the first.
+_TOLERANCES = 1e-10, _ACCURACY
 _OUT_OF_REACH = 1e-7  # of a signal's largest sensitivity: a sample with less is as good as fixed
 
 
@@ -26,7 +28,7 @@ class DenseQP:
 
     def __init__(self, variables: int, constraints: int) -> None:
         self._shape = constraints, variables
-        self._solver: FastFunction | None = None
+        self._solvers: dict[float, FastFunction] = {}
 
     def solve(
         self, h: Array, g: Array, a: Array, low: Array, high: Array, free: Array | None = None
@@ -54,19 +56,22 @@ class DenseQP:
         g, a = g / size, a / lengths[:, None]
         low, high = low / (size * lengths), high / (size * lengths)
 
-        if self._solver is None:
-            self._solver = _daqp(*self._shape)
         matrices = (h[:, 0], g, a[:, 0]) if len(g) == 1 else (h, g, a)  # one column must be flat
-        z, _, multipliers, _ = self._solver(*matrices, low, high, -np.inf, np.inf)
-        return size * unit * z if _is_optimal(z, multipliers, h, g, a, low, high) else None
+        for tolerance in _TOLERANCES:
+            if tolerance not in self._solvers:
+                self._solvers[tolerance] = _daqp(*self._shape, tolerance)
+            z, _, multipliers, _ = self._solvers[tolerance](*matrices, low, high, -np.inf, np.inf)
+            if _is_optimal(z, multipliers, h, g, a, low, high):
+                return size * unit * z
+        return None
 
 
-def _daqp(constraints: int, variables: int) -> FastFunction:
+def _daqp(constraints: int, variables: int, tolerance: float) -> FastFunction:
     shapes = {
         "h": ca.Sparsity.dense(variables, variables),
         "a": ca.Sparsity.dense(constraints, variables),
     }
-    options = {"error_on_fail": False, "daqp": {"primal_tol": _SOLVER_TOLERANCE}}
+    options = {"error_on_fail": False, "daqp": {"primal_tol": tolerance}}
     return FastFunction(ca.conic("qp", "daqp", shapes, options))
 
 
@@ -75,14 +80,13 @@ def _is_optimal(
 ) -> bool:
     """The Karush–Kuhn–Tucker conditions, which hold or fail whatever the solver reports."""
     margin = _ACCURACY * (1 + np.abs(z).max())
-    negligible = _ACCURACY * (1 + np.abs(multipliers).max())
     rows = a @ z
     feasible = within(low - margin, rows, high + margin)
     # A positive multiplier needs its row at the upper end, and a negative one at the lower.
-    off_high = (multipliers > negligible) & (rows < high - margin)
-    off_low = (multipliers < -negligible) & (rows > low + margin)
+    off_high = (multipliers > margin) & (rows < high - margin)
+    off_low = (multipliers < -margin) & (rows > low + margin)
     complementary = not np.count_nonzero(off_high | off_low)
-    stationary = np.abs(h @ z + g + multipliers @ a).max() <= negligible + margin
+    stationary = np.abs(h @ z + g + multipliers @ a).max() <= margin
     return feasible and complementary and stationary
 
 

@@ -4,11 +4,12 @@ import numpy as np
 
 from loopbook.control.bounds import Bounds
 from loopbook.control.qp import DenseQP
-from loopbook.core.numerics import Array
+from loopbook.core.numerics import TINY, Array
 
 # The price of moving an input that has no target, as a share of the cheapest that has one. It
 # only makes the answer unique: at rest nothing moves, so it shifts nothing.
 _RIDGE = 1e-6
+_RANK = 1e-10  # a singular value of rows of length 1, below which there is only rounding
 
 
 class InputTargets:
@@ -27,17 +28,28 @@ class InputTargets:
         `reach` is how far each input moves each output within the horizon.
         """
         bounds, weights, steered = self._bounds, self._weights, np.flatnonzero(self._q)
-        y_min, y_max = bounds.y_min.copy(), bounds.y_max.copy()
-        y_min[steered] = y_max[steered] = reference[steered].clip(y_min[steered], y_max[steered])
-        low = np.append(bounds.u_min - u, y_min - settled)
-        high = np.append(bounds.u_max - u, y_max - settled)
-
         effects = self._q @ np.square(reach)
         effects[effects == 0] = 1  # an input with no effect may have any scale
         ridge = _RIDGE * (weights / effects)[weights > 0].min() * effects
-        hessian = np.diag(np.where(weights > 0, weights, ridge))
-        problem = hessian, weights * (u - self._targets), np.vstack([np.eye(len(u)), gains])
-        change = self._qp.solve(*problem, low, high)
+        cost = np.diag(np.where(weights > 0, weights, ridge)), weights * (u - self._targets)
+
+        # The constraints' rows: the inputs, then the signals, of which the steered are equations.
+        rows, equal = np.vstack([np.eye(len(u)), gains]), len(u) + steered
+        low = np.append(bounds.u_min - u, bounds.y_min - settled)
+        high = np.append(bounds.u_max - u, bounds.y_max - settled)
+        errors = np.clip(reference[steered] - settled[steered], low[equal], high[equal])
+        rows[equal], needed = _orthogonal(gains[steered], errors, np.sqrt(effects))
+        low[equal] = high[equal] = needed
+        change = self._qp.solve(*cost, rows, low, high)
         if change is None:  # the references are out of reach, so only make nothing worse
-            change = self._qp.solve(*problem, np.minimum(low, 0), np.maximum(high, 0))
+            low[equal] = high[equal] = 0
+            change = self._qp.solve(*cost, rows, np.minimum(low, 0), np.maximum(high, 0))
         return u if change is None else u + change
+
+
+def _orthogonal(gains: Array, errors: Array, scales: Array) -> tuple[Array, Array]:
+    """The equations gains Δu = errors, recombined: two outputs of one integrator look alike."""
+    lengths = np.linalg.norm(gains / scales, axis=1) + TINY
+    left, sizes, _ = np.linalg.svd(gains / scales / lengths[:, None], full_matrices=False)
+    recombined = (left / np.where(sizes > _RANK, sizes, np.inf)).T / lengths
+    return recombined @ gains, recombined @ errors
