@@ -3,6 +3,7 @@
 from copy import copy
 
 import numpy as np
+from numpy.typing import NDArray
 
 from loopbook.control.qp import SOFTENED
 from loopbook.control.tuning import Limits, per_channel
@@ -64,23 +65,24 @@ class Bounds:
         high[:] = np.minimum(high, per_channel("y_max", given.y_max, len(outputs)))
         if (low >= high).any():
             raise ValueError("x_min and x_max contradict y_min and y_max on the same output")
-        self.limited = np.isfinite([self.y_min, self.y_max]).any(axis=0)
         self.limits_outputs = bool(self.limited.any())
         self._limits_moves = bool(np.isfinite(self.du_max).any())
         self._reach = self.u_min - self.du_max, self.u_max + self.du_max
         self.forget()
 
+    @property
+    def limited(self) -> NDArray[np.bool_]:
+        """For each signal, whether it has a limit."""
+        return np.isfinite(self.y_min) | np.isfinite(self.y_max)
+
     def extended(self, names: list[str]) -> "Bounds":
         """With further signals. One that is there already has the same limits again."""
         if not names:
             return self
-        longer, ends = (
-            copy(self),
-            dict(zip(self.signals, np.c_[self.y_min, self.y_max], strict=True)),
-        )
+        ends = dict(zip(self.signals, np.column_stack([self.y_min, self.y_max]), strict=True))
+        longer = copy(self)
         longer.signals = [*self.signals, *names]
         longer.y_min, longer.y_max = np.transpose([ends.get(n, _NO_LIMITS) for n in longer.signals])
-        longer.limited = np.isfinite([longer.y_min, longer.y_max]).any(axis=0)
         longer.forget()
         return longer
 
