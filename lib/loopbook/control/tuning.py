@@ -98,6 +98,7 @@ class MpcTuning(Parameters):
         1,
         "N1: how many samples ahead the cost begins. Raise it to pass over a dead time or an "
         "inverse response",
+        "samples",
         low=1,
         high=MAX_HORIZON,
     )
@@ -119,7 +120,8 @@ class MpcTuning(Parameters):
     )
     move_weight: PerChannel = parameter(
         1.0,
-        "λ, the cost of a squared move, per (input's unit)². Raise it for a calmer, slower loop",
+        "λ, the cost of a squared move, per (input's unit)², or per (scaled input)² for "
+        "`VolterraMpc`. Raise it for a calmer, slower loop",
         low=0,
         high=1e30,
         aliases=["lambda", "lam", "λ"],

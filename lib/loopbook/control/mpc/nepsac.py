@@ -8,10 +8,11 @@
 
 The code drops the bars, as the page's does. U holds the next Nu inputs and Y the next N2 outputs,
 one sample after another, so that the same equations serve several inputs and outputs. Each output
-has a weight, in Q, where the page has 1.
+has a weight q, where the page has 1, and Q holds them.
 
-`Nepsac` runs this iteration at every sample. The files beside this one serve or guard it:
+`Nepsac`, in nepsac_controller.py, runs this at every sample. Other files serve or guard it:
 
+- horizon.py holds the sample's problem: the reference, the weights, the limits and `predict`.
 - internal_model.py keeps the model's state and the bias n, and prediction.py simulates Ȳ and G.
 - scaling.py and line_search.py keep each step sound, in any units.
 - restarts.py and refinement.py run it again, from another base or with finer integration.
@@ -42,7 +43,7 @@ class NepsacIteration:
         # D turns a correction of the inputs into a correction of their moves.
         I = np.eye(Nu * horizon.inputs)  # noqa: E741
         D = I - np.eye(len(I), k=-horizon.inputs)
-        self._I_over_D = np.vstack([I, D])
+        self._input_rows = np.vstack([I, D])
 
         lam = np.diag(horizon.move_weights)
         if tuning.penalty == "correction":  # λ‖δU‖², as in (3)
@@ -81,7 +82,8 @@ class NepsacIteration:
             G = base.slopes
 
             # Step 3: choose the correction, within the limits of step 5. Halved, the cost (3) is
-            # ½ δUᵀ hessian δU + gradientᵀ δU, and a constant.
+            # ½ δUᵀ hessian δU + gradientᵀ δU, and a constant. With Q = 1, the hessian is
+            # GᵀG + λI and the gradient Gᵀ(Ȳ − R), as in (4).
             GtQ = G.T * Q
             hessian = GtQ.dot(G) + self._penalty_hessian
             gradient = GtQ.dot(Y - R) + self._penalty_gradient.dot(moves)
@@ -101,6 +103,7 @@ class NepsacIteration:
             last_U, U = U, U + delta
             if tuning.max_iterations == 1:  # EPSAC stops after one correction
                 return Solution(U, True, iteration)
+            # Stop within ε, unless a broken limit is still being mended.
             if is_small(delta, epsilon) and not self.line_search.restoring(last_U, U):
                 return Solution(U, True, iteration)
 
@@ -116,5 +119,5 @@ class NepsacIteration:
         The QP wants the base on the other side: low ≤ rows δU ≤ high.
         """
         base = np.concatenate([U, moves, Y])[self._limited]
-        rows = np.concatenate([self._I_over_D, G]).take(self._limited, axis=0)
+        rows = np.concatenate([self._input_rows, G]).take(self._limited, axis=0)
         return rows, self._lowest - base, self._highest - base

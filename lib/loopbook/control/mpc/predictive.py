@@ -110,7 +110,8 @@ class PredictiveController(Guarded):
             solution = restarts.best_solution(self._solve, self._iteration, self._last_plan)
             if not internal.automatic:  # the user chose the steps, so we only check now and then
                 due = self._steps % horizon.check_interval == 0
-                return solution, refinement.integration_error(horizon, solution.plan) if due else 0
+                error = refinement.integration_error(horizon, solution.plan) if due else 0.0
+                return solution, error
             error = refinement.integration_error(horizon, solution.plan)
             finer = refinement.finer_scheme(internal.scheme, error)
             if finer is None:
