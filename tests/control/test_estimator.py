@@ -33,13 +33,14 @@ def test_the_gain_and_the_estimates_are_python_controls(seed):
     plant, a, b = random_plant(seed)
     c, tuning = np.eye(2, 3), NepsacTuning(feedback="kalman", noise_ratio=(0.5, 3))
     ours = DisturbanceFilter(Linear(a, b, c, np.zeros((2, 2))), np.ones(2), np.array([0.5, 3]), 10)
-    whole = np.block([[a, ours.on_states], [np.zeros((2, 3)), np.eye(2)]])
-    sensed = np.hstack([c, ours.on_outputs])
+    on_states, on_outputs = ours.on_states[:, :2], ours.on_outputs[:, :2]  # the spare ones rest
+    whole = np.block([[a, on_states], [np.zeros((2, 3)), np.eye(2)]])
+    sensed = np.hstack([c, on_outputs])
     predictor_gain = control.dlqe(whole, np.eye(5, 2, -3), sensed, np.eye(2), np.diag(ours.noise))[
         0
     ]
     ours.predict(a)
-    assert whole @ ours.correct(c) == pytest.approx(predictor_gain, abs=1e-7)
+    assert whole @ ours.correct(c)[:5] == pytest.approx(predictor_gain, abs=1e-7)
 
     scenario = Scenario(dt=1, steps=30, reference={"x0": 1}, noise={"x0": 0.1, "x1": 0.1})
     scenario = replace(scenario, seed=seed)
@@ -54,7 +55,7 @@ def test_the_gain_and_the_estimates_are_python_controls(seed):
         0,
         1,
     )
-    resting = np.vstack([np.hstack([a - np.eye(3), ours.on_states]), sensed])
+    resting = np.vstack([np.hstack([a - np.eye(3), on_states]), sensed])
     start = np.linalg.solve(resting, np.append(np.zeros(3), y[:, 0]))
     predicted = control.forced_response(observer, run.time, np.vstack([u, y]), start).outputs
     corrected = predicted + np.linalg.solve(whole, predictor_gain) @ (y - sensed @ predicted)
@@ -215,3 +216,154 @@ def test_the_estimate_does_not_depend_on_where_the_run_began(start):
     )
     run = simulate(tanks, Nepsac(tanks, NepsacTuning(n2=20, nu=3, feedback="kalman")), scenario)
     assert run["upper_estimate"][-1] == pytest.approx(1, abs=2e-3)
+
+
+def shaped(seed, inputs, outputs, shuffle=None, curvature=0.0):
+    """A run with loads at every state and a gain error, in the listed order and units or others."""
+    rng = np.random.default_rng(seed)
+    a = -np.diag(rng.uniform(0.1, 0.6, 4)) + np.tril(rng.normal(0, 0.2, (4, 4)), -1)
+    b, load = rng.normal(0, 0.4, (4, inputs)), rng.normal(0, 0.1, 4)
+    xs, us = [f"x{i}" for i in range(4)], [f"u{i}" for i in range(inputs)]
+    unit = {name: 10.0 ** shuffle.integers(-4, 5) if shuffle else 1.0 for name in xs + us}
+    states, sources, read = (
+        shuffle.permutation(group).tolist()[::-1] if shuffle else group
+        for group in (xs, us, xs[:outputs])
+    )
+
+    def plant(gain):
+        def equations(v):
+            x, u = (ca.vertcat(*(getattr(v, n) / unit[n] for n in group)) for group in (xs, us))
+            rates = a @ x + gain * b @ u + load * v.load - curvature * x**3
+            return {name: unit[name] * rates[i] for i, name in enumerate(xs)}
+
+        return Plant(
+            states=[Variable(name) for name in states],
+            inputs=[Variable(name) for name in sources],
+            disturbances=[Variable("load")],
+            outputs=read,
+            equations=equations,
+            max_step=0.5,
+        )
+
+    tuning = NepsacTuning(
+        nu=2,
+        output_weight=[1 / unit[name] ** 2 for name in read],
+        move_weight=[0.3 / unit[name] ** 2 for name in sources],
+        feedback="kalman",
+    )
+    scenario = Scenario(
+        dt=1, steps=20, start={"x0": 0.2 * unit["x0"]}, disturbances={"load": {0: 0, 3: 1}}
+    )
+    scenario = replace(scenario, reference=dict.fromkeys(read, 0))
+    run = simulate(plant(1.2), Nepsac(plant(1), tuning), scenario)
+    return np.array([run[n] / unit[n] for n in us] + [run[f"{n}_estimate"] / unit[n] for n in xs])
+
+
+@pytest.mark.filterwarnings("ignore:.*This tuning is unstable")
+@pytest.mark.parametrize(("inputs", "outputs"), [(2, 2), (3, 1), (3, 2), (1, 3), (2, 3)])
+@pytest.mark.parametrize(("seed", "curvature"), [(0, 0), (1, 0.05)])
+def test_a_run_is_the_same_in_any_order_and_units(seed, curvature, inputs, outputs):
+    listed = shaped(seed, inputs, outputs, curvature=curvature)
+    shuffled = shaped(seed, inputs, outputs, np.random.default_rng(seed), curvature)
+    assert shuffled == pytest.approx(listed, abs=1e-3)
+
+
+def two_speeds(inputs=("slow", "fast")):
+    return Plant(
+        states=[Variable(name) for name in "abc"],
+        inputs=[Variable(name) for name in inputs],
+        disturbances=[Variable("load"), Variable("idle")],
+        derived=[Variable("y")],
+        outputs=["y"],
+        equations=lambda v: {
+            "a": (v.fast + v.load - v.a) / 5,
+            "b": (3 * v.slow - v.b) / 200,
+            "c": (v.b - v.c) / 200,
+            "y": v.a + v.c,
+        },
+    )
+
+
+def test_a_sluggish_input_costs_little_against_knowing_where_the_load_enters():
+    scenario, errors = Scenario(dt=1, steps=80, disturbances={"load": {0: 0, 5: 1}}), {}
+    for place in ((), "load", "fast", "slow"):
+        tuning = NepsacTuning(n2=15, nu=3, feedback="kalman", disturbances_at=place)
+        errors[place] = abs(simulate(two_speeds(), Nepsac(two_speeds(), tuning), scenario)["y"])
+    assert errors["load"] == pytest.approx(errors["fast"], abs=1e-6)
+    assert errors[()].sum() < 1.2 * errors["load"].sum() < 0.5 * errors["slow"].sum()
+
+
+@BOTH
+def test_a_disturbance_at_the_output_is_the_filtered_bias(kind):
+    """A random walk in as much noise has the steady gain (√5 − 1) / 2."""
+    scenario = Scenario(dt=1, steps=20, reference={"y": 1}, disturbances={"load": {0: 0, 5: 1}})
+    named, bias = (
+        simulate(lag(gain=2.5), kind(lag(), NepsacTuning(**feedback)), scenario)["u"]
+        for feedback in (
+            {"feedback": "kalman", "disturbances_at": "y"},
+            {"disturbance_filter": (3 - 5**0.5) / 2},
+        )
+    )
+    assert named == pytest.approx(bias, abs=1e-5)
+
+
+def test_naming_the_true_disturbance_gives_the_true_hidden_state():
+    plant = Plant(
+        states=[Variable("hidden"), Variable("y")],
+        inputs=[Variable("u")],
+        disturbances=[Variable("leak")],
+        outputs=["y"],
+        equations=lambda v: {"hidden": (v.u - v.hidden) / 3, "y": (v.hidden - v.leak - v.y) / 5},
+    )
+    scenario = Scenario(dt=1, steps=60, disturbances={"leak": {0: 0, 3: 2}})
+    tuning = NepsacTuning(feedback="kalman", disturbances_at=["leak"])
+    run = simulate(plant, Nepsac(plant, tuning), scenario)
+    assert [run["y"][-1], run["hidden_estimate"][-1]] == pytest.approx([0, 2], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("plant", "places", "cause"),
+    [
+        (two_speeds, "lod", "unknown input, disturbance or output 'lod'"),
+        (two_speeds, "idle", "idle moves no output"),
+        (two_speeds, ("load", "y"), "cannot tell these apart"),
+        (wood_berry, ("top", "top"), "cannot tell these apart"),
+        (wood_berry, "feed", "can leave an offset"),
+        (lambda: Plant.from_control(control.tf(1, [10, 0])), "y", "an output that integrates"),
+        (two_speeds, 1, "must be names"),
+    ],
+)
+def test_disturbances_that_cannot_serve_are_refused(plant, places, cause):
+    with pytest.raises(ValueError, match=cause):
+        tuning = NepsacTuning(n2=20, feedback="kalman", disturbances_at=places)
+        simulate(plant(), Nepsac(plant(), tuning), Scenario(dt=90, steps=2))
+
+
+def test_only_the_kalman_filter_takes_places_for_disturbances():
+    with pytest.raises(ValueError, match="set feedback='kalman'"):
+        NepsacTuning(disturbances_at="y")
+
+
+def van_de_vusse(share):
+    return Plant(
+        states=[Variable("a", "mol/l", 3, low=0), Variable("b", "mol/l", 1.117, low=0)],
+        inputs=[Variable("flow", "1/h", 34.3, 0, 200)],
+        outputs=["b"],
+        equations=lambda v: {
+            "a": (v.flow * (10 - v.a) - 50 * v.a - 10 * v.a**2) / HOUR,
+            "b": (share * 50 * v.a - (100 + v.flow) * v.b) / HOUR,
+        },
+    )
+
+
+@pytest.mark.slow
+@BOTH
+def test_a_reactor_that_falls_short_of_its_models_peak_stays_near_its_own_and_recovers(kind):
+    plant = van_de_vusse(0.8)
+    best = max(plant.steady_state(flow=flow)["b"] for flow in range(60, 100, 5))
+    reference = {"b": {0: 1.15, 600: 0.9}}
+    scenario = Scenario(dt=7.2, steps=170, start=plant.steady_state(), reference=reference)
+    tuning = NepsacTuning(n2=20, nu=2, move_weight=1e-4, feedback="kalman")
+    run = simulate(plant, kind(van_de_vusse(1), tuning), scenario)
+    assert run["b"][80] > 0.95 * best
+    assert run["b"][-1] == pytest.approx(0.9, abs=2e-3)

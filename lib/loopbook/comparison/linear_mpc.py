@@ -23,6 +23,8 @@ class LinearMpc(LinearPlanner):
 
     def __init__(self, model: Linear, tuning: MpcTuning, limits: Limits) -> None:
         (states, inputs), outputs, n2 = model.b.shape, len(model.c), tuning.n2
+        if tuning.disturbances_at:
+            raise ValueError("LinearMpc's model has no names, so it cannot use disturbances_at")
         q = per_channel("output_weight", tuning.output_weight, outputs)
         if tuning.feedback == "kalman":
             ratio = per_channel("noise_ratio", tuning.noise_ratio, outputs)

@@ -77,9 +77,15 @@ class MpcTuning(Parameters):
     With ``feedback="output"`` the model runs beside the plant, and the gap between their outputs,
     the bias n, is added to every prediction; the plant must be stable. With ``"state"``
     predictions start from the measured state, and the last one-step prediction error is added at
-    every step. With ``"kalman"`` an extended Kalman filter estimates the state and one integrating
-    disturbance per output, from the outputs alone. That also serves integrating and unstable
-    plants.
+    every step. With ``"kalman"`` an extended Kalman filter estimates the state and integrating
+    disturbances, from the outputs alone. That also serves integrating and unstable plants.
+
+    Parameters
+    ----------
+    disturbances_at : tuple of str, optional
+        Where the Kalman filter's disturbances enter: as many names as there are outputs, from the
+        model's disturbances, inputs and outputs. By default one enters at every input, and the
+        outputs take what those cannot explain.
     """
 
     n1: int = parameter(
@@ -145,6 +151,7 @@ class MpcTuning(Parameters):
         "as in `simulate`, or at rest under the first input, as on a device",
         choices=["state", "rest"],
     )
+    disturbances_at: tuple[str, ...] = ()
 
     def check(self) -> None:
         require_within_horizon("n1", self.n1, self.n2)
@@ -157,6 +164,13 @@ class MpcTuning(Parameters):
             )
         if self.feedback != "kalman" and np.any(np.not_equal(self.noise_ratio, 1)):
             raise ValueError("noise_ratio tunes the Kalman filter; set feedback='kalman' too")
+        given = self.disturbances_at
+        places = tuple(given) if isinstance(given, tuple | list) else (given,)
+        if not all(isinstance(name, str) for name in places):
+            raise ValueError(f"disturbances_at = {given!r} must be names, as in ('feed', 'level')")
+        if places and self.feedback != "kalman":
+            raise ValueError("disturbances_at is for the Kalman filter; set feedback='kalman' too")
+        object.__setattr__(self, "disturbances_at", places)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,6 +3,7 @@
 import casadi as ca
 import numpy as np
 
+from loopbook.control.mpc.disturbance_model import explained, objection
 from loopbook.control.mpc.kalman import DisturbanceFilter
 from loopbook.control.mpc.linear import Linear, Slopes
 from loopbook.control.tuning import MpcTuning, per_channel
@@ -11,7 +12,7 @@ from loopbook.core.equilibrium import newton, system_of
 from loopbook.core.integration import Scheme
 from loopbook.core.numerics import Array, FastFunction, all_finite, clip
 from loopbook.core.plant import Plant, discretise
-from loopbook.core.variables import limits, names, vector
+from loopbook.core.variables import limits, names, require_known, vector
 
 _SETTLING_SAMPLES = 2000  # ten of the longest horizons
 _ROUNDING = 1e-9  # states that differ by a smaller share are the same
@@ -38,8 +39,11 @@ class InternalModel:
         self._model, self._tuning = model, tuning
         self._states = len(model.states)
         self.read: ca.Function = self.sampled.reader(model.outputs)
-        self._measure, self._read_slopes = FastFunction(self.read), Slopes(self.read)
+        self._measure, self._read_slopes = FastFunction(self.read), Slopes(self.read, to_d=True)
         self._state_limits = limits(model.states)
+        places = [*names(model.inputs), *names(model.disturbances), *model.outputs]
+        require_known(tuning.disturbances_at, places, "input, disturbance or output")
+        self._places = [places.index(n) for n in tuning.disturbances_at or names(model.inputs)]
         # CVODES cannot be differentiated as an expression, so such a model gets our own steps.
         by_solver = self.sampled.scheme.method == "stiff"
         self.automatic = self.sampled.automatic or by_solver
@@ -51,11 +55,21 @@ class InternalModel:
         """Integrate by `scheme` from here on."""
         self.scheme, self.step = scheme, self.sampled.step(scheme)
         if scheme not in self._built:
-            self._built[scheme] = FastFunction(self.step), Slopes(self.step)
+            self._built[scheme] = FastFunction(self.step), Slopes(self.step, to_d=True)
         self._advance, self._step_slopes = self._built[scheme]
 
     def linear(self, x: Array, u: Array) -> Linear:
+        return self._linear(x, u).only(range(len(u)))
+
+    def _linear(self, x: Array, u: Array) -> Linear:
+        """With the disturbances after the inputs."""
         return Linear(*self._step_slopes(x, u, self.d), *self._read_slopes(x, u, self.d))
+
+    def _disturbed(self, x: Array, u: Array) -> Linear:
+        """With the places at which the filter's disturbances enter as its inputs."""
+        outputs = len(self._model.outputs)
+        at_outputs = np.eye(len(x) + outputs, outputs, -len(x))
+        return self._linear(x, u).with_columns(at_outputs).only(self._places)
 
     def reset(self, now: Observation) -> None:
         """Start from the plant's state where that is offered and wanted, and otherwise at rest."""
@@ -103,12 +117,26 @@ class InternalModel:
         if self._just_reset:
             return
         if self._tuning.feedback == "kalman":
-            linear = self.linear(self.x, u)
+            linear = self._disturbed(self.x, u)
             with np.errstate(all="ignore"):
                 self._filter.follow(linear)
-                self._filter.predict(linear.a)
                 self.drift = self._filter.on_states @ self._p
+                in_doubt = not self._tuning.disturbances_at and self._across_a_peak(linear, u)
+                self._filter.predict(linear.a, spare=in_doubt)
         self.x = self._advance(self.x, u, self.d)[0] + self.drift
+
+    def _across_a_peak(self, linear: Linear, u: Array) -> bool:
+        """Whether the disturbances alone have reversed the model's gain.
+
+        A plant that falls short of its model's peak looks like an ever larger load at the input,
+        and the controller would push on for good. So the outputs must then share the blame.
+        """
+        try:
+            undisturbed = self.x - np.linalg.solve(np.eye(len(self.x)) - linear.a, self.drift)
+        except np.linalg.LinAlgError:  # an integrator has no rest without its disturbance
+            return False
+        there = self._disturbed(undisturbed, u)
+        return self._filter.direction(linear) * self._filter.direction(there) < 0
 
     def estimates(self) -> dict[str, float]:
         """The filter's estimate of each state, to be logged."""
@@ -168,16 +196,17 @@ class InternalModel:
     def _start_filter(self, now: Observation) -> None:
         """At the state and disturbances under which the model rests and gives these readings."""
         self._filter = kalman = self._designed_filter(now)
-        z, p = ca.SX.sym("z", len(self.x)), ca.SX.sym("p", kalman.on_states.shape[1])
-        both = np.pad(self.x, (0, p.numel()))
+        z, shares = ca.SX.sym("z", len(self.x)), ca.SX.sym("shares", len(now.y))
+        p, both = ca.DM(kalman.mixtures) @ shares, np.pad(self.x, (0, len(now.y)))
         for _ in range(_REST_ROUNDS):
-            kalman.follow(self.linear(both[: len(self.x)], now.u))
+            kalman.follow(self._disturbed(both[: len(self.x)], now.u))
             resting = self.step(z, now.u, self.d) + ca.DM(kalman.on_states) @ p - z
             reading = self.read(z, now.u, self.d) + ca.DM(kalman.on_outputs) @ p - now.y
-            rest = newton(system_of(ca.vertcat(z, p), ca.vertcat(resting, reading)), both)
+            rest = newton(system_of(ca.vertcat(z, shares), ca.vertcat(resting, reading)), both)
             if rest is not None and self._within_limits(rest):
                 both = rest
-        self._estimate(both)
+        x, found = np.split(both, [len(self.x)])
+        self._estimate(np.append(x, kalman.mixtures @ found))
 
     def _within_limits(self, x: Array) -> bool:
         own = x[: self._states]
@@ -190,15 +219,14 @@ class InternalModel:
         ratio = per_channel("noise_ratio", tuning.noise_ratio, len(now.y))
         u = vector(model.inputs, {})
         nominal = self.sampled.at_rest(vector(model.states, {}), u, self.d)
-        designs = []
-        for linear in (self.linear(nominal, u), self.linear(self.x, now.u)):
-            if linear.finite:
-                designs.append(DisturbanceFilter(linear, weights, ratio, tuning.n2))
-                if len(designs[-1].like_inputs) == min(len(u), len(now.y)):
-                    break
-        if not designs:
+        points = self._disturbed(nominal, u), self._disturbed(self.x, now.u)
+        linears = [linear for linear in points if linear.finite]
+        if not linears:
             raise ValueError(
                 "the model has no finite slope at its nominal point, so the filter cannot start; "
                 "give its states and inputs nominal values near the plant's"
             )
-        return max(designs, key=lambda design: len(design.like_inputs))
+        linear = max(linears, key=explained)
+        if (named := tuning.disturbances_at) and (cause := objection(linear, named, tuning.n2)):
+            raise ValueError(f"disturbances_at = {named} will not do: {cause}")
+        return DisturbanceFilter(linear, weights, ratio, tuning.n2)

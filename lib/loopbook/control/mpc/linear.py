@@ -1,5 +1,6 @@
 """What a model's linearisation tells a controller about it."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import casadi as ca
@@ -24,6 +25,17 @@ class Linear(NamedTuple):
     @property
     def finite(self) -> bool:
         return all(map(all_finite, self))
+
+    def only(self, inputs: Sequence[int]) -> "Linear":
+        return self._replace(b=self.b[:, inputs], d=self.d[:, inputs])
+
+    def scaled(self, factors: Array) -> "Linear":
+        return self._replace(b=self.b * factors, d=self.d * factors)
+
+    def with_columns(self, columns: Array) -> "Linear":
+        """With further inputs, each a column of b over d."""
+        b, d = np.split(columns, [len(self.a)])
+        return self._replace(b=np.hstack([self.b, b]), d=np.hstack([self.d, d]))
 
     def reach(self, samples: int) -> tuple[Array, Array]:
         """How far a unit step in each input moves each state, and each output, in `samples`.
@@ -82,12 +94,13 @@ class Linear(NamedTuple):
 
 
 class Slopes:
-    """Calls give the derivatives of a CasADi function of (z, u, d) to z and to u."""
+    """Calls give the derivatives of a CasADi function of (z, u, d) to z and to u, or to (u, d)."""
 
-    def __init__(self, function: ca.Function) -> None:
+    def __init__(self, function: ca.Function, to_d: bool = False) -> None:
         arguments, self._rows = function.sx_in(), function.numel_out(0)
         value = function(*arguments)
-        slopes = [ca.densify(ca.jacobian(value, v)) for v in arguments[:2]]
+        z, u, d = arguments
+        slopes = [ca.densify(ca.jacobian(value, v)) for v in (z, ca.vertcat(u, d) if to_d else u)]
         self._function = FastFunction(ca.Function("slopes", arguments, slopes))
 
     def __call__(self, z: Array, u: Array, d: Array) -> tuple[Array, Array]:
