@@ -87,6 +87,8 @@ class Nmpc(PredictiveController):
                 return nearest
             start, spent = nearest.plan, nearest.iterations
         plan, iterations = self._shooting.solve(start)
+        if plan is not None and horizon.merit(start).beats(horizon.merit(plan), TIE):
+            plan = None  # the solver jumped to a worse local minimum
         checked = self._iteration.solve(start if plan is None else plan)
         if plan is not None and checked.plan is not None:
             improved = horizon.merit(checked.plan).beats(horizon.merit(plan), TIE)

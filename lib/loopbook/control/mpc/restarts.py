@@ -149,7 +149,8 @@ def _unmoved(horizon: Horizon, plan: Array) -> NDArray[np.bool_]:
 
 
 def _moves_nothing(horizon: Horizon, plan: Array) -> bool:
-    return np.count_nonzero(_unmoved(horizon, plan)) == len(plan)
+    """Only the first move counts: one that is planned for later can be put off for ever."""
+    return bool(_unmoved(horizon, plan)[0].all())
 
 
 def _input_limits_bind(horizon: Horizon, plan: Array) -> bool:
