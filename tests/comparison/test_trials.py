@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, field, replace
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -189,3 +191,18 @@ def test_a_controller_sees_only_noisy_outputs_and_the_present_reference():
 def test_a_bad_case_is_refused(change, message):
     with pytest.raises(ValueError, match=message):
         replace(CASES["tanks-minimum-phase"], **change)
+
+
+def test_kalman_mpc_scores_the_same_in_any_order_of_the_inputs():
+    case, order = next(case for case in CASES.values() if len(case.spans) == 3), [0, 2, 1]
+    plant = replace(case.plant, inputs=[case.plant.inputs[i] for i in order])
+    reordered = replace(case, plant=plant, model=None, pairing=[case.paired[i] for i in order])
+    model, events = (
+        fitted_model(Brief(case, "regulation", 0, 5)),
+        scenario(case, "regulation", 0, 1),
+    )
+    listed, swapped = (
+        trial(c, LinearMpc(m, NepsacTuning(**shared_cost(c, 0.2, ratio=1)), c.limits()), events)
+        for c, m in ((case, model), (reordered, model.only(order)))
+    )
+    assert swapped["score"] == pytest.approx(listed["score"], rel=1e-6)

@@ -9,6 +9,7 @@ import pytest
 
 import control
 from loopbook import Plant, Scenario, Variable, simulate
+from loopbook.comparison.linear_mpc import LinearMpc
 from loopbook.control import Limits, Nepsac, NepsacTuning, Nmpc
 from loopbook.control.mpc.kalman import DisturbanceFilter
 from loopbook.control.mpc.linear import Linear
@@ -268,10 +269,23 @@ def test_a_run_is_the_same_in_any_order_and_units(seed, curvature, inputs, outpu
     assert shuffled == pytest.approx(listed, abs=1e-3)
 
 
-def two_speeds(inputs=("slow", "fast")):
+@pytest.mark.parametrize(("inputs", "outputs"), [(3, 2), (1, 3), (2, 3)])
+def test_the_settled_gain_is_the_riccati_equations_and_the_covariance_is_bounded(inputs, outputs):
+    rng = np.random.default_rng(inputs)
+    a, b = np.diag(rng.uniform(0.5, 0.9, 4)), rng.normal(size=(4, inputs))
+    model = Linear(a, b, rng.normal(size=(outputs, 4)), np.zeros((outputs, inputs)))
+    running, solved = (DisturbanceFilter(model, *np.ones((2, outputs)), 10) for _ in range(2))
+    for _ in range(10_000):
+        running.predict(a)
+        gain = running.correct(model.c)
+    assert gain == pytest.approx(solved.steady_gain(model), abs=1e-5)
+    assert running._covariance == pytest.approx(solved._covariance, abs=1e-3)
+
+
+def two_speeds():
     return Plant(
         states=[Variable(name) for name in "abc"],
-        inputs=[Variable(name) for name in inputs],
+        inputs=[Variable("slow"), Variable("fast")],
         disturbances=[Variable("load"), Variable("idle")],
         derived=[Variable("y")],
         outputs=["y"],
@@ -342,6 +356,9 @@ def test_disturbances_that_cannot_serve_are_refused(plant, places, cause):
 def test_only_the_kalman_filter_takes_places_for_disturbances():
     with pytest.raises(ValueError, match="set feedback='kalman'"):
         NepsacTuning(disturbances_at="y")
+    with pytest.raises(ValueError, match="cannot use disturbances_at"):
+        tuning = NepsacTuning(feedback="kalman", disturbances_at="y")
+        LinearMpc(Linear(*np.ones((4, 1, 1))), tuning, Limits())
 
 
 def van_de_vusse(share):
@@ -357,6 +374,7 @@ def van_de_vusse(share):
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:NEPSAC reached its iteration limit")  # no slope at the peak
 @BOTH
 def test_a_reactor_that_falls_short_of_its_models_peak_stays_near_its_own_and_recovers(kind):
     plant = van_de_vusse(0.8)
