@@ -260,7 +260,6 @@ def shaped(seed, inputs, outputs, shuffle=None, curvature=0.0):
     return np.array([run[n] / unit[n] for n in us] + [run[f"{n}_estimate"] / unit[n] for n in xs])
 
 
-@pytest.mark.filterwarnings("ignore:.*This tuning is unstable")
 @pytest.mark.parametrize(("inputs", "outputs"), [(2, 2), (3, 1), (3, 2), (1, 3), (2, 3)])
 @pytest.mark.parametrize(("seed", "curvature"), [(0, 0), (1, 0.05)])
 def test_a_run_is_the_same_in_any_order_and_units(seed, curvature, inputs, outputs):
@@ -374,7 +373,6 @@ def van_de_vusse(share):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:NEPSAC reached its iteration limit")  # no slope at the peak
 @BOTH
 def test_a_reactor_that_falls_short_of_its_models_peak_stays_near_its_own_and_recovers(kind):
     plant = van_de_vusse(0.8)
@@ -382,6 +380,8 @@ def test_a_reactor_that_falls_short_of_its_models_peak_stays_near_its_own_and_re
     reference = {"b": {0: 1.15, 600: 0.9}}
     scenario = Scenario(dt=7.2, steps=170, start=plant.steady_state(), reference=reference)
     tuning = NepsacTuning(n2=20, nu=2, move_weight=1e-4, feedback="kalman")
-    run = simulate(plant, kind(van_de_vusse(1), tuning), scenario)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "NEPSAC reached its iteration")  # no slope at the peak
+        run = simulate(plant, kind(van_de_vusse(1), tuning), scenario)
     assert run["b"][80] > 0.95 * best
     assert run["b"][-1] == pytest.approx(0.9, abs=2e-3)

@@ -180,6 +180,11 @@ class NepsacTuning(MpcTuning):
 
     r is the reference, y the predicted output, and Δu a move: the change from one input to the
     next. A weight is one number for all outputs or inputs, or a tuple with one for each.
+
+    Parameters
+    ----------
+    disturbances_at : tuple of str, optional
+        Where the Kalman filter's disturbances enter, by name, as in `MpcTuning`.
     """
 
     penalty: str = parameter(

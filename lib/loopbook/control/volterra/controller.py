@@ -18,6 +18,11 @@ class VolterraTuning(MpcTuning):
     """`MpcTuning`, and how the controller iterates. Only ``feedback="output"`` applies.
 
     Both λ and δ refer to the model's scaled input v: a move of Δu costs λ (Δu / u_scale)².
+
+    Parameters
+    ----------
+    disturbances_at : tuple of str, optional
+        Refused, since it is for the Kalman filter.
     """
 
     constraints: str = parameter(
