@@ -97,6 +97,9 @@ class Horizon:
         self._read, self._read_slopes = FastFunction(reader), Slopes(reader)
         (z, u, d), z_next = reader.sx_in(), ca.SX.sym("z", internal.sampled.size)
         values = ca.vertcat(reader(z_next, u, d)[: self._aimed_rows.stop], after_moves(z, u, d))
+        if model.sample_time:  # h(x(k), u(k)) has no value between samples, so it is read at k
+            for i in np.flatnonzero(ca.which_depends(values, u, 1, True)).tolist():
+                values[i] = reader(z, u, d)[i]
         self.read = ca.Function("read", [z, u, d, z_next], [values])
         self._biased = np.equal.outer(self.bounds.signals, model.outputs).astype(float)
 

@@ -19,6 +19,8 @@ def jumps(sampled: SampledPlant, signals: list[str]) -> tuple[list[str], ca.Func
     """
     model, x = sampled.plant, sampled.plant.vectors[0]
     z, u, d = sampled.reader(model.outputs).sx_in()
+    if model.sample_time:  # nothing happens between a discrete plant's samples
+        signals = []
     channels, symbols, equations = delayed_equations(model)
     past = dict(zip(sampled.state_names(), ca.vertsplit(z), strict=True))
     held = dict(zip(model.sources, ca.vertsplit(ca.vertcat(u, d)), strict=True))
