@@ -1,15 +1,20 @@
-"""What every controller does about a reading that is missing."""
+"""What every controller does about a missing reading, and tells the check of its run."""
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from loopbook.control.bounds import Bounds
 from loopbook.core.controller import Flagged, Move, Observation
+from loopbook.core.run_check import Aim
 
 BAD_READING = "A reading or reference was not finite, so the previous input was held"
+_LEAVE_A_MARGIN = "A disturbance or an error in the model can do that; leave a margin"
 
 
 class Guarded(ABC):
@@ -22,6 +27,7 @@ class Guarded(ABC):
     _reads_state = False
     _returns_array = False
     _started: bool | None = None
+    _aims: Sequence[Aim] = ()
 
     @abstractmethod
     def _start(self, now: Observation) -> None:
@@ -65,6 +71,10 @@ class Guarded(ABC):
         move = Move(self._last, "held", 0, BAD_READING)
         return Flagged.of(move) if self._returns_array else move
 
+    def _stated_aims(self, outputs: int) -> list[Aim]:
+        """What the run is checked against: the outputs, then any other limited signals."""
+        return list(self._aims)
+
     def _is_finite(self, now: Observation) -> bool:
         readings = [*now.y.tolist(), *now.u.tolist(), *self._also_read(now)]
         return math.isfinite(sum(readings))  # one NaN or infinity spoils the sum
@@ -72,3 +82,10 @@ class Guarded(ABC):
     def _also_read(self, now: Observation) -> list[float]:
         """The further numbers that a step depends on."""
         return [*now.reference.tolist(), *(now.x.tolist() if self._reads_state else ())]
+
+
+def aims_within(bounds: Bounds, weights: ArrayLike = 1, remedy: str = _LEAVE_A_MARGIN) -> list[Aim]:
+    """The aims of a controller with these limits, and these weights on its outputs' errors."""
+    follows = np.resize(weights, len(bounds.signals)) > 0
+    columns = bounds.signals, bounds.y_min.tolist(), bounds.y_max.tolist(), follows.tolist()
+    return [Aim(*entries, remedy) for entries in zip(*columns, strict=True)]

@@ -6,14 +6,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from loopbook.control.bounds import refuse_state_limits
-from loopbook.control.guard import Guarded
+from loopbook.control.bounds import Bounds, refuse_state_limits
+from loopbook.control.guard import Guarded, aims_within
 from loopbook.control.tuning import Limits, PerChannel, per_channel
 from loopbook.core.controller import Flagged, Move, Observation
 from loopbook.core.numerics import Array, clip, within
 from loopbook.core.parameters import Parameters, parameter
+from loopbook.core.run_check import Aim
 
-_PAST_LIMIT = "An output passed its y_min or y_max, which a PID cannot hold; use Nepsac or Nmpc"
+_PAST_LIMIT = "That is a limit which a PID cannot hold; use Nepsac or Nmpc"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,7 +51,7 @@ class Pid(Guarded):
     tuning
         The gain and times, as a `PidTuning`.
     limits
-        None by default. A PID cannot hold an output limit, so it warns when a reading passes one.
+        None by default. A PID cannot hold an output limit, so the run warns if one is passed.
     pairing
         For each input, the index of the output that it controls. By default, its own.
 
@@ -128,8 +129,13 @@ class Pid(Guarded):
         reachable = clip(self._wanted, now.u - self._du_max, now.u + self._du_max)
         u = clip(reachable, self._u_min, self._u_max)
         if self._y_limits and not within(self._y_limits[0], now.y, self._y_limits[1]):
-            return Flagged.of(Move(u, "softened", 0, _PAST_LIMIT))
+            return Flagged.of(Move(u, "softened"))
         return u
+
+    def _stated_aims(self, outputs: int) -> list[Aim]:
+        loops = len(self._last)
+        paired = np.isin(range(outputs), range(loops) if self._pairing is None else self._pairing)
+        return aims_within(Bounds(self._limits, shape=(loops, outputs)), paired, _PAST_LIMIT)
 
     def _skip(self, now: Observation) -> None:
         self._elapsed += now.dt

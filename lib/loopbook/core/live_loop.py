@@ -1,5 +1,6 @@
 """Stepping a controller from your own loop, such as one that talks to real hardware."""
 
+import math
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from loopbook.core.controller import Controller, Move, Observation, usable
 from loopbook.core.numerics import Array
 from loopbook.core.run import ControlWarning
+from loopbook.core.run_check import RunCheck, aims_of
 from loopbook.core.sampling import require_dt
 from loopbook.core.variables import require_known
 
@@ -19,7 +21,8 @@ class LiveLoop:
 
     The first `step` takes the plant to be at rest under `u`, so a plant that is on target gets
     no bump. After a spell in manual, make a new `LiveLoop` with the input in force. Each kind of
-    trouble warns once, with `ControlWarning`.
+    trouble warns once, with `ControlWarning`. That includes a loop that runs away, and a reading
+    that passes the controller's `Limits` by more than its own scatter explains.
 
     Parameters
     ----------
@@ -56,7 +59,7 @@ class LiveLoop:
         if not np.isfinite(self._u).all():
             raise ValueError(f"u = {u!r} is not allowed: it must be finite")
         self._names: dict[str, list[str]] = {}
-        self._warned: set[str] = set()
+        self._warned: set[str | int] = set()
         self.move = Move(self._u)
 
     def step(
@@ -105,13 +108,23 @@ class LiveLoop:
         )
         if self._k == 0:
             self._controller.reset(now)
+            self._aims = aims_of(self._controller, outputs)
+            self._check = RunCheck(self._aims, outputs, noise={})
         self.move, self._u = usable(self._controller.step(now), u)
         self._k += 1
-        for warning in self.move.warning.splitlines():
-            if warning not in self._warned:
-                self._warned.add(warning)
-                warnings.warn(f"{warning} (first at {now.time:g} s).", ControlWarning, stacklevel=2)
+        for trouble, note in self._troubles(now, x):
+            if trouble not in self._warned:
+                self._warned.add(trouble)
+                warnings.warn(note, ControlWarning, stacklevel=2)
         return self._u.item() if self._scalar else self._u.tolist()
+
+    def _troubles(self, now: Observation, x: Mapping[str, float]) -> list[tuple[str | int, str]]:
+        """Each kind of trouble at this step, with its note."""
+        others = [x.get(aim.name, math.nan) for aim in self._aims[len(now.y) :]]
+        self._check.update(now.k, now.time, now.y.tolist() + others, now.reference.tolist())
+        lines = [line for line in self.move.warning.splitlines() if not self._check.refutes(line)]
+        reported = [(line, f"{line} (first at {now.time:g} s).") for line in lines]
+        return [*reported, *self._check.notes().items()]
 
     def _by_name(self, kind: str, given: Mapping[str, float] | None) -> dict[str, float]:
         given = given or {}

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from time import perf_counter
 
 import numpy as np
@@ -11,9 +11,10 @@ from loopbook.core.controller import Controller, Move, Observation, usable
 from loopbook.core.numerics import Array, FastFunction, all_finite, clip
 from loopbook.core.plant import Plant, discretise, traced
 from loopbook.core.run import ControlWarning, Run
+from loopbook.core.run_check import RunCheck, aims_of
 from loopbook.core.scenario import Profile, Scenario, sample
 from loopbook.core.stepping import Stepper
-from loopbook.core.variables import limits, names, require_known
+from loopbook.core.variables import beyond_log, limits, names, require_known
 
 
 def simulate(
@@ -23,7 +24,9 @@ def simulate(
 
     For an open-loop run pass, in the controller's place, a profile for each input to move.
     Inputs saturate at the plant's limits. A non-finite input never reaches the plant: the
-    previous one is held. A run that meets trouble warns once, with `ControlWarning`.
+    previous one is held. A run that meets trouble warns once, with `ControlWarning`. That includes
+    a loop that runs away, and a signal that passes the controller's `Limits` by more than the
+    scenario's noise explains.
 
     See Also
     --------
@@ -103,7 +106,8 @@ def simulate(
 
     coarse = advance.coarseness(np.vstack([zs, z]), us, d)
     ignored = _ignored_start(plant, scenario, signals)
-    notes = (*_notes(moves, time), *filter(None, [coarse, ignored]))
+    check = _checked(controller, plant, scenario, signals)
+    notes = (*_notes(plant, moves, us, time, check), *filter(None, [coarse, ignored]))
     if notes:
         warnings.warn(" ".join(notes), ControlWarning, stacklevel=2)
     return Run(
@@ -167,15 +171,42 @@ def sensor_noise(plant: Plant, scenario: Scenario) -> tuple[Array, Array]:
     return noise[:, : len(plant.outputs)], noise[:, state_columns]
 
 
-def _notes(moves: Sequence[Move], time: Array) -> tuple[str, ...]:
+def _checked(
+    controller: Controller, plant: Plant, scenario: Scenario, signals: Mapping[str, Array]
+) -> RunCheck:
+    """The check of the run, on the true signals."""
+    stated, outputs = aims_of(controller, len(plant.outputs)), plant.outputs
+    # If some outputs were given a reference, the others are free to grow, as a batch does.
+    asked = [] if isinstance(controller, _Playback) else scenario.reference or outputs
+    aims = [
+        replace(aim, name=name, follows_reference=aim.follows_reference and name in asked)
+        for name, aim in zip(outputs, stated, strict=False)
+    ]
+    aims += [aim for aim in stated[len(outputs) :] if aim.name in signals]
+    noisy = {name: deviation for name, deviation in scenario.noise.items() if deviation}
+    # Feedback carries noise to the signals that have none of their own, by an unknown amount.
+    check = RunCheck(aims, len(outputs), noisy or dict.fromkeys(signals, 0.0))
+    values = np.transpose([signals[aim.name] for aim in aims]).tolist()
+    references = np.transpose([signals[f"{name}_reference"] for name in outputs]).tolist()
+    for k, row in enumerate(zip(scenario.time.tolist(), values, references, strict=False)):
+        check.update(k, *row)
+    return check
+
+
+def _notes(
+    plant: Plant, moves: Sequence[Move], inputs: Array, time: Array, check: RunCheck
+) -> tuple[str, ...]:
     troubles: dict[str, list[int]] = {}
-    for k, move in enumerate(moves):
-        for warning in move.warning.splitlines():
+    for k, (move, u) in enumerate(zip(moves, inputs.tolist(), strict=True)):
+        lines = [*move.warning.splitlines(), *map(beyond_log, plant.inputs, u)]
+        for warning in dict.fromkeys(filter(None, lines)):
             troubles.setdefault(warning, []).append(k)
     notes = [
         f"{warning} ({len(steps)} of {len(moves)} steps, first at {time[steps[0]]:g} s)."
         for warning, steps in troubles.items()
+        if not check.refutes(warning)
     ]
+    notes += check.notes().values()
     if len(moves) < len(time):
         notes.append(
             f"The plant diverged, so the run stops at {time[len(moves)]:g} s. It is unstable, or "

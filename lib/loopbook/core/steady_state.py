@@ -28,9 +28,9 @@ def for_outputs(plant: TracedPlant, values: Mapping[str, float]) -> dict[str, fl
             f"be as many; name more of {', '.join([*plant.outputs, *names(free)])}, or fewer"
         )
     rest = _solve(plant, values, wanted, free)
-    for v in free:
+    for v, low, high in zip(free, *limits(free), strict=True):
         margin = _ROUNDING * max(abs(rest[v.name]), abs(v.nominal))
-        if not v.low - margin <= rest[v.name] <= v.high + margin:
+        if not low - margin <= rest[v.name] <= high + margin:
             raise ValueError(
                 f"{values} needs {v.name} = {rest[v.name]:.6g}, outside its range of "
                 f"{v.low:g} to {v.high:g}"

@@ -9,6 +9,8 @@ import numpy as np
 
 from loopbook.core.numerics import Array
 
+_NEAR_LOG = 0.1  # of a logged range: so little beyond it, we trust a model as we do within it
+
 
 @dataclass(frozen=True)
 class Variable:
@@ -53,6 +55,26 @@ class Variable:
             )
 
 
+class LoggedInput(Variable):
+    """A fitted model's input. Its `low` and `high` are the range in the log, and stop nothing."""
+
+    def __post_init__(self) -> None:
+        Variable(self.name, self.unit, self.nominal)  # the same checks, but it may rest anywhere
+
+
+def beyond_log(variable: Variable, value: float) -> str:
+    """A warning if a fitted model gets a value that its log does not cover."""
+    margin = _NEAR_LOG * (variable.high - variable.low)
+    if isinstance(variable, LoggedInput) and (
+        value < variable.low - margin or value > variable.high + margin
+    ):
+        return (
+            f"{variable.name} went beyond its logged range, {variable.low:g} to "
+            f"{variable.high:g}, where the model is a guess; check it, or log a wider test"
+        )
+    return ""
+
+
 def names(variables: Sequence[Variable]) -> list[str]:
     return [variable.name for variable in variables]
 
@@ -63,7 +85,9 @@ def vector(variables: Sequence[Variable], values: Mapping[str, float]) -> Array:
 
 
 def limits(variables: Sequence[Variable]) -> tuple[Array, Array]:
-    return np.array([v.low for v in variables], float), np.array([v.high for v in variables], float)
+    """The lowest and highest values that the variables can take."""
+    real = [Variable(v.name) if isinstance(v, LoggedInput) else v for v in variables]
+    return np.array([v.low for v in real], float), np.array([v.high for v in real], float)
 
 
 def require_order(whose: str, ours: Sequence[str], theirs: Sequence[str]) -> None:

@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -30,6 +30,12 @@ _RANK = 1e-9  # a singular value, over the largest, below which there is only ro
 # Future inputs that leave more than this share of the past's residual variance seem to be idle.
 # Idle ones leave about 1; the margin for chance is our judgement.
 _UNEXPLAINED = 0.9
+_OFFSET = 0.02  # of the run's largest error: the usual band within which a loop counts as settled
+_STEADY = 0.1  # of an error: one that changes by less within past + n2 samples has come to stay
+_OFFSET_LEFT = (
+    "{name} has settled away from its reference, which the records predict that it will reach; "
+    "lengthen past to cover the dead time and the lags, or set offset_free=True"
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +82,7 @@ class Deepc(LinearPlanner):
     The blend matches the last `past` samples, and its weights sum to 1, so the data need no
     operating point. Before the run the plant is taken to have rested. A past that no blend gives,
     as when only the data are free of noise, is matched by least squares. Each step reports ``ok``,
-    ``softened`` or ``held``, as `Nepsac` does.
+    ``softened`` or ``held``, as `Nepsac` does. It warns if a wrong prediction leaves an offset.
 
     Parameters
     ----------
@@ -174,6 +180,8 @@ class Deepc(LinearPlanner):
         require_period(self._period, now.dt, "record")
         self._forget()
         self._past = np.tile(np.append(now.u, now.y), (self._tuning.past, 1))
+        self._recent: list[tuple[Array, Array, Array]] = []
+        self._largest_error, self._warning = _RANK / _OFFSET, ""  # less than this is rounding
 
     def _free(self, u: Array) -> Array:
         """The outputs if `u` is held from now on, a row per sample."""
@@ -190,7 +198,27 @@ class Deepc(LinearPlanner):
 
     def _act(self, now: Observation) -> Move:
         self._remember(now.u, now.y)
-        return self._plan(now, self._free(now.u).ravel())
+        move = self._plan(now, self._free(now.u).ravel())
+        if move.status != "ok":
+            return move
+        self._recent.append((now.reference, now.y, self.prediction[-1]))
+        if len(self._recent) == 2 * (self._tuning.past + self._tuning.n2):
+            names = now.output_names or self._bounds.signals
+            self._warning = "\n".join(_OFFSET_LEFT.format(name=names[i]) for i in self._offsets())
+            self._recent.clear()
+        return replace(move, warning=self._warning)
+
+    def _offsets(self) -> list[int]:
+        """The outputs that have stayed off a steady reference, while predicted to reach it."""
+        reference, y, predicted = np.swapaxes(self._recent, 0, 1) / self._scale[self._shape[0] :]
+        self._largest_error = max(self._largest_error, np.abs(reference - y).max())
+        early, late = (half.mean(axis=0) for half in np.split(reference - y, 2))
+        steady = np.abs(late - early) + np.ptp(reference, axis=0) < _STEADY * np.abs(late)
+        large = np.abs(late) > np.maximum(_OFFSET * self._largest_error, y.std(axis=0))
+        promised = (predicted - y).mean(axis=0) * late > late**2 / 2  # to go over half the way
+        return [
+            i for i in np.flatnonzero(steady & large & promised) if self._aims[i].follows_reference
+        ]
 
     def _skip(self, now: Observation) -> None:
         self._remember(now.u, self._free(now.u)[0])

@@ -1,16 +1,19 @@
 """Whether a predictive controller's model, tuning and plant fit together."""
 
+from dataclasses import replace
+
 import casadi as ca
 import numpy as np
 
 from loopbook.control.mpc.horizon import Horizon
 from loopbook.control.mpc.linear import POLE_MARGIN, Linear, first_effects
 from loopbook.control.mpc.restarts import saturated
-from loopbook.control.tuning import MpcTuning, NepsacTuning
+from loopbook.control.tuning import Limits, MpcTuning, NepsacTuning, per_channel
 from loopbook.core.controller import Observation
 from loopbook.core.numerics import Array
 from loopbook.core.plant import Plant
-from loopbook.core.variables import names, require_order, vector
+from loopbook.core.run_check import NoiseGauge
+from loopbook.core.variables import LoggedInput, beyond_log, names, require_order, vector
 
 NOT_STABLE = (
     "The model integrates or is unstable, so feedback='output' can leave an offset or lose "
@@ -24,8 +27,18 @@ UNSTABLE_TUNING = (
     "This tuning is unstable on its own model, as when the horizon ends within an inverse "
     "response; raise n2"
 )
+UNCORRECTED = (
+    "The model and the plant differ, and feedback='output' does not correct {name}, so its limit "
+    "may be passed or may bind falsely; use feedback='kalman', or measure it and use 'state'"
+)
+HELD_TO_LOG = (
+    "{v.name} is held at an end of its logged range, {v.low:g} to {v.high:g}; to go beyond it, "
+    "give Limits a u_min and a u_max"
+)
 _GROWING = 1e3  # what is left of an impulse response that is unstable beyond doubt
 _APART = 0.05  # of an output's span: a bias that we take to be more than noise
+_DIFFER, _BEYOND_NOISE = 0.01, 5  # a bias that matters: of its output's span, and in deviations
+_AT_END = 1e-6  # of an input's range: the solvers' tolerance
 
 
 def check_signals(model: Plant, tuning: MpcTuning, now: Observation) -> None:
@@ -85,11 +98,54 @@ def check_tuning(horizon: Horizon, iterating: NepsacTuning, u: Array) -> list[st
         if iterating.max_iterations == 1:  # λ then weighs no moves, and the test below does not fit
             return []
         move_weights = np.zeros_like(move_weights)  # λ drops out as the iteration converges
-    linear = horizon.internal.linear(horizon.internal.x, u)
-    if not linear.finite:
-        return []
+    internal = horizon.internal
     q = horizon.q.reshape(horizon.tuning.n2, -1)[:, : horizon.outputs]
-    return [UNSTABLE_TUNING] if linear.closed_loop_growth(q, move_weights) > 1 + POLE_MARGIN else []
+
+    def unstable(x: Array | None) -> bool:
+        if x is None or not (linear := internal.linear(x, u)).finite:
+            return False
+        growth = linear.closed_loop_growth(q, move_weights)
+        # A pole that feedback leaves where it was is the plant's own growth, and not the tuning's.
+        moved = np.abs(np.abs(np.linalg.eigvals(linear.a)) - growth).min() > POLE_MARGIN
+        return growth > 1 + POLE_MARGIN and moved
+
+    # Poles tell of stability only at a rest, which a batch does not have.
+    confirmed = unstable(internal.x) and unstable(internal.rest_near(internal.x, u))
+    return [UNSTABLE_TUNING] if confirmed else []
+
+
+class LoggedRange:
+    """Keeps a fitted model's input to its logged range, unless the user gave it a limit."""
+
+    def __init__(self, model: Plant, given: Limits) -> None:
+        self._model = model
+        low, high = (
+            per_channel(name, getattr(given, name), len(model.inputs)).tolist()
+            for name in ("u_min", "u_max")
+        )
+        self._confined = {}
+        for i, v in enumerate(model.inputs):
+            if isinstance(v, LoggedInput) and v.low < v.high and np.isinf([low[i], high[i]]).all():
+                self._confined[i], low[i], high[i] = v, v.low, v.high
+        self.limits = (
+            replace(given, u_min=tuple(low), u_max=tuple(high)) if self._confined else given
+        )
+
+    def forget(self) -> None:
+        self._held = dict.fromkeys(self._confined, 0)  # samples in a row at an end
+
+    def update(self, u: Array, now: Observation, horizon: Horizon) -> list[str]:
+        """Warn of a model used beyond its log, or held back by it for over a horizon."""
+        model = self._model
+        warnings = [*map(beyond_log, model.inputs, u.tolist())]
+        warnings += [beyond_log(v, now.d[v.name]) for v in model.disturbances if v.name in now.d]
+        for i, v in self._confined.items():
+            at_end = min(u[i] - v.low, v.high - u[i]) < _AT_END * (v.high - v.low)
+            missed = np.abs(now.y - now.reference) > _APART * horizon.bounds.spans[: len(now.y)]
+            self._held[i] = self._held[i] + 1 if at_end and missed.any() else 0
+            if self._held[i] > horizon.check_interval:
+                warnings.append(HELD_TO_LOG.format(v=v))
+        return warnings
 
 
 class ModelMonitor:
@@ -102,6 +158,7 @@ class ModelMonitor:
     def __init__(self, horizon: Horizon, u: Array) -> None:
         self._horizon = horizon
         self._steps = 0
+        self._gauges = [NoiseGauge() for _ in range(horizon.outputs)]
         self._unstable = False
         self._stable_matrix: Array | None = None  # a linear model need be tested only once
         internal, model = horizon.internal, horizon.internal.sampled.plant
@@ -111,8 +168,28 @@ class ModelMonitor:
         at_start = self._persistence(internal.x, u)
         self._suspect = at_nominal > 0 or at_start > _GROWING
 
-    def update(self, u: Array) -> str:
-        """A warning, or nothing."""
+    def update(self, u: Array) -> list[str]:
+        """This sample's warnings."""
+        return [self._unfit(u), *self._uncorrected_limits()]
+
+    def _uncorrected_limits(self) -> list[str]:
+        """Warn of a limit that is near a state which may be wrong, as the outputs are."""
+        horizon, bounds, outputs = self._horizon, self._horizon.bounds, self._horizon.outputs
+        if horizon.signals == outputs:
+            return []
+        share = 0.0  # of its span, by which the worst output is off
+        biases = horizon.internal.bias.tolist()
+        for gauge, bias, span in zip(self._gauges, biases, bounds.spans, strict=False):
+            if abs(bias) > max(_BEYOND_NOISE * gauge.update(bias), _DIFFER * span) and span:
+                share = max(share, abs(bias) / span)
+        if not share:
+            return []
+        present = horizon.present()
+        room = np.minimum(bounds.y_max - present, present - bounds.y_min)
+        near = np.flatnonzero(room < 2 * share * bounds.spans)  # a state may be off by more
+        return [UNCORRECTED.format(name=bounds.signals[i]) for i in near if i >= outputs]
+
+    def _unfit(self, u: Array) -> str:
         horizon, internal = self._horizon, self._horizon.internal
         if not self._unstable and self._steps % horizon.check_interval == 0:
             persistence = self._persistence(internal.x, u)

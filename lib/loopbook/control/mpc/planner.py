@@ -3,7 +3,7 @@
 import numpy as np
 
 from loopbook.control.bounds import Bounds
-from loopbook.control.guard import Guarded
+from loopbook.control.guard import Guarded, aims_within
 from loopbook.control.qp import SoftenedQP
 from loopbook.core.controller import Move, Observation
 from loopbook.core.numerics import Array
@@ -20,6 +20,7 @@ class LinearPlanner(Guarded):
 
     def __init__(self, g: Array, q: Array, weights: Array, nu: int, bounds: Bounds) -> None:
         self._g, self._nu, self._bounds = g, nu, bounds
+        self._aims = aims_within(bounds, q)
         self._n2 = n2 = len(g) // len(q)
         self._weighted = g.T * np.tile(q, n2)
         self._hessian = self._weighted @ g + np.diag(weights)

@@ -5,7 +5,7 @@ from abc import abstractmethod
 import numpy as np
 
 from loopbook.control.bounds import Bounds
-from loopbook.control.guard import Guarded
+from loopbook.control.guard import Guarded, aims_within
 from loopbook.control.mpc import assumptions, refinement, restarts
 from loopbook.control.mpc.horizon import Horizon, Solution
 from loopbook.control.mpc.internal_model import InternalModel
@@ -36,9 +36,11 @@ class PredictiveController(Guarded):
                 "to_plant, or with Plant.from_control"
             )
         self._model, self._tuning = model, tuning
-        self._bounds = Bounds(limits or Limits(), model)
+        self._log = assumptions.LoggedRange(model, limits or Limits())
+        self._bounds = Bounds(self._log.limits, model)
         for name, group in (("output_weight", model.outputs), ("move_weight", model.inputs)):
             per_channel(name, getattr(tuning, name), len(group))
+        self._aims = aims_within(self._bounds, tuning.output_weight)
         self._reads_state = tuning.feedback == "state"
         self._dt = 0.0
         self.plan: Array = np.empty((0, len(model.inputs)))
@@ -74,6 +76,7 @@ class PredictiveController(Guarded):
             *assumptions.check_tuning(self._horizon, self._iteration.tuning, now.u),
             *assumptions.check_disturbances(self._model, now),
         ]
+        self._log.forget()
         self._last_plan: Array | None = None
         self._steps = self._saturated_steps = 0
 
@@ -94,9 +97,9 @@ class PredictiveController(Guarded):
         else:
             status, warnings = self._accept(plan, converged)
             u = self.plan[0]  # only the first input is used
-        warnings += self._standing_warnings
+        warnings += self._standing_warnings + self._log.update(u, now, self._horizon)
         if self._monitor:
-            warnings.append(self._monitor.update(now.u))
+            warnings += self._monitor.update(now.u)
         if integration_error > refinement.COARSE:
             warnings.append(_INACCURATE)
         warning = "\n".join(filter(None, warnings))

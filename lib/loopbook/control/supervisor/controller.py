@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from loopbook.control.bounds import Bounds
-from loopbook.control.guard import Guarded
+from loopbook.control.guard import Guarded, aims_within
 from loopbook.control.pid import Pid, PidTuning
 from loopbook.control.supervisor.nonlinear import NonlinearSupervisor
 from loopbook.control.supervisor.objective import Objective
@@ -125,6 +125,7 @@ class Supervisor(Guarded):
             raise ValueError("the regulator must be PI: a gain other than 0, no derivative_time")
         self._pi = Pid(regulator, replace(limits, y_min=-np.inf, y_max=np.inf))
         self._bounds = Bounds(limits)
+        self._aims = aims_within(self._bounds)
         self.plan: Array = np.empty(0)
         self.prediction: Array = np.empty(0)
 

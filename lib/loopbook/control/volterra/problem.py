@@ -3,13 +3,14 @@
 import numpy as np
 
 from loopbook.control.bounds import Bounds
-from loopbook.control.guard import Guarded
+from loopbook.control.guard import Guarded, aims_within
 from loopbook.control.qp import SLACK_WEIGHT
 from loopbook.control.tuning import Limits, MpcTuning, per_channel
 from loopbook.control.volterra.full_model import FullPrediction
 from loopbook.control.volterra.iteration import Prediction
 from loopbook.core.controller import Move, Observation
 from loopbook.core.numerics import Array
+from loopbook.core.run_check import Aim
 from loopbook.core.sampling import require_period
 from loopbook.identification.volterra import VolterraModel
 
@@ -125,6 +126,9 @@ class VolterraController(Guarded):
 
     def _skip(self, now: Observation) -> None:
         self._problem.prediction.record(self._problem.model.normalise(now.u[0]))
+
+    def _stated_aims(self, outputs: int) -> list[Aim]:
+        return aims_within(self._problem.bounds)
 
     def _also_read(self, now: Observation) -> list[float]:
         return now.references[: self._problem.tuning.n2 + 1, 0].tolist()

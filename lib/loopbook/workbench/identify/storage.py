@@ -16,7 +16,7 @@ import numpy as np
 
 from loopbook.core.files import replacing
 from loopbook.core.plant import Plant
-from loopbook.core.variables import Variable
+from loopbook.core.variables import LoggedInput, Variable
 from loopbook.identification.arx import Arx
 from loopbook.identification.regressors import Lags
 from loopbook.identification.takagi_sugeno import TakagiSugeno
@@ -51,8 +51,8 @@ class IdentifiedModel:
     dt
         The sampling period, in seconds.
     input, output
-        Names and units, with the means of the fitting data as nominal values. The input's limits
-        are the range that was logged, outside which the model is guesswork.
+        Names and units, with the means of the fitting data as nominal values. The input's ``low``
+        and ``high`` are the range that was logged, outside which the model is guesswork.
     other_inputs
         The second and later inputs of a process model.
     uncertainty
@@ -99,8 +99,11 @@ class IdentifiedModel:
         A process model gives a continuous plant with declared dead times; the others are discrete.
         `rest` is the input, or one for each, at which the real plant rests when the loop is
         closed. By default it is the mean of the fitting data, or what balances an integrator.
+
+        A controller keeps each input to its logged range, unless `Limits` gives that input a
+        ``u_min`` or a ``u_max``. Those win, and the run notes any use of the model beyond its log.
         """
-        equations, sources = self.equations, list(self.inputs)
+        equations, sources = self.equations, [LoggedInput(**asdict(v)) for v in self.inputs]
         if rest is not None:
             values = np.ravel(rest).tolist()
             if len(values) != len(sources):
