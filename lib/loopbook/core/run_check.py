@@ -105,9 +105,9 @@ class _LimitCheck:
 class _RunawayCheck:
     """One output's error, which runs away if it grows exponentially past all that was asked."""
 
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, noise: float) -> None:
         self._name = name
-        self._steps, self._peaks = [-1], [0.0]  # each new peak of the error
+        self._steps, self._peaks = [-1], [_ALLOWANCE * noise]  # each new peak above the noise
         self._lowest, self._highest = math.inf, -math.inf  # of the start and the references
         self._first: float | None = None
         self._calm = self._spell = 0
@@ -166,8 +166,11 @@ class RunCheck:
             for side, limit in (("min", aim.low), ("max", aim.high))
             if math.isfinite(limit)
         ]
-        followed = [i for i in range(outputs) if aims[i].follows_reference]
-        self._errors = [(i, _RunawayCheck(aims[i].name)) for i in followed]
+        self._errors = [
+            (i, _RunawayCheck(aim.name, noise.get(aim.name, 0)))
+            for i, aim in enumerate(aims[:outputs])
+            if aim.follows_reference
+        ]
 
     def update(
         self, k: int, time: float, values: Sequence[float], references: Sequence[float]

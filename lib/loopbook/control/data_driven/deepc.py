@@ -216,9 +216,8 @@ class Deepc(LinearPlanner):
         steady = np.abs(late - early) + np.ptp(reference, axis=0) < _STEADY * np.abs(late)
         large = np.abs(late) > np.maximum(_OFFSET * self._largest_error, y.std(axis=0))
         promised = (predicted - y).mean(axis=0) * late > late**2 / 2  # to go over half the way
-        return [
-            i for i in np.flatnonzero(steady & large & promised) if self._aims[i].follows_reference
-        ]
+        weighted = [aim.follows_reference for aim in self._aims]
+        return np.flatnonzero(steady & large & promised & weighted).tolist()
 
     def _skip(self, now: Observation) -> None:
         self._remember(now.u, self._free(now.u)[0])
