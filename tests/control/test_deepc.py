@@ -10,6 +10,7 @@ from loopbook.control import Deepc, DeepcTuning, Limits, Nepsac, NepsacTuning
 from loopbook.core.controller import Observation
 from loopbook.core.run import ControlWarning
 from loopbook.views.plans import replay
+from textbook_plants import wood_berry
 
 COST = {"n2": 6, "nu": 3, "move_weight": (0.2, 0.5), "output_weight": (1.0, 2.0)}
 LIMITS = Limits(u_min=-1.5, u_max=1.2, du_max=0.6, y_max=(0.9, np.inf))
@@ -118,6 +119,20 @@ def test_matching_changes_removes_the_offset():
         run = simulate(plant, Deepc([recorded(plant, 200, 0.02)], tuning), events)
         errors.append(abs(run["y0"][-1] - 1))
     assert errors[0] > 0.05 and errors[1] < 1e-6
+
+
+@pytest.mark.filterwarnings("ignore::loopbook.ControlWarning")
+@pytest.mark.parametrize("remedy", [{}, {"past": 10}, {"offset_free": True}])
+def test_a_past_inside_the_dead_time_is_noted_and_each_remedy_works(remedy):
+    plant, u = wood_berry(), np.random.default_rng(1).normal(size=(400, 2))
+    test = simulate(plant, {"reflux": u[:, 0], "steam": u[:, 1]}, Scenario(dt=60, steps=400))
+    deepc = Deepc([(u, np.transpose([test["top"], test["bottom"]]))], DeepcTuning(**remedy))
+    run = simulate(plant, deepc, Scenario(dt=60, steps=200, reference={"top": 1}))
+    if remedy:
+        assert (run["bottom"][-1], run.notes) == (pytest.approx(0, abs=1e-3), ())
+    else:
+        assert abs(run["bottom"][-1]) > 0.05
+        assert "bottom has settled away" in " ".join(run.notes)
 
 
 @pytest.mark.parametrize("offset_free", [False, True])

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from toy_plants import lag
 
 from loopbook import LiveLoop, Plant, Scenario, Variable, simulate
 from loopbook.control import (
@@ -23,6 +22,7 @@ from loopbook.control import (
     VolterraTuning,
 )
 from loopbook.identification import Arx, Lags, VolterraModel
+from toy_plants import lag
 
 POLE = np.exp(-0.1)  # of `lag` sampled every second
 PI = PidTuning(gain=1, integral_time=10)
@@ -141,6 +141,14 @@ def near_a_limit(rng):
     return lag(), any_controller(rng, limits), events(rng, noise=noise)
 
 
+def near_a_limit_out_of_reach(rng):
+    """No move reaches the first samples, so a noisy bias alone puts them past the limit."""
+    plant, noise = lag(dead_time={"u": 3}), rng.uniform(0.01, 0.05)
+    limits = Limits(y_max=1 + rng.uniform(1.5, 3) * noise)
+    build = predictive(model=plant, feedback=rng.choice(["output", "kalman"]), move_weight=5)
+    return plant, build(limits), events(rng, noise=noise)
+
+
 def riding_a_limit(rng):
     controller = any_controller(rng, Limits(y_max=0.8), ("nepsac", "kalman", "volterra"))
     return lag(), controller, events(rng)
@@ -232,6 +240,7 @@ def wrong_jacket(rng):
 
 GOOD = [
     near_a_limit,
+    near_a_limit_out_of_reach,
     riding_a_limit,
     riding_a_state_limit,
     ramp,

@@ -16,6 +16,7 @@ _ON_TIME = 0.9  # of the steps; a regular tag may still miss a sample now and th
 _SLOW = 2  # times the rows' period; a tag up to this is taken as scanned along with the output
 _SHORT_STEP = 0.1  # the quantile that sets a grid's period: one hasty sample should not
 _ENOUGH_ROWS = 1000  # for a fit; a grid with fewer is refined
+_FIRST_CHANGE = 2  # times the largest other: a lag leaves its rest faster than it goes on
 _DEAD_BAND = 1.5  # times the smallest change: between a move of one dead band and a move of two
 
 
@@ -36,9 +37,7 @@ def on_one_clock(
     leader = max(names, key=lambda name: (name not in inputs, len(tags[name].seconds)))
     lead = tags[leader]
     seconds, origin = lead.seconds, lead.origin
-    note = f"{clock.source} has one row for each tag and time; the tags were put side by side"
     if all(np.array_equal(series.seconds, seconds) for series in tags.values()):
-        notes.append(f"{note}.")
         return Table(clock, seconds, names, np.array([s.values for s in tags.values()]).T, origin)
 
     start = max(series.seconds[0] for series in tags.values())
@@ -48,10 +47,8 @@ def on_one_clock(
             "with dates and with each one's value at the start"
         )
     period = _regular_period(lead)
-    on_change = period == 0
-    if not on_change:
-        notes.append(f"{note} at the instants of {leader!r}, the others held between samples.")
-    else:
+    resting = period > 0 and _rests_in_silence(lead, tags.values(), period)
+    if on_change := resting or period == 0:
         steps = np.diff(np.unique(seconds))
         period = _grid_period(steps, tags.values())
         end = max(series.seconds[-1] for series in tags.values())
@@ -60,9 +57,8 @@ def on_one_clock(
         seconds = np.arange(seconds[0], end + period / 2, period)
         origin = origin[_latest(lead, seconds, period)]
         notes.append(
-            f"{note} every {period:g} s. They seem to be logged only on change, so inputs were "
-            f"held and outputs filled in: {leader!r} for up to {steps.max():g} s. If the logger "
-            "was off for that time, split the file there."
+            f"{clock.source} seems to be logged only on change, so {leader!r} was filled in for up "
+            f"to {steps.max():g} s. If the logger was off that long, split the file there."
         )
     table = Table(clock, seconds, names, np.empty((len(seconds), len(names))), origin)
     for i, (name, series) in enumerate(tags.items()):
@@ -70,19 +66,23 @@ def on_one_clock(
             table.values[:, i] = series.values
             continue
         latest = _latest(series, seconds, period)
-        stale = seconds - series.seconds[latest] > _longest_hold(series, period)
+        hold = np.inf if resting else _longest_hold(series, period)
+        stale = seconds - series.seconds[latest] > hold
         values = series.values[latest]
         if on_change and name not in inputs:
             values = _interpolated(series, seconds, values)
         table.values[:, i] = np.where(stale, np.nan, values)
+        moves = np.cumsum(np.abs(np.diff(series.values, prepend=series.values[0])) > 0)
         if stale.any():
             where = table.places(np.flatnonzero(stale))
-            notes.append(f"{where}: {name!r} is logged regularly, but has no sample at this time.")
+            notes.append(f"{where}: {name!r} has no sample, so a brief gap may be filled in.")
+        elif name not in inputs and not on_change:
+            notes.append(f"{clock.source}: {name!r} was held until each instant of {leader!r}.")
+        elif name in inputs and (np.diff(moves[latest]) > 1).any():
+            notes.append(f"{clock.source}: {name!r} moves more often than the rows can show.")
     early = seconds + period / 2 <= start
     if early.any():
-        notes.append(
-            f"{table.places(np.flatnonzero(early))}: left out, as not every tag had begun."
-        )
+        notes.append(f"{table.places(np.flatnonzero(early))}: left out, as a tag had not begun.")
     return table.take(np.flatnonzero(~early))
 
 
@@ -103,6 +103,13 @@ def _regular_period(series: Series) -> float:
     usual = usual_step(steps)
     on_time = np.abs(steps / usual - 1) <= MOST_JITTER
     return usual if on_time.mean() >= _ON_TIME else 0.0
+
+
+def _rests_in_silence(lead: Series, tags: Iterable[Series], period: float) -> bool:
+    """If no tag repeats a value, gaps that hide no move are rests, not outages."""
+    gaps, changes = np.diff(lead.seconds) > GAP * period, np.abs(np.diff(lead.values))
+    hidden = changes[gaps] > _FIRST_CHANGE * np.nanmax(changes[~gaps], initial=0)
+    return all(np.diff(tag.values).all() for tag in tags) and bool(gaps.any() and not hidden.any())
 
 
 def _grid_period(steps: Array, tags: Iterable[Series]) -> float:

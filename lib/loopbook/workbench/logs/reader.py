@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from loopbook.core.numerics import Array
 from loopbook.core.variables import require_known
 from loopbook.workbench.logs.body import collect
 from loopbook.workbench.logs.column import Column, holds_words
@@ -19,12 +18,14 @@ from loopbook.workbench.logs.matlab import is_matlab, matlab_header
 from loopbook.workbench.logs.mending import Table, mend
 from loopbook.workbench.logs.names import matches
 from loopbook.workbench.logs.parsing import Parser
-from loopbook.workbench.logs.sampling import Sampling, check_sampling
+from loopbook.workbench.logs.sampling import check_sampling
 from loopbook.workbench.logs.tags import read_tags
 from loopbook.workbench.logs.times import DATE_ORDERS, holds_clock_or_date
 
 if TYPE_CHECKING:
     import pandas as pd
+
+UNEVEN = "the samples are unevenly spaced"
 
 
 class LogWarning(UserWarning):
@@ -55,9 +56,9 @@ def read_log(
     path
         A CSV, TSV, whitespace-separated, xlsx or mat file.
     columns
-        The columns to read, which must hold numbers. By default all are read: columns of words
-        stay words, and an empty cell becomes NaN. ``"2"`` is the second column, if none has that
-        name. In a file with one row for each tag and time, these are the tags.
+        The columns to read, or the tags in a file with one row for each tag and time. They must
+        hold numbers, or two states such as on and off, which become 1 and 0. ``"2"`` is the second
+        column, if none has that name. By default all are read: words stay, and empty cells are NaN.
     time
         The column of seconds, clock times or dates. Numbers take the unit in the header, as in
         ``t (min)``. Time must rise, with no gaps unless they are mended. By default the rows
@@ -67,8 +68,8 @@ def read_log(
     missing
         ``"refuse"`` stops at a cell of `columns` that is not a number, and ``"keep"`` makes it
         NaN. ``"mend"`` leaves out such cells and codes such as −9999 (see Notes), keeps the last
-        row of an instant logged twice and fills short gaps, with a `LogWarning` for each. Rows of
-        NaN then mark the gaps too long to fill.
+        row of an instant logged twice and fills short gaps. A `LogWarning` says what was lost or
+        filled in. Rows of NaN mark the gaps too long to fill.
     decimal
         ``"point"`` or ``"comma"``, for a file in which ``1.234`` could mean either.
     date_order
@@ -78,8 +79,8 @@ def read_log(
     sheet
         A sheet's name. By default the one visible sheet that has the columns.
     time_unit
-        What a `time` column of numbers counts: ``"ms"``, ``"s"``, ``"min"``, ``"h"`` or ``"d"``.
-        By default the header's unit, or else seconds.
+        What a `time` column of numbers counts: ns, us, ms, s, min, h or d. By default the
+        header's unit; or else the one that makes them recent stamps since 1970; or else seconds.
     inputs
         Those of `columns` that move in steps. Mending holds them, and interpolates the rest.
 
@@ -87,8 +88,8 @@ def read_log(
     -------
     DataFrame
         One row per sample, with the columns named as they were asked for. With `time` the index
-        is in seconds (from the first row, for clock times and dates), ``attrs["dt"]`` is the
-        mean period, and ``attrs["even"]`` says whether the rows keep to it. ``attrs["units"]``
+        is in seconds (from the first row, for clock times, dates and stamps), ``attrs["dt"]`` is
+        the mean period, and ``attrs["even"]`` says whether the rows keep to it. ``attrs["units"]``
         holds the units that the file gives, and ``attrs["source"]`` names the file.
 
     Raises
@@ -133,88 +134,88 @@ def read_log(
         raise ValueError("columns must be a list of at least one name, or None for all")
     if missing == "mend" and (columns is None or trajectory is not None):
         raise ValueError("missing='mend' is for one run: name the columns, and no trajectory")
-    if time_unit and time is None:
-        raise ValueError("a time unit needs a time column; a sampling period is always in seconds")
-    names = [] if columns is None else list(map(str, columns))
-    require_known(map(str, inputs), names, "input column")
-    time = None if time is None else str(time)
-    inputs = list(map(str, inputs))
-    asked = [*names, *(name for name in (time, trajectory) if name is not None)]
-    header = _open(Path(path), asked, columns is not None, encoding, sheet)
-    parser = Parser(header.grid.separator, missing, decimal, date_order, time_unit, [*header.notes])
-
-    if trajectory is None and (tagged := read_tags(header, names, time, inputs, parser)):
-        frame = to_frame(*tagged, inputs, missing, parser.notes)
+    names = None if columns is None else list(map(str, columns))
+    held = list(map(str, inputs))
+    require_known(held, names or [], "input column")
+    data, asked = read_bytes(file := Path(path)), _asked(names, time, trajectory)
+    if is_matlab(file, data):
+        header = matlab_header(str(file), data, asked)
     else:
-        positions = _positions(header, asked, columns is None, parser.notes)
-        cells = collect(header, list(positions.values()), missing, parser.notes)
-        raw = dict(zip(positions, cells, strict=True))
-        frame = _read_columns(raw, time, trajectory, columns is None, inputs, parser)
-    frame.attrs["source"] = header.grid.source
-    for note in parser.notes:
+        header = find_header(open_grids(file, data, encoding, sheet), asked, names is not None)
+    del data  # a text has been decoded, and may be large
+    notes = [*header.notes]
+    parser = Parser(header.grid.separator, missing, decimal, date_order, time_unit, held, notes)
+    frame = read_table(header, names, time, trajectory, parser)
+    if not frame.attrs.get("even", True):
+        notes.append(f"{header.grid.source}: {UNEVEN}, {frame.attrs['dt']:g} s apart on average.")
+    for note in notes:
         warnings.warn(note, LogWarning, stacklevel=2)
     return frame
 
 
-def _open(
-    path: Path, asked: Sequence[str], complete: bool, encoding: str | None, sheet: str | None
-) -> Header:
-    data = read_bytes(path)
-    if is_matlab(path, data):
-        return matlab_header(str(path), data, asked)
-    return find_header(open_grids(path, data, encoding, sheet), asked, complete)
+def _asked(names: Sequence[str] | None, time: str | None, trajectory: str | None) -> list[str]:
+    return [str(name) for name in (*(names or ()), time, trajectory) if name is not None]
+
+
+def read_table(
+    header: Header, names: list[str] | None, time: str | None, run: str | None, parser: Parser
+) -> "pd.DataFrame":
+    """The rows below a header, of a file or a DataFrame. `run` is the trajectory's column."""
+    if parser.time_unit and time is None:
+        raise ValueError("a time unit needs a time column; a sampling period is always in seconds")
+    time = None if time is None else str(time)
+    if names and run is None and (tagged := read_tags(header, names, time, parser)):
+        frame = _to_frame(*tagged, parser)
+    else:
+        positions = _positions(header, _asked(names, time, run), not names, parser.notes)
+        cells = collect(header, list(positions.values()), parser.missing, parser.notes)
+        raw = dict(zip(positions, cells, strict=True))
+        frame = _read_columns(raw, time, run, not names, parser)
+    frame.attrs["source"] = header.grid.source
+    return frame
 
 
 def _read_columns(
-    raw: dict[str, Column],
-    time: str | None,
-    trajectory: str | None,
-    everything: bool,
-    inputs: Sequence[str],
-    parser: Parser,
+    raw: dict[str, Column], time: str | None, run: str | None, everything: bool, parser: Parser
 ) -> "pd.DataFrame":
     import pandas as pd
 
     others = list(raw.values())
     data: dict[str, Any] = {}
     for name, column in raw.items():
-        if name == trajectory:
+        if name == run:
             data[name] = _labels(column)
         elif name == time:
             continue
         elif everything and (holds_words(column) or holds_clock_or_date(column)):
             data[name] = [str(cell).strip() for cell in column.cells]
         else:
-            data[name] = parser.readings(column, others, name in inputs, allow_empty=everything)
+            data[name] = parser.readings(name, column, others, allow_empty=everything)
     units = {name: raw[name].unit for name in data}
     clock = others[0] if time is None else raw[time]
     seconds = None if time is None else parser.seconds(clock, others)
     if parser.missing == "mend":
-        return to_frame(Table.of(clock, seconds, data), units, inputs, "mend", parser.notes)
+        return _to_frame(Table.of(clock, seconds, data), units, parser)
 
     frame = pd.DataFrame(data)
     frame.attrs = {"units": units}
     if seconds is not None:
-        labels = np.zeros(len(seconds)) if trajectory is None else data[trajectory]
-        joined = labels[1:] == labels[:-1]
-        sampling = check_sampling(clock, seconds, joined)
-        _set_time(frame, clock, seconds, joined, sampling, parser.notes)
+        labels = np.zeros(len(seconds)) if run is None else data[run]
+        sampling = check_sampling(clock, seconds, labels[1:] == labels[:-1])
+        frame.index = pd.Index(seconds, name="time")
+        frame.attrs |= {"dt": sampling.period, "even": sampling.even}
     return frame
 
 
-def to_frame(
-    table: Table, units: dict[str, str], inputs: Sequence[str], missing: str, notes: list[str]
-) -> "pd.DataFrame":
-    """The table, checked or mended as `missing` says."""
+def _to_frame(table: Table, units: dict[str, str], parser: Parser) -> "pd.DataFrame":
+    """The table, checked or mended."""
     import pandas as pd
 
-    joined = np.ones(len(table.seconds) - 1, dtype=bool)
-    if missing == "mend":
-        table, sampling = mend(table, inputs, notes)
-        joined = ~np.isnan(np.diff(table.values[:, 0]))
+    if parser.missing == "mend":
+        table, sampling = mend(table, parser.inputs, parser.notes)
     else:
-        sampling = table.sampling(joined)
-    if missing == "refuse" and (lost := np.isnan(table.values).any(axis=1)).any():
+        sampling = table.sampling(np.ones(len(table.seconds) - 1, dtype=bool))
+    if parser.missing == "refuse" and (lost := np.isnan(table.values).any(axis=1)).any():
         raise ValueError(
             f"{table.places(np.flatnonzero(lost))}: a tag has no good reading at this time; pass "
             "missing='mend' or missing='keep'"
@@ -222,26 +223,9 @@ def to_frame(
     frame = pd.DataFrame(table.values, columns=table.names)
     frame.attrs = {"units": units}
     if table.timed:
-        _set_time(frame, table.clock, table.seconds, joined, sampling, notes)
+        frame.index = pd.Index(table.seconds, name="time")
+        frame.attrs |= {"dt": sampling.period, "even": sampling.even}
     return frame
-
-
-def _set_time(
-    frame: "pd.DataFrame",
-    clock: Column,
-    seconds: Array,
-    joined: np.ndarray,
-    sampling: Sampling,
-    notes: list[str],
-) -> None:
-    frame.index = seconds
-    frame.index.name = "time"
-    frame.attrs |= {"dt": sampling.period, "even": sampling.even}
-    if not sampling.even and (steps := np.diff(seconds)[joined]).size:
-        notes.append(
-            f"{clock.where}: the samples are unevenly spaced, "
-            f"{steps.min():.3g} to {steps.max():.3g} s apart."
-        )
 
 
 def _positions(
@@ -255,9 +239,12 @@ def _positions(
                 f"{header.grid.source}: column {header.names[position]!r} is asked for twice; "
                 "name a different column for each purpose"
             )
-        if not matches(header.names, name):
-            notes.append(f"{header.grid.source}: column {name} is {header.names[position]!r}.")
         taken[position] = name
+    numbered = [
+        f"{n} is {header.names[i]!r}" for i, n in taken.items() if not matches(header.names, n)
+    ]
+    if numbered:
+        notes.append(f"{header.grid.source}: column {', '.join(numbered)}.")
     if everything:
         named = {header.position(name): name for name in header.names if name}
         taken = named | taken
