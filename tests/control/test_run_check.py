@@ -2,6 +2,7 @@
 
 import pickle
 import re
+import warnings
 from dataclasses import replace
 from pathlib import Path
 
@@ -55,12 +56,12 @@ def test_a_live_loop_warns_once_through_missing_readings_and_a_pickle():
     assert sum("passed" in str(warning.message) for warning in caught) == 1
 
 
-@pytest.mark.filterwarnings("error")
 def test_one_step_of_a_sensor_that_rounds_is_no_cause_for_alarm():
     loop = LiveLoop(Pid(SWINGING, Limits(y_max=50.2)), dt=1, u=0)
-    for y in [50] * 300 + [50.3] * 2 + [50] * 10:
-        loop.step(y, 50)
-    with pytest.raises(ControlWarning, match="was passed"):
+    with warnings.catch_warnings(action="error"):
+        for y in [50] * 300 + [50.3] * 2 + [50] * 10:
+            loop.step(y, 50)
+    with pytest.warns(ControlWarning, match="was passed"):
         for y in [50.3, 50.6, 50.9, 50.9]:
             loop.step(y, 50)
 
@@ -105,5 +106,6 @@ def test_every_saved_model_can_be_driven_beyond_its_log(path):
     controller = Nepsac(plant, tuning, Limits(u_max=10 * beyond))
     reference = {model.output.name: wanted[model.output.name]}
     run = simulate(plant, controller, Scenario(dt=model.dt, steps=200, reference=reference))
-    assert run[source.name][-1] == pytest.approx(beyond, rel=1e-2)
+    assert run[model.output.name][-1] == pytest.approx(wanted[model.output.name], rel=1e-3)
+    assert run[source.name][-1] > source.high
     assert sum("logged range" in note for note in run.notes) == 1

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 # A limit is passed when the sum of the excesses over _ALLOWANCE deviations of the noise reaches
-# _EVIDENCE deviations (a CUSUM test). Noise alone takes over a million samples to do that.
+# _EVIDENCE deviations (a CUSUM test). Noise alone all but never does that.
 _ALLOWANCE, _EVIDENCE = 2, 5
 _UNSEEN = 0.005  # of a signal's span: an excess too small to show on a plot
 _ROUNDING = 1e-9  # of a signal's size
@@ -18,7 +18,7 @@ _PATIENCE = 20  # samples for which a signal that starts outside its limit may c
 _MEAN_BEND = math.sqrt(12 / math.pi)  # the mean |second difference| of white noise of deviation 1
 _FEW, _MEMORY = 6, 200  # samples: an estimate from so few is doubled, and older ones fade
 # An error runs away if it doubles in each of _STAGES equal spells, in the last at _EVEN of its top
-# rate or more. The response to a load slows sooner than that, even through six lags.
+# rate or more. The response to a load grows as a power of time, and so slows sooner.
 _STAGES, _EVEN = 4, 0.7
 _NEW_PEAK = 1.02  # of the last one: smaller rises are not kept, so that the list stays short
 _RECOVERED = 0.1  # of its peak: an error that stays below this has come back
@@ -91,7 +91,8 @@ class _LimitCheck:
 
     @property
     def kept_within_noise(self) -> bool:
-        return self._least < math.inf and not self._was_outside and self._noise != 0
+        seen, noisy = self._least < math.inf, self._noise != 0
+        return seen and noisy and not self._was_outside
 
     def note(self) -> str:
         if self._first is None:
@@ -185,8 +186,8 @@ class RunCheck:
 
     def notes(self) -> dict[int, str]:
         """What is wrong so far, by the number of the check that found it."""
-        checks = enumerate([*self._limits, *self._errors])
-        return {number: note for number, (_, check) in checks if (note := check.note())}
+        notes = [c.note() for _, c in self._limits] + [c.note() for _, c in self._errors]
+        return {number: note for number, note in enumerate(notes) if note}
 
     def refutes(self, warning: str) -> bool:
         """Whether a warning is of a plan past a limit that the noisy signal itself has kept."""

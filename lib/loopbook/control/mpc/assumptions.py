@@ -38,6 +38,7 @@ HELD_TO_LOG = (
 _GROWING = 1e3  # what is left of an impulse response that is unstable beyond doubt
 _APART = 0.05  # of an output's span: a bias that we take to be more than noise
 _DIFFER, _BEYOND_NOISE = 0.01, 5  # a bias that matters: of its output's span, and in deviations
+_STUCK = 0.9  # of an error: with so much left after a horizon, the loop has all but stopped
 _AT_END = 1e-6  # of an input's range: the solvers' tolerance
 
 
@@ -118,7 +119,7 @@ class LoggedRange:
     """Keeps a fitted model's input to its logged range, unless the user gave it a limit."""
 
     def __init__(self, model: Plant, given: Limits) -> None:
-        self._model = model
+        self._model, self.limits = model, given
         low, high = (
             per_channel(name, getattr(given, name), len(model.inputs)).tolist()
             for name in ("u_min", "u_max")
@@ -127,21 +128,20 @@ class LoggedRange:
         for i, v in enumerate(model.inputs):
             if isinstance(v, LoggedInput) and v.low < v.high and np.isinf([low[i], high[i]]).all():
                 self._confined[i], low[i], high[i] = v, v.low, v.high
-        self.limits = (
-            replace(given, u_min=tuple(low), u_max=tuple(high)) if self._confined else given
-        )
+                self.limits = replace(given, u_min=tuple(low), u_max=tuple(high))
 
     def forget(self) -> None:
         self._held = dict.fromkeys(self._confined, 0)  # samples in a row at an end
 
-    def update(self, u: Array, now: Observation, horizon: Horizon) -> list[str]:
+    def update(self, u: Array, prediction: Array, now: Observation, horizon: Horizon) -> list[str]:
         """Warn of a model used beyond its log, or held back by it for over a horizon."""
         model = self._model
         warnings = [*map(beyond_log, model.inputs, u.tolist())]
         warnings += [beyond_log(v, now.d[v.name]) for v in model.disturbances if v.name in now.d]
         for i, v in self._confined.items():
             at_end = min(u[i] - v.low, v.high - u[i]) < _AT_END * (v.high - v.low)
-            missed = np.abs(now.y - now.reference) > _APART * horizon.bounds.spans[: len(now.y)]
+            error, left = np.abs(now.y - now.reference), np.abs(prediction[-1:] - now.reference)
+            missed = (error > _APART * horizon.bounds.spans[: len(error)]) & (left > _STUCK * error)
             self._held[i] = self._held[i] + 1 if at_end and missed.any() else 0
             if self._held[i] > horizon.check_interval:
                 warnings.append(HELD_TO_LOG.format(v=v))

@@ -97,7 +97,8 @@ class PredictiveController(Guarded):
         else:
             status, warnings = self._accept(plan, converged)
             u = self.plan[0]  # only the first input is used
-        warnings += self._standing_warnings + self._log.update(u, now, self._horizon)
+        warnings += self._standing_warnings
+        warnings += self._log.update(u, self.prediction, now, self._horizon)
         if self._monitor:
             warnings += self._monitor.update(now.u)
         if integration_error > refinement.COARSE:
