@@ -74,7 +74,7 @@ def check_dead_time(horizon: Horizon) -> list[str]:
     model = internal.sampled.plant
     a, b = (ca.DM(internal.step.jac_sparsity(0, i), 1).full() for i in range(2))
     c, d = (ca.DM(internal.read.jac_sparsity(0, i), 1).full() for i in range(2))
-    weighted = np.flatnonzero(horizon.q[-horizon.signals :])
+    weighted = np.flatnonzero(horizon.q[-horizon.signals :][: horizon.outputs])
     first = first_effects(Linear(a, b, c, d), internal.sampled.size + 1)[weighted]
     for i, soonest in zip(weighted.tolist(), first.min(axis=1), strict=True):
         if n2 < soonest < np.inf:
@@ -100,10 +100,10 @@ def check_tuning(horizon: Horizon, iterating: NepsacTuning, u: Array) -> list[st
             return []
         move_weights = np.zeros_like(move_weights)  # λ drops out as the iteration converges
     internal = horizon.internal
-    q = horizon.q.reshape(horizon.tuning.n2, -1)[:, : horizon.outputs]
+    q = horizon.q.reshape(horizon.tuning.n2, -1)
 
     def unstable(x: Array | None) -> bool:
-        if x is None or not (linear := internal.linear(x, u)).finite:
+        if x is None or not (linear := horizon.linear(u, x)).finite:
             return False
         growth = linear.closed_loop_growth(q, move_weights)
         # A pole that feedback leaves where it was is the plant's own growth, and not the tuning's.
@@ -187,7 +187,8 @@ class ModelMonitor:
         present = horizon.present()
         room = np.minimum(bounds.y_max - present, present - bounds.y_min)
         near = np.flatnonzero(room < 2 * share * bounds.spans)  # a state may be off by more
-        return [UNCORRECTED.format(name=bounds.signals[i]) for i in near if i >= outputs]
+        hidden = {bounds.signals[i] for i in near} - set(bounds.signals[:outputs])
+        return [UNCORRECTED.format(name=name) for name in sorted(hidden)]
 
     def _unfit(self, u: Array) -> str:
         horizon, internal = self._horizon, self._horizon.internal

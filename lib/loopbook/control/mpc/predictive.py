@@ -10,7 +10,7 @@ from loopbook.control.mpc import assumptions, refinement, restarts
 from loopbook.control.mpc.horizon import Horizon, Solution
 from loopbook.control.mpc.internal_model import InternalModel
 from loopbook.control.mpc.nepsac import NepsacIteration
-from loopbook.control.tuning import Limits, MpcTuning, per_channel
+from loopbook.control.tuning import Limits, MpcTuning, input_targets, per_channel
 from loopbook.core.controller import Move, Observation
 from loopbook.core.numerics import Array
 from loopbook.core.plant import Plant
@@ -41,6 +41,7 @@ class PredictiveController(Guarded):
         for name, group in (("output_weight", model.outputs), ("move_weight", model.inputs)):
             per_channel(name, getattr(tuning, name), len(group))
         self._aims = aims_within(self._bounds, tuning.output_weight)
+        input_targets(tuning, len(model.inputs), len(model.outputs))
         self._reads_state = tuning.feedback == "state"
         self._dt = 0.0
         self.plan: Array = np.empty((0, len(model.inputs)))
@@ -113,7 +114,8 @@ class PredictiveController(Guarded):
             solution = restarts.best_solution(self._solve, self._iteration, self._last_plan)
             if not internal.automatic:  # the user chose the steps, so we only check now and then
                 due = self._steps % horizon.check_interval == 0
-                return solution, refinement.integration_error(horizon, solution.plan) if due else 0
+                error = refinement.integration_error(horizon, solution.plan) if due else 0.0
+                return solution, error
             error = refinement.integration_error(horizon, solution.plan)
             finer = refinement.finer_scheme(internal.scheme, error)
             if finer is None:
@@ -128,7 +130,7 @@ class PredictiveController(Guarded):
         self.plan = plan.reshape(self._tuning.nu, -1)
         self.prediction = predicted.y.reshape(self._tuning.n2, -1)[:, : horizon.outputs]
 
-        missed = self._bounds.missed(predicted.y, clips) if predicted.violation else ""
+        missed = horizon.bounds.missed(predicted.y, clips) if predicted.violation else ""
         warnings = [missed]
         saturation = restarts.saturation_warning(horizon, plan, predicted.y)
         self._saturated_steps = self._saturated_steps + 1 if saturation else 0
