@@ -29,7 +29,8 @@ UNSTABLE_TUNING = (
 )
 UNCORRECTED = (
     "The model and the plant differ, and feedback='output' does not correct {name}, so its limit "
-    "may be passed or may bind falsely; use feedback='kalman', or measure it and use 'state'"
+    "may be passed or may bind falsely; measure it and use feedback='state', or use 'kalman' and "
+    "leave a margin"
 )
 HELD_TO_LOG = (
     "{v.name} is held at an end of its logged range, {v.low:g} to {v.high:g}; to go beyond it, "
