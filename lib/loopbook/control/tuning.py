@@ -89,9 +89,16 @@ class MpcTuning(Parameters):
     With ``feedback="output"`` the model runs beside the plant, and the gap between their outputs,
     the bias n, is added to every prediction; the plant must be stable. With ``"state"``
     predictions start from the measured state, and the last one-step prediction error is added at
-    every step. With ``"kalman"`` an extended Kalman filter estimates the state and one integrating
-    disturbance per output, from the outputs alone. That also serves integrating and unstable
-    plants.
+    every step. With ``"kalman"`` an extended Kalman filter estimates the state and integrating
+    disturbances, from the outputs alone. That also serves integrating and unstable plants.
+
+    Parameters
+    ----------
+    disturbances_at : tuple of str, optional
+        Where the Kalman filter's disturbances enter: as many names as there are outputs, from the
+        model's disturbances, inputs and outputs. By default one enters at every input, and the
+        outputs take what those cannot explain without reversing the model's gain. So name the
+        input if a large load can carry it past a peak of the output.
     """
 
     n1: int = parameter(
@@ -161,6 +168,7 @@ class MpcTuning(Parameters):
     )
     input_target: PerChannel = parameter(0.0, INPUT_TARGET)
     input_weight: PerChannel = parameter(0.0, INPUT_WEIGHT, low=0, high=1e30)
+    disturbances_at: tuple[str, ...] = ()
 
     def check(self) -> None:
         require_within_horizon("n1", self.n1, self.n2)
@@ -173,6 +181,13 @@ class MpcTuning(Parameters):
             )
         if self.feedback != "kalman" and np.any(np.not_equal(self.noise_ratio, 1)):
             raise ValueError("noise_ratio tunes the Kalman filter; set feedback='kalman' too")
+        given = self.disturbances_at
+        places = tuple(given) if isinstance(given, tuple | list) else (given,)
+        if not all(isinstance(name, str) for name in places):
+            raise ValueError(f"disturbances_at = {given!r} must be names, as in ('feed', 'level')")
+        if places and self.feedback != "kalman":
+            raise ValueError("disturbances_at is for the Kalman filter; set feedback='kalman' too")
+        object.__setattr__(self, "disturbances_at", places)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -181,6 +196,11 @@ class NepsacTuning(MpcTuning):
 
     r is the reference, y the predicted output, and Δu a move: the change from one input to the
     next. A weight is one number for all outputs or inputs, or a tuple with one for each.
+
+    Parameters
+    ----------
+    disturbances_at : tuple of str, optional
+        Where the Kalman filter's disturbances enter, by name, as in `MpcTuning`.
     """
 
     penalty: str = parameter(

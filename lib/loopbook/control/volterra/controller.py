@@ -19,6 +19,11 @@ class VolterraTuning(MpcTuning):
 
     Here λ weighs moves of the model's scaled input, Δv = Δu / u_scale, whatever the input's unit.
     `feedback` must be ``"output"``, and `noise_ratio` and `model_start` play no part.
+
+    Parameters
+    ----------
+    disturbances_at : tuple of str, optional
+        Refused, since it is for the Kalman filter.
     """
 
     constraints: str = parameter(
