@@ -152,10 +152,11 @@ class Horizon:
         reach = linear.reach(self.tuning.n2)[1][: self.outputs]
         return self._targets.rest(u, settled[rows], gains[rows], reach, self.targets[-1])
 
-    def linear(self, u: Array) -> Linear:
-        """The model about its present state and `u`, with every signal as an output."""
-        c, d = self._read_slopes(self.internal.x, u, self.internal.d)
-        return self.internal.linear(self.internal.x, u)._replace(c=c, d=d)
+    def linear(self, u: Array, x: Array | None = None) -> Linear:
+        """The model about `u` and `x`, or its present state, with every signal as an output."""
+        x = self.internal.x if x is None else x
+        c, d = self._read_slopes(x, u, self.internal.d)
+        return self.internal.linear(x, u)._replace(c=c, d=d)
 
     def present(self) -> Array:
         """The model's signals now."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from loopbook.control.bounds import Bounds
-from loopbook.control.guard import Guarded
+from loopbook.control.guard import Guarded, aims_within
 from loopbook.control.mpc.targets import InputTargets
 from loopbook.control.qp import SoftenedQP
 from loopbook.core.controller import Move, Observation
@@ -30,6 +30,7 @@ class LinearPlanner(Guarded):
         targets: tuple[Array, Array] | None = None,
     ) -> None:
         self._g, self._nu, self._bounds = g, nu, bounds
+        self._aims = aims_within(bounds, q)
         self._n2 = n2 = len(g) // len(q)
         self._weighted = g.T * np.tile(q, n2)
         self._hessian = self._weighted @ g + np.diag(weights)
