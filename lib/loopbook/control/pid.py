@@ -19,14 +19,14 @@ _PAST_LIMIT = "That is a limit which a PID cannot hold; use Nepsac or Nmpc"
 
 @dataclass(frozen=True, kw_only=True)
 class PidTuning(Parameters):
-    """u = K (e + ∫e dt / Ti − Td dy/dt), with one value for all loops or one per input.
+    """u = u0 + K (e + ∫e dt / Ti − Td dy/dt), where e = r − y and u0 is the input before the run.
 
-    A set-point weight below 1 softens reference steps, and leaves regulation as it is. The
-    reference counts from the first reading.
+    Give one value for all loops, or a tuple with one per input. A set-point weight below 1 softens
+    reference steps and not regulation: it weighs the reference's distance from the first reading.
     """
 
     gain: PerChannel = parameter(
-        1.0, "K, the input's change per unit of error; its sign is the plant's"
+        1.0, "K, the input's change per unit of error; negative if raising u lowers y"
     )
     integral_time: PerChannel = parameter(
         math.inf, "Ti; inf gives no integral action", "s", positive=True, infinite=True
@@ -54,7 +54,7 @@ class Pid(Guarded):
     limits
         None by default. A PID cannot hold an output limit, so the run warns if one is passed.
     pairing
-        For each input, the index of the output that it controls. By default, its own.
+        For each input, the index of the output that it controls. By default the same index.
 
     See Also
     --------
@@ -109,25 +109,26 @@ class Pid(Guarded):
         self._elapsed = now.dt  # since the last good reading
         self._integral, self._wanted = now.u.copy(), now.u.copy()
         self._y = now.y[self._paired]
-        self._derivative, self._growth = np.zeros(loops), np.zeros(loops)
+        self._derivative, self._integral_step = np.zeros(loops), np.zeros(loops)
 
     def _act(self, now: Observation) -> Array:
         self._follow_operator(now)
-        # Anti-windup: take back as much of the last growth as the actuator did not deliver.
+        # Anti-windup: take back as much of the last integral step as was not delivered.
         undelivered = self._wanted - now.u
         self._integral -= clip(
-            undelivered, np.minimum(self._growth, 0), np.maximum(self._growth, 0)
+            undelivered, np.minimum(self._integral_step, 0), np.maximum(self._integral_step, 0)
         )
         y, reference = now.y[self._paired], now.reference[self._paired]
         error = reference - y
-        self._growth = self._gain * now.dt / self._ti * error
-        self._integral += self._growth
+        self._integral_step = self._gain * now.dt / self._ti * error
+        self._integral += self._integral_step
         lag = self._td / self._tuning.derivative_filter
         kick = self._gain * self._td * (y - self._y)
         self._derivative = (lag * self._derivative - kick) / (lag + self._elapsed)
-        self._y, self._elapsed = y, now.dt
-        seen = error - self._unseen * (reference - self._origin)
-        self._wanted = self._gain * seen + self._integral + self._derivative
+        self._y = y
+        self._elapsed = now.dt
+        weighted_error = error - self._unseen * (reference - self._origin)
+        self._wanted = self._gain * weighted_error + self._integral + self._derivative
         reachable = clip(self._wanted, now.u - self._du_max, now.u + self._du_max)
         u = clip(reachable, self._u_min, self._u_max)
         if self._y_limits and not within(self._y_limits[0], now.y, self._y_limits[1]):
@@ -148,4 +149,4 @@ class Pid(Guarded):
         for i in now.manual:
             u = clip(now.u, self._u_min, self._u_max)[i]
             self._integral[i] += u - self._wanted[i]
-            self._wanted[i], self._growth[i] = u, 0
+            self._wanted[i], self._integral_step[i] = u, 0

@@ -32,6 +32,7 @@ class Limits(Parameters):
     inputs always hold, but an input that starts outside its range may jump into it. Those on
     outputs and states are softened, with a warning, when no input can meet them. They are checked
     at the samples, and in `Nepsac` and `Nmpc` also just after a move, where that makes them jump.
+    A fitted model's logged range binds only an input that has no `u_min` or `u_max`.
 
     Parameters
     ----------

@@ -59,8 +59,8 @@ class DeepcTuning(Parameters):
     past: int = parameter(
         4, "length of the past that is matched", "samples", low=1, high=MAX_HORIZON
     )
-    n2: int = parameter(10, "N2: prediction horizon", "samples", low=1, high=MAX_HORIZON)
-    nu: int = parameter(1, "Nu: control horizon", "samples", low=1, high=MAX_MOVES)
+    n2: int = parameter(10, "N2: how far the cost looks", "samples", low=1, high=MAX_HORIZON)
+    nu: int = parameter(1, "Nu: how many inputs are planned", "samples", low=1, high=MAX_MOVES)
     move_weight: PerChannel = parameter(
         1.0, "λ: weight on squared moves, per input", low=0, high=1e30
     )

@@ -12,7 +12,7 @@ from loopbook.control.bounds import Bounds
 from loopbook.control.mpc import prediction
 from loopbook.control.mpc.internal_model import InternalModel
 from loopbook.control.mpc.jumps import jumps
-from loopbook.control.mpc.linear import Linear, Slopes
+from loopbook.control.mpc.linear import Jacobians, Linear
 from loopbook.control.mpc.targets import InputTargets
 from loopbook.control.tuning import MpcTuning, input_targets, per_channel
 from loopbook.core.controller import Observation
@@ -94,7 +94,7 @@ class Horizon:
         self.signals = len(self.bounds.signals)
 
         reader = internal.sampled.reader(self.bounds.signals)
-        self._read, self._read_slopes = FastFunction(reader), Slopes(reader)
+        self._read, self._read_slopes = FastFunction(reader), Jacobians(reader)
         (z, u, d), z_next = reader.sx_in(), ca.SX.sym("z", internal.sampled.size)
         values = ca.vertcat(reader(z_next, u, d)[: self._aimed_rows.stop], after_moves(z, u, d))
         if model.sample_time:  # h(x(k), u(k)) has no value between samples, so it is read at k

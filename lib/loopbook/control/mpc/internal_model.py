@@ -5,7 +5,7 @@ import numpy as np
 
 from loopbook.control.mpc.disturbance_model import explained, objection
 from loopbook.control.mpc.kalman import DisturbanceFilter
-from loopbook.control.mpc.linear import Linear, Slopes
+from loopbook.control.mpc.linear import Jacobians, Linear
 from loopbook.control.tuning import MpcTuning, per_channel
 from loopbook.core.controller import Observation
 from loopbook.core.equilibrium import newton, system_of
@@ -39,7 +39,7 @@ class InternalModel:
         self._model, self._tuning = model, tuning
         self._states = len(model.states)
         self.read: ca.Function = self.sampled.reader(model.outputs)
-        self._measure, self._read_slopes = FastFunction(self.read), Slopes(self.read, to_d=True)
+        self._measure, self._read_slopes = FastFunction(self.read), Jacobians(self.read, to_d=True)
         self._state_limits = limits(model.states)
         places = [*names(model.inputs), *names(model.disturbances), *model.outputs]
         require_known(tuning.disturbances_at, places, "input, disturbance or output")
@@ -48,14 +48,14 @@ class InternalModel:
         by_solver = self.sampled.scheme.method == "stiff"
         self.automatic = self.sampled.automatic or by_solver
         self.first_scheme = self.sampled.suited_scheme() if by_solver else self.sampled.scheme
-        self._built: dict[Scheme, tuple[FastFunction, Slopes]] = {}
+        self._built: dict[Scheme, tuple[FastFunction, Jacobians]] = {}
         self.use(self.first_scheme)
 
     def use(self, scheme: Scheme) -> None:
         """Integrate by `scheme` from here on."""
         self.scheme, self.step = scheme, self.sampled.step(scheme)
         if scheme not in self._built:
-            self._built[scheme] = FastFunction(self.step), Slopes(self.step, to_d=True)
+            self._built[scheme] = FastFunction(self.step), Jacobians(self.step, to_d=True)
         self._advance, self._step_slopes = self._built[scheme]
 
     def linear(self, x: Array, u: Array) -> Linear:
@@ -98,7 +98,7 @@ class InternalModel:
 
     def update(self, now: Observation) -> None:
         """Advance by the input that was really applied, then compare with the measurement."""
-        self.coast(now.u)
+        self.advance(now.u)
         if self._just_reset:
             self._just_reset = False
             return
@@ -112,7 +112,7 @@ class InternalModel:
             self.reset(now)
             self._just_reset = False
 
-    def coast(self, u: Array) -> None:
+    def advance(self, u: Array) -> None:
         """Advance a sample with no measurement."""
         if self._just_reset:
             return

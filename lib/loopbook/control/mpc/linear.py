@@ -93,7 +93,7 @@ class Linear(NamedTuple):
             return 0.0
 
 
-class Slopes:
+class Jacobians:
     """Calls give the derivatives of a CasADi function of (z, u, d) to z and to u, or to (u, d)."""
 
     def __init__(self, function: ca.Function, to_d: bool = False) -> None:

@@ -82,7 +82,7 @@ class PredictiveController(Guarded):
         self._steps = self._saturated_steps = 0
 
     def _skip(self, now: Observation) -> None:
-        self._horizon.internal.coast(now.u)
+        self._horizon.internal.advance(now.u)
 
     @np.errstate(all="ignore")
     def _act(self, now: Observation) -> Move:
