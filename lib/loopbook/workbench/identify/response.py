@@ -1,18 +1,20 @@
 """What an engineer checks in any model: its gain, time constant and dead time."""
 
 import math
-from dataclasses import KW_ONLY, dataclass, replace
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
 
 import numpy as np
 
 from loopbook.core.numerics import Array
-from loopbook.core.variables import Variable
+from loopbook.core.variables import Variable, require_known
 from loopbook.identification.volterra import VolterraModel
 from loopbook.workbench.identify.process import Path
 from loopbook.workbench.identify.scoring import Model
 
 TWO_LAGS = ("first_time_constant", "second_time_constant", "pure_dead_time")
 QUANTITIES = ("gain", "time_constant", "dead_time", *TWO_LAGS)
+Intervals = Mapping[str, tuple[float, float]]  # each quantity's least and greatest value
 _RUNS = (2_000, 16_000, 128_000)  # samples allowed for settling, tried in turn
 _SETTLED = 1e-4  # of a step response's peak: the most that its second half may still move
 _STEADY_SLOPE = 0.01  # the share by which an integrator's slope may still change there
@@ -41,7 +43,7 @@ class Response:
         The exact numbers of a model with two real lags and no zero, in seconds. Otherwise 0.
     gain_uncertainty, time_constant_uncertainty, dead_time_uncertainty, \
 first_time_constant_uncertainty, second_time_constant_uncertainty, pure_dead_time_uncertainty
-        Half the width of each 95 % interval, or NaN if it is not known.
+        The longer side of each 95 % `interval`, or NaN if it is not known.
     """
 
     input: str
@@ -59,6 +61,19 @@ first_time_constant_uncertainty, second_time_constant_uncertainty, pure_dead_tim
     first_time_constant_uncertainty: float = math.nan
     second_time_constant_uncertainty: float = math.nan
     pure_dead_time_uncertainty: float = math.nan
+    _intervals: Intervals = field(default_factory=dict, repr=False, hash=False)
+
+    def interval(self, name: str) -> tuple[float, float]:
+        """The 95 % interval of the quantity called `name`, such as ``"gain"``.
+
+        It may be lopsided. An end that the log does not set is infinite, or 0 for a time.
+        """
+        require_known([name], QUANTITIES, "quantity")
+        value, width = getattr(self, name), getattr(self, f"{name}_uncertainty")
+        low, high = self._intervals.get(name, (value - width, value + width))
+        if math.isnan(low) or math.isnan(high):
+            low, high = -math.inf, math.inf
+        return (low if name == "gain" else max(low, 0.0)), high
 
 
 def of_path(name: str, path: Path) -> Response:

@@ -3,13 +3,16 @@
 import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from loopbook.core.numerics import Array
+from loopbook.workbench.identify.response import QUANTITIES
 from loopbook.workbench.identify.storage import IdentifiedModel
 
+Verdict = Literal["good", "rough", "poor"]
 _KEYS = ("name", "structure", "rmse_one_step", "rmse_free_run", "diverged", "rmse_cross_validation")
 
 
@@ -45,6 +48,29 @@ class Candidate:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class ModelledLog:
+    """One evenly sampled record, with the chosen model's free run over it.
+
+    Attributes
+    ----------
+    source
+        The file's name.
+    time, u, y, free_run
+        The seconds, the inputs with shape (rows, inputs), the output as logged, and the model's.
+    held_out, wild
+        For each row, whether the models were tested on it, and whether it was left out as wild.
+    """
+
+    source: str
+    time: Array = field(repr=False)
+    u: Array = field(repr=False)
+    y: Array = field(repr=False)
+    free_run: Array = field(repr=False)
+    held_out: NDArray[np.bool_] = field(repr=False)
+    wild: NDArray[np.bool_] = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Identification:
     """What `identify` found.
 
@@ -65,6 +91,15 @@ class Identification:
         One sentence for each assumption made or trouble met.
     columns
         The input columns, as they were asked for.
+    fit
+        The percentage 100 (1 − ‖y − ŷ‖ / ‖y − ȳ‖) for the model's free run over the fitted logs.
+    verdict, reason
+        ``"good"``, ``"rough"`` or ``"poor"``, and a sentence that says why and what to do. Unless
+        the verdict is good, that sentence is also one of the `notes`, word for word.
+    logs
+        The fitted records, then those of ``validate``. Each has its ``source``, ``time`` in
+        seconds, inputs ``u`` in columns, output ``y``, the model's ``free_run``, and masks of the
+        rows that were ``held_out`` and of those left out as ``wild``.
     """
 
     rows: int
@@ -76,6 +111,10 @@ class Identification:
     record: np.ndarray = field(repr=False)
     notes: tuple[str, ...]
     columns: tuple[str, ...] = ()
+    fit: float = math.nan
+    verdict: Verdict = "rough"
+    reason: str = ""
+    logs: tuple[ModelledLog, ...] = field(default=(), repr=False)
 
     @property
     def model(self) -> IdentifiedModel:
@@ -85,6 +124,9 @@ class Identification:
     def to_dict(self) -> dict[str, Any]:
         """What ``loopbook identify --json`` prints, where an infinite error is null."""
         process = [asdict(response) for response in self.model.process]
+        for entry, response in zip(process, self.model.process, strict=True):
+            del entry["_intervals"]
+            entry["intervals"] = {name: list(response.interval(name)) for name in QUANTITIES}
         for entry, column in zip(process, self.columns, strict=False):
             entry["input"] = column
         return {
@@ -92,6 +134,9 @@ class Identification:
             "validation_rows": self.validation_rows,
             "dt": self.model.dt,
             "best": self.best,
+            "fit": self.fit,
+            "verdict": self.verdict,
+            "reason": self.reason,
             "process": process,
             "models": [{key: getattr(m, key) for key in _KEYS} for m in self.models.values()],
             "notes": list(self.notes),

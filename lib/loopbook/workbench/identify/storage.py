@@ -23,7 +23,7 @@ from loopbook.identification.takagi_sugeno import TakagiSugeno
 from loopbook.identification.volterra import VolterraModel
 from loopbook.workbench.identify import process, response
 from loopbook.workbench.identify.process import ProcessModel
-from loopbook.workbench.identify.response import QUANTITIES, Response
+from loopbook.workbench.identify.response import QUANTITIES, Intervals, Response
 from loopbook.workbench.identify.saturation import Saturated, Stops, with_stops
 from loopbook.workbench.identify.scoring import Model
 
@@ -56,7 +56,9 @@ class IdentifiedModel:
     other_inputs
         The second and later inputs of a process model.
     uncertainty
-        For each input, half the width of each quantity's 95 % interval. Empty if unknown.
+        For each input, the longer side of each quantity's 95 % interval. Empty if unknown.
+    intervals
+        For each input, the two ends of those intervals. If empty, they are symmetric.
     """
 
     equations: Model | ProcessModel
@@ -65,12 +67,13 @@ class IdentifiedModel:
     output: Variable
     other_inputs: tuple[Variable, ...] = field(default=(), kw_only=True)
     uncertainty: tuple[Mapping[str, float], ...] = field(default=(), kw_only=True)
+    intervals: tuple[Intervals, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         if not 0 < self.dt < math.inf:
             raise ValueError(f"dt = {self.dt} is not allowed: it must be finite and above 0 s")
         count = len(self.equations.paths) if isinstance(self.equations, ProcessModel) else 1
-        if len(self.inputs) != count or len(self.uncertainty) not in (0, count):
+        if len(self.inputs) != count or {len(self.uncertainty), len(self.intervals)} - {0, count}:
             raise ValueError(f"the equations have {count} inputs; describe each of them once")
         # The equations go to controllers on their own, which must still know the period.
         object.__setattr__(self, "equations", replace(self.equations, sample_time=self.dt))
@@ -91,6 +94,8 @@ class IdentifiedModel:
         for i, widths in enumerate(self.uncertainty):
             named: dict[str, Any] = {f"{name}_uncertainty": widths[name] for name in QUANTITIES}
             found[i] = replace(found[i], **named)
+        for i, ends in enumerate(self.intervals):
+            found[i] = replace(found[i], _intervals=ends)
         return tuple(found)
 
     def to_plant(self, rest: float | Sequence[float] | None = None) -> Plant:
@@ -129,6 +134,11 @@ class IdentifiedModel:
             document["other_inputs"] = [_finite(asdict(source)) for source in self.other_inputs]
         if self.uncertainty:
             document["uncertainty"] = [_finite(widths) for widths in self.uncertainty]
+        if self.intervals:
+            document["intervals"] = [
+                {name: _finite({"low": low, "high": high}) for name, (low, high) in ends.items()}
+                for ends in self.intervals
+            ]
         with replacing(Path(path)) as scratch:
             scratch.write_text(json.dumps(document, indent=1, allow_nan=False) + "\n", "utf-8")
 
@@ -180,6 +190,10 @@ def load_model(path: str | os.PathLike[str]) -> IdentifiedModel:
                 {name: float(widths.get(name, math.inf)) for name in QUANTITIES}
                 for widths in document.get("uncertainty", ())
             ),
+            intervals=tuple(
+                {name: _interval(**ends[name]) for name in QUANTITIES}
+                for ends in document.get("intervals", ())
+            ),
         )
     except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
         problem = f"{error} is missing or unknown" if isinstance(error, KeyError) else error
@@ -195,6 +209,12 @@ def identifier(name: str, fallback: str) -> str:
 
 def _finite(fields: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in fields.items() if value not in (math.inf, -math.inf)}
+
+
+def _interval(low: float = -math.inf, high: float = math.inf) -> tuple[float, float]:
+    if not low <= high:
+        raise ValueError(f"an interval runs from {low} to {high}")
+    return float(low), float(high)
 
 
 def _encode(model: Model | ProcessModel) -> dict[str, Any]:

@@ -11,7 +11,8 @@ import numpy as np
 from loopbook.core.variables import Variable
 from loopbook.workbench.identify import experiments, scoring
 from loopbook.workbench.identify.model_selection import ModelSelection
-from loopbook.workbench.identify.result import Identification
+from loopbook.workbench.identify.process import ProcessModel
+from loopbook.workbench.identify.result import Identification, ModelledLog, Verdict
 from loopbook.workbench.identify.scoring import Segment
 from loopbook.workbench.identify.storage import identifier
 from loopbook.workbench.logs.loading import Record, Source, load_records
@@ -114,6 +115,7 @@ def identify(
     experiments.require_agreement([*fitting, *testing], names, period)
     fit = [experiments.as_segment(log, period, rest, notes) for log in fitting]
     test = [experiments.as_segment(log, period, rest, notes) for log in testing]
+    whole = [*fit, *test]
     if not test:
         fit, test = experiments.hold_out_ends(fit)
     experiments.require_information(fit, fitting, names)
@@ -129,6 +131,34 @@ def identify(
     selection = ModelSelection(fit, rested, period, variables)
     models = selection.tested(test)
     u, y = scoring.counted_samples(test)
+    equations, modelled = models[selection.best].model.equations, []
+    held = [np.zeros(len(s.y), bool) for s in whole[: len(whole) - len(test)]]
+    held += [s.counted for s in test]
+    for log, s, out in zip([*fitting, *testing], whole, held, strict=True):
+        if isinstance(equations, ProcessModel):
+            run = equations.free_run(s.u, s.y, len(s.y))
+        else:
+            run = scoring.free_run(equations, s.u[:, 0], s.y)
+        k = int(rest is not None and not log.part)
+        seconds = (0 if log.time is None else log.time[0]) + period * np.arange(len(run) - k)
+        modelled.append(
+            ModelledLog(
+                source=log.source,
+                time=seconds,
+                u=s.u[k:],
+                y=s.y[k:],
+                free_run=run[k:],
+                held_out=out[k:],
+                wild=np.zeros(len(seconds), bool),
+            )
+        )
+    measured = np.concatenate([log.y for log in modelled[: len(fitting)]])
+    run = np.concatenate([log.free_run for log in modelled[: len(fitting)]])
+    warnings = list(selection.warnings(models, test, inputs))
+    doubts = [w for w in warnings if "no excitation" not in w and "diverges" not in w]
+    verdict: Verdict = "rough" if doubts else "good"
+    if any(not r.gain_uncertainty < abs(r.gain) for r in models[selection.best].model.process):
+        verdict = "poor"
     return Identification(
         rows=sum(len(log.y) for log in fitting),
         validation_rows=sum(len(log.y) for log in testing),
@@ -137,8 +167,12 @@ def identify(
         u=u,
         y=y,
         record=np.repeat(np.arange(len(test)), [segment.counted.sum() for segment in test]),
-        notes=tuple(dict.fromkeys([*notes, *selection.warnings(models, test, inputs)])),
+        notes=tuple(dict.fromkeys([*notes, *warnings])),
         columns=tuple(inputs),
+        fit=100 * (1 - scoring.rms(measured - run) / float(measured.std())),
+        verdict=verdict,
+        reason=doubts[0] if doubts else "The model follows the log, which fixes its numbers.",
+        logs=tuple(modelled),
     )
 
 
