@@ -1,6 +1,7 @@
 """From logs to evenly sampled records, divided into fitting and held-out data."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +18,31 @@ _EXCERPTS = 6  # into which they are divided, to cover a longer log
 _NEAR_PERIOD = 0.25  # periods that differ by less are a logger's jitter, and are resampled
 _LATE_MOVE = 1 / 3  # of a record: after a later first move, a plain quarter would leave too little
 _TIE = 1e-9  # windows whose travel differs by this share differ only by rounding
+
+
+class Division(NamedTuple):
+    """What the models are fitted to, what tests them, and `every` row for the one that is kept.
+
+    A single input is a plain array here. `at_rest` lists the records known to begin at rest.
+    """
+
+    fit: list[Segment]
+    test: list[Segment]
+    every: list[Segment]
+    at_rest: list[int]
+
+    @classmethod
+    def of(
+        cls, every: list[Segment], test: list[Segment], at_rest: list[int], notes: list[str]
+    ) -> "Division":
+        """With no `test` records, the end of each record is held out."""
+        if every[0].u.shape[1] == 1:
+            every, test = ([s._replace(u=s.u[:, 0]) for s in group] for group in (every, test))
+        fit, test = (every, test) if test else hold_out_ends(every)
+        if sum(len(segment.y) for segment in every) <= MOST_FITTED:
+            return cls(fit, test, every, at_rest)
+        kept = excerpts(every, notes)
+        return cls(kept if fit is every else excerpts(fit, []), test, kept, [])
 
 
 def require_agreement(logs: Sequence[Record], names: Sequence[str], dt: float) -> None:
@@ -95,7 +121,9 @@ def excerpts(data: Sequence[Segment], notes: list[str]) -> list[Segment]:
     kept = []
     for u, y, _ in data:
         count = max(1, round(_EXCERPTS * len(y) / total))
-        length = max(min(len(y), FEWEST_IN_A_LOG), len(y) * MOST_FITTED // total // count)
+        length = max(
+            min(len(y), FEWEST_IN_A_LOG), len(y) * min(MOST_FITTED, total) // total // count
+        )
         # From each part take the window in which the input travels furthest.
         for part in np.array_split(np.arange(len(y)), count):
             moves = np.abs(np.diff(u[part], axis=0, prepend=u[part[:1]])) / spread(u)

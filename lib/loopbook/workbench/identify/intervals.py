@@ -1,147 +1,120 @@
-"""A process model's 95 % intervals: the noise's share, and that of others that fit as well."""
+"""A process model's 95 % intervals, by profile likelihood.
+
+We move one quantity, refit all the others, and stop where the error is more than the noise allows.
+The refits may use a second lag and a drift, since a log that does not prove them may hide them.
+"""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from loopbook.core.numerics import Array
-from loopbook.workbench.identify import noise, process_choice
-from loopbook.workbench.identify.process_choice import FIRST_ORDER, PENALTY, ProcessChoice, beats
-from loopbook.workbench.identify.process_fit import LONGEST_LAG, Fit, in_seconds
-from loopbook.workbench.identify.response import QUANTITIES, TWO_LAGS, of_path
-from loopbook.workbench.identify.scoring import rms, unexplained
+from loopbook.workbench.identify import process_choice
+from loopbook.workbench.identify.process_choice import ProcessChoice, beats
+from loopbook.workbench.identify.process_fit import Fit, in_seconds
+from loopbook.workbench.identify.response import MAIN, QUANTITIES, TWO_LAGS, Intervals, of_path
 
-Widths = list[dict[str, float]]  # for each input, half of each quantity's interval, in seconds
-_OWN_MOVES = 0.01  # the least share of an input's spread that must be its own
-_RIDGE = 1e-12  # just above rounding, so that the correlation of equal inputs can be inverted
-_UNSEEN_LAG = 0.5  # samples: a shorter lag is all but over by the next reading
-_SINE_MISFIT = 0.05  # of the input's spread: what rounding and jitter may leave of a pure sine
-_SINE_MOVES = 0.1  # the share of rows in which a sine must move; a square wave moves in fewer
-_STUCK = 0.8  # the share of repeated readings at which noise no longer averages out the rounding
-_COARSEST = 10  # RMS residuals: a wider gap between readings is a jump, not the resolution
-_LINEAR_REACH = 2  # in log lag, so sevenfold: beyond it we check a linearised interval
-_RULED_OUT = 2  # the ratio of errors at which its end is then drawn in
+UNKNOWN = dict.fromkeys(QUANTITIES, (-math.inf, math.inf))
+_UNSEEN_DRIFT = 0.05  # of the output's range: the most that we assume, unless the log shows more
+_FAR = 10  # times the gain, or the response's duration: an end beyond it is no bound at all
+# The search for an end:
+_FIRST_STEP = 0.1  # of the same
+_GROWTH, _TRIES = 4, 7  # the most that a step grows, and enough steps to go that far and back
+_NEAR_END = 0.2  # of the distance; the rest is extrapolated
+_PRECISION = 0.02  # of the allowance: a refit stops when it gains less
+_SLACK = 0.1  # of the step: a time held more stiffly slows the refit
 
 
-def half_widths(choice: ProcessChoice, drifting: Fit | None, dt: float) -> Widths:
-    """`drifting` is what `with_drift` gives."""
+def of_choice(choice: ProcessChoice, dt: float) -> list[Intervals]:
+    """For each input, in seconds."""
     fit = choice.fit
-    from_noise_alone = fit.gain_widths
-    biases = [_rounding_bias(fit)]
-    if better := drifting or choice.passed_over:
-        biases += [np.abs(better.gains - fit.gains), better.gain_widths]
-    if fit.structure == FIRST_ORDER:  # an unproven second lag would still move the gain
-        second = process_choice.with_second_lag(fit)
-        biases.append(np.abs(second.gains - fit.gains))
-        if second.statistics.deviance + PENALTY < fit.statistics.deviance:
-            from_noise_alone = second.gain_widths  # the corners that one lag misses are not noise
-    others = [other for other in process_choice.swapped_fits(fit) if not beats(fit, other)]
-    biases += [np.abs(other.gains - fit.gains) for other in others]
-    gains = np.hypot(from_noise_alone, np.max(biases, axis=0))
-    gains /= dt if fit.structure.integrating else 1
-    if drifting:
-        others.append(drifting)
-
-    widths = from_noise(fit, fit.statistics.covariance, dt)
-    for i, own in enumerate(widths):
-        own["gain"] = float(gains[i])
-        for other in others:
-            gaps = _times(other, other.parameters[i], dt) - _times(fit, fit.parameters[i], dt)
-            for name, gap in zip(QUANTITIES[1:], gaps, strict=True):
-                own[name] = math.hypot(own[name], gap)
-        if lag_passes_for_dead_time(fit, i):
-            own.update(time_constant=math.inf, dead_time=math.inf)
-    for i in tied_inputs(fit):
-        widths[i] = dict.fromkeys(QUANTITIES, math.inf)
-    return widths
+    larger = process_choice.with_second_lag(fit)
+    widest = _with_drift(choice.passed_over or larger)
+    swapped = [other for other in process_choice.swapped_fits(fit) if not beats(fit, other)]
+    found: list[Intervals] = []
+    for i, path in enumerate(fit.paths):
+        intervals = dict.fromkeys(TWO_LAGS, (0.0, 0.0))
+        for name in QUANTITIES if of_path("", path).second_time_constant else MAIN:
+            profiled = widest if name in MAIN else larger
+            centre, *values = (
+                getattr(of_path("", other.paths[i]), name) for other in (profiled, fit, *swapped)
+            )
+            ends = _end(profiled, i, name, -1), _end(profiled, i, name, 1)
+            low, high = stretched(ends, centre, values)
+            unit = dt if name != "gain" else in_seconds(replace(path, gain=1.0), dt).gain
+            intervals[name] = (low * unit, high * unit)
+        found.append(intervals)
+    return found
 
 
-def from_noise(fit: Fit, covariance: Array, dt: float) -> Widths:
-    """With the parameters' covariance under the fit's own residuals, or another model's."""
-    widths = []
-    for i, centre in enumerate(fit.parameters):
-        own = slice(i * len(centre), (i + 1) * len(centre))
-        variances, axes = np.linalg.eigh(covariance[own, own])
-        reaches = noise.COVERAGE * (axes * np.sqrt(np.maximum(variances, 0))).T
-        ends = [[_times(fit, _end(fit, i, side * r), dt) for r in reaches] for side in (1, -1)]
-        spans = np.linalg.norm(np.abs(ends - _times(fit, centre, dt)).max(axis=0), axis=0)
-        gain = noise.COVERAGE * math.sqrt(covariance.diagonal()[fit.parameters.size + i])
-        gain /= dt if fit.structure.integrating else 1
-        found = dict(zip(QUANTITIES, [gain, *spans.tolist()], strict=True))
-        response = of_path("", fit.paths[i])
-        if not response.second_time_constant:
-            found |= dict.fromkeys(TWO_LAGS, 0.0)
-        if response.time_constant < _UNSEEN_LAG and not response.integrating:
-            found["dead_time"] = max(found["dead_time"], dt)
-        widths.append(found)
-    return widths
+def stretched(
+    ends: tuple[float, float], centre: float, values: Sequence[float]
+) -> tuple[float, float]:
+    """The interval about `centre`, joined with the like about each of other models' values."""
+    moved = [*ends]
+    for value in values:
+        towards_zero = 0 < value * np.sign(centre) < abs(centre)  # then it shrinks in proportion
+        moved += [end * value / centre if towards_zero else end + value - centre for end in ends]
+    return float(min(*moved, *values)), float(max(*moved, *values))
 
 
-def with_drift(fit: Fit) -> Fit | None:
-    """The same structure with a ramp added to the output, if that fits clearly better."""
+def _with_drift(fit: Fit) -> Fit:
+    """The fit with a ramp added to the output. One that the log does not prove is kept small."""
     if fit.structure.integrating:
-        return None
-    other = replace(fit.problem, drifting=True).fit(fit.structure, [fit.parameters])
-    return other if beats(other, fit) else None
+        return fit
+    free = process_choice.with_drift(fit)
+    if beats(free, fit):
+        return free
+    slope = _UNSEEN_DRIFT * np.ptp(fit.problem.y) / fit.problem.length
+    problem = replace(free.problem, drift_cost=math.sqrt(fit.allowance) / slope)
+    return problem.fit(fit.structure, [fit.parameters])
 
 
-def tied_inputs(fit: Fit) -> list[int]:
-    """The inputs that are no more than a weighted sum of the others."""
-    u = fit.problem.u
-    u = (u - u.mean(axis=0)) / u.std(axis=0)
-    inflation = np.linalg.inv(u.T @ u / len(u) + _RIDGE * np.eye(u.shape[1])).diagonal()
-    return np.flatnonzero(inflation > _OWN_MOVES**-2).tolist()
+def _end(fit: Fit, i: int, name: str, side: int) -> float:
+    """The least value (`side` −1) or the greatest (+1) of input i's quantity, in samples."""
+    response, allowed = of_path("", fit.paths[i]), fit.allowance
+    value, starts = float(getattr(response, name)), [fit.parameters]
+
+    def distance(step: float) -> float:
+        """0 at the best fit and 1 at the interval's end; linear in the step for a linear model."""
+        target = value + side * step
+
+        def miss(parameters: Array) -> float:
+            moved = getattr(of_path("", fit.structure.path(parameters[i])), name)
+            return float(math.sqrt(allowed) * (moved - target) / (_SLACK * step))
+
+        if name == "gain":
+            problem = replace(fit.problem, held_gain=(i, target))
+        else:
+            problem = replace(fit.problem, penalty=miss)
+        other = problem.fit(fit.structure, starts, _PRECISION * allowed / (fit.cost + allowed))
+        starts.append(other.parameters)
+        return math.sqrt(max(other.cost - fit.cost, 0) / allowed)
+
+    size = abs(value) if name == "gain" else response.time_constant + response.dead_time + 1
+    if name != "gain" and side < 0:
+        return max(value - _reach(distance, _FIRST_STEP * size, value), 0.0)
+    return value + side * _reach(distance, _FIRST_STEP * size, _FAR * size)
 
 
-def may_settle(fit: Fit) -> bool:
-    """Whether an integrator's log also allows the longest lag that we search for."""
-    run = fit.problem.y - fit.residual
-    leak = np.cumsum(run - run[0])
-    covariance = noise.statistics(np.column_stack([leak, fit.jacobian]), fit.residual).covariance
-    return noise.COVERAGE * math.sqrt(covariance[0, 0]) * fit.problem.length > 1 / LONGEST_LAG
-
-
-def lag_passes_for_dead_time(fit: Fit, i: int) -> bool:
-    """Whether an integrator was fitted to one sine, which any slow lag would answer as well."""
-    if not fit.structure.integrating:
-        return False
-    u = max((s.u[:, i] for s in fit.problem.data), key=len)
-    for shift in (len(u) // 7 + 1, len(u) // 11 + 1):  # two, lest one be a whole period
-        # At any shift, a sine's two neighbours add up to a multiple of itself.
-        middle, sums = u[shift:-shift], u[2 * shift :] + u[: -2 * shift]
-        columns = np.column_stack([middle - middle.mean(), np.ones(len(middle))])
-        if rms(unexplained(sums, columns)) >= _SINE_MISFIT * u.std():
-            return False
-    return bool(np.mean(np.diff(u) != 0) > _SINE_MOVES) and may_settle(fit)
-
-
-def _rounding_bias(fit: Fit) -> Array:
-    """A reading that sticks at one value hides where the output settled, however long we wait."""
-    y, u = fit.problem.y, fit.problem.u
-    if fit.structure.integrating or np.mean(np.diff(y) == 0) < _STUCK:
-        return np.zeros(u.shape[1])
-    resolution = min(np.diff(np.unique(y)).min(), _COARSEST * fit.error)
-    # A step's two levels each have a rounding error of variance resolution² / 12.
-    return np.asarray(noise.COVERAGE * resolution / math.sqrt(6) / np.ptp(u, axis=0))
-
-
-def _end(fit: Fit, i: int, reach: Array) -> Array:
-    """Input i's parameters at the end of an interval.
-
-    A lag that is too short to see has no slope, so its linearised interval has no end. We draw
-    such an end in until the error there no longer rules it out.
-    """
-    low, high = fit.problem.bounds(fit.structure)
-    moved = fit.parameters.copy()
-    moved[i] = np.clip(moved[i] + reach, low[i], high[i])
-    while fit.structure.size > 1 and moved[i, 1] - fit.parameters[i, 1] > _LINEAR_REACH:
-        if rms(fit.problem.solve(fit.structure, moved)[1]) <= _RULED_OUT * fit.error:
+def _reach(distance: Callable[[float], float], step: float, limit: float) -> float:
+    """The step at which `distance` is 1, or infinity if that is beyond the limit."""
+    inside, outside = (0.0, 0.0), (math.inf, math.inf)  # each a distance and its step
+    for _ in range(_TRIES if limit else 0):
+        step = min(step, limit)
+        found = distance(step)
+        if abs(found - 1) < _NEAR_END:
+            return step / found
+        if found > 1:
+            outside = (found, step)
+        elif step == limit:
             break
-        moved = (moved + fit.parameters) / 2
-    return np.asarray(moved[i])
-
-
-def _times(fit: Fit, parameters: Array, dt: float) -> Array:
-    found = of_path("", in_seconds(fit.structure.path(parameters), dt))
-    return np.array([getattr(found, name) for name in QUANTITIES[1:]])
+        else:
+            inside = (found, step)
+        if outside[1] == math.inf:
+            step /= max(found, 1 / _GROWTH)
+        else:
+            step = float(np.interp(1, *zip(inside, outside, strict=True)))
+    return outside[1]

@@ -1,93 +1,59 @@
-"""How far a least-squares fit can be trusted when its residuals are coloured.
+"""How much worse than the best fit the true model may be, when the residuals are coloured.
 
-A fit absorbs the slow part of the noise, so the residuals' own correlation understates it. We
-weigh a grid of noise spectra by their restricted likelihood, which allows for that, and average
-the covariance that each implies.
+We estimate the noise's spectrum from the residuals' cosine transform, in bands that double in
+width, and weigh the bands by how much each moves a parameter. A fit absorbs part of the slowest
+noise, so a band counts only the degrees of freedom that the fit leaves it.
 """
-
-import math
-from collections.abc import Iterator
-from functools import cache
-from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
 from loopbook.core.numerics import Array
-from loopbook.workbench.identify.process import OFF_SUBNORMAL
 from loopbook.workbench.identify.scoring import TINY
 
-COVERAGE = 1.96  # standard deviations in half a 95 % interval
-_MOST_ROWS = 1000  # longer records are averaged in blocks
-_LAGS = np.geomspace(1, _MOST_ROWS, 9).tolist()
-_CONTRASTS = (1.5, 2.5, 5, 12, 40, 200, math.inf)  # of slow noise to fast, for each order
-_CORNER_IN_VIEW = 3  # in radians a sample, about π: a faster corner looks like none
-_RIDGE = 1e-12  # on columns of unit norm: just above rounding, so that equal columns can be solved
-_LEAST_FREEDOM = 3  # with fewer degrees of freedom, Student's t has no variance
+_QUANTILE = 0.975  # of Student's t, for a 95 % interval
+_SLOWEST_BAND = 4  # degrees of freedom: more would dilute a slow wander, and fewer be erratic
+_COARSEST = 10  # RMS residuals: a wider gap between readings is a jump, not the resolution
+_RANK = 1e-7  # of the largest singular value: a weaker direction is the error of differencing
 
 
-class Statistics(NamedTuple):
-    """The parameters' covariance, and −2 log likelihood under the best spectrum."""
+def allowance(jacobian: Array, residual: Array) -> float:
+    """The rise in the sum of squares at the end of a parameter's 95 % interval, at its largest.
 
-    covariance: Array
-    deviance: float
+    For white noise it is about 1.96² times the variance. `jacobian` is (rows, parameters).
+    """
+    from scipy.fft import dct
+    from scipy.special import stdtrit
 
+    basis, strengths, axes = np.linalg.svd(_unit_columns(jacobian), full_matrices=False)
+    seen = strengths > _RANK * strengths[0]
+    basis = dct(basis[:, seen], axis=0, norm="ortho")
+    left = 1 - np.sum(basis**2, axis=1)  # each cosine's degree of freedom
+    bands = np.log2(1 + np.maximum(np.cumsum(left) - left, 0) / _SLOWEST_BAND).astype(int)
+    freedom = np.maximum(np.bincount(bands, left), 1)
+    power = np.bincount(bands, dct(residual, norm="ortho") ** 2) / freedom
 
-def statistics(jacobian: Array, residual: Array) -> Statistics:
-    """For a fit with these derivatives, (rows, parameters), and residuals in the order of time."""
-    from scipy.signal import lfilter
-
-    table = np.column_stack([jacobian, residual])
-    block = math.ceil(len(table) / _MOST_ROWS)
-    rows, count = len(table) // block, jacobian.shape[1]
-    table = table[: rows * block].reshape(rows, block, -1).mean(axis=1)
-    scale = np.linalg.norm(table, axis=0) + TINY
-    table = table / scale
-    slopes = table[:, :-1]
-    influence = np.linalg.solve(slopes.T @ slopes + _RIDGE * np.eye(count), slopes.T).T
-    freedom = max(rows - count, _LEAST_FREEDOM)
-
-    deviances, restricted, covariances = [], [], []
-    for poles, zeros, start, whitened_start in _spectra(rows):
-        # The noise's state at the first row is two more regressors, with a unit normal prior.
-        white = np.column_stack([whitened_start[:rows], lfilter(poles, zeros, table, axis=0)])
-        gram = white.T @ white
-        gram += np.diag(np.append([1, 1], _RIDGE * (gram.diagonal()[2:] + _RIDGE)))
-        logs = 2 * np.log(np.linalg.cholesky(gram).diagonal())
-        deviances.append(rows * logs[-1] + logs[:2].sum())
-        restricted.append(freedom * logs[-1] + logs[:-1].sum())
-        shocks = lfilter(zeros, poles, influence[::-1], axis=0)
-        first = start[:rows].T @ influence
-        variance = math.exp(logs[-1]) / (freedom - 2)
-        covariances.append(variance * (shocks.T @ shocks + first.T @ first))
-    weights = np.exp((min(restricted) - np.array(restricted)) / 2)
-    covariance = np.average(covariances, axis=0, weights=weights)
-    # A parameter that does nothing is unknown, though no noise reaches it.
-    covariance += np.diag(np.where(slopes.any(axis=0), 0.0, 1.0))
-    units = scale[-1] / scale[:-1]
-    deviance = min(deviances) + 2 * rows * math.log(scale[-1])
-    return Statistics(covariance * np.outer(units, units), deviance)
+    influences = _unit_columns(basis / strengths[seen] @ axes[seen])
+    shares = np.array([np.bincount(bands, column**2) * power for column in influences.T])
+    shares = shares[shares.sum(axis=1).argmax()]
+    if not shares.any():
+        return 0.0
+    pooled = 1 / np.sum((shares / shares.sum()) ** 2 / freedom)  # Satterthwaite's freedom
+    return float(stdtrit(pooled, _QUANTILE) ** 2 * shares.sum())
 
 
-def _spectra(rows: int) -> Iterator[tuple[Array, ...]]:
-    yield _spectrum(1.0, 1.0, 1)  # white
-    for lag, contrast, order in product(_LAGS, _CONTRASTS, (1, 2)):
-        if lag <= rows and (contrast <= _CORNER_IN_VIEW * lag or contrast == math.inf):
-            yield _spectrum(lag, contrast, order)
+def stuck_allowance(y: Array, error: float) -> float:
+    """The same for rounding: a reading that sticks repeats one error, which the fit then hides."""
+    resolution = min(np.median(np.diff(np.unique(y))), _COARSEST * error)
+    longest = np.diff(np.flatnonzero(np.diff(y, prepend=np.nan, append=np.nan))).max()
+    return float(longest * (resolution / 2) ** 2)
 
 
-@cache
-def _spectrum(lag: float, contrast: float, order: int) -> tuple[Array, ...]:
-    """Polynomials of ((1 − c/z) / (1 − a/z))^order, and its start's effect, raw and whitened."""
-    from scipy.linalg import solve_discrete_lyapunov
-    from scipy.signal import lfilter
+def unit_variances(jacobian: Array) -> Array:
+    """Each parameter's variance under white noise of variance 1."""
+    columns, norms = _unit_columns(jacobian), np.linalg.norm(jacobian, axis=0) + TINY
+    gram = columns.T @ columns + _RANK**2 * np.eye(len(norms))
+    return np.asarray(np.linalg.inv(gram).diagonal() / norms**2)
 
-    poles = np.poly([math.exp(-1 / lag)] * order + [0] * (2 - order))
-    zeros = np.poly([math.exp(-contrast / lag)] * order + [0] * (2 - order))
-    shock = (zeros - poles)[1:]
-    transition = np.column_stack([-poles[1:], [1, 0]])
-    variances, axes = np.linalg.eigh(solve_discrete_lyapunov(transition, np.outer(shock, shock)))
-    state = axes * np.sqrt(np.maximum(variances, 0))
-    impulse = np.eye(_MOST_ROWS, 2) + OFF_SUBNORMAL
-    starts = (lfilter([1], bottom, impulse, axis=0) @ state for bottom in (poles, zeros))
-    return poles.astype(float), zeros.astype(float), *starts
+
+def _unit_columns(table: Array) -> Array:
+    return np.asarray(table / (np.linalg.norm(table, axis=0) + TINY))

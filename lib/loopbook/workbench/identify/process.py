@@ -15,6 +15,7 @@ from loopbook.core.variables import Variable
 
 OFF_SUBNORMAL = 1e-200  # added to a filter's input: a decay into the subnormal numbers is slow
 DIED_AWAY = 20  # time constants, which leave 2e-9 of a transient
+_ALIKE_STARTS = 0.05  # transients that differ by a smaller share are not told apart
 _DOUBLE_POLE = 1e-8  # of lag²: a smaller discriminant is raised to this, as we divide by its root
 
 
@@ -135,10 +136,9 @@ class ProcessModel:
         run = self.level + self.steady_change(u[0]) * steady
         run += sum(path.respond(column, dt) for path, column in zip(self.paths, u.T, strict=True))
         if self.integrating:
-            start = np.ones(len(y))
-        else:
-            start = np.mean([path.transient(len(y), [0], dt)[0] for path in self.paths], axis=0)
-        return run + start * (start[:known] @ (y - run)[:known]) / (start[:known] @ start[:known])
+            return run + (y - run)[:known].mean()
+        starts = np.vstack([path.transient(len(y), [0], dt) for path in self.paths]).T
+        return run + starts @ np.linalg.lstsq(starts[:known], (y - run)[:known], _ALIKE_STARTS)[0]
 
     def to_plant(
         self, dt: float, input: Variable | None = None, output: Variable | None = None

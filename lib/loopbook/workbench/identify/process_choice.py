@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import combinations, product
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from loopbook.core.numerics import Array
 from loopbook.core.progress import track
 from loopbook.workbench.identify.initial_estimates import lags_and_dead_times
 from loopbook.workbench.identify.process_fit import Fit, Problem, Structure, first_moves
-from loopbook.workbench.identify.scoring import Segment, folds, rms
+from loopbook.workbench.identify.scoring import Segment, rms
 
 FIRST_ORDER = Structure("first order", 2)
 SECOND_ORDER = Structure("second order", 3)
@@ -21,10 +22,8 @@ INTEGRATOR = Structure("integrating", 1, integrating=True)
 LAG_INTEGRATOR = Structure("integrating with a lag", 2, integrating=True)
 
 MARGIN = 0.05  # by which another fit must lower the error to matter in practice
-PENALTY = 12  # in deviance, for each further parameter; chance gains as much once in 2,000 fits
-ROUNDING = 1e-6  # of the output's range: errors that differ by less are equal
-LOOSE_GAIN = 0.1  # the half-width, as a share of the gain, beyond which the gain is not fixed
-_VAGUE_GAIN = 0.2  # the same share, beyond which a larger model may not loosen the gain
+VAGUE_GAIN = 0.2  # the share of a gain beyond which its uncertainty leaves it only roughly known
+_LIKELY = 0.3  # of the allowance: enough for a further lag, which does little harm if it is false
 _ALIKE = 0.7  # the correlation at which two inputs share half their variance, and may be confused
 _FAR = 3  # a ratio of errors that needs no further test
 _STILL_AT_REST = 1.5  # the ratio by which a fitted start must win, if the log begins flat
@@ -36,10 +35,9 @@ _TREND = 2.5  # standard errors of a slope, which white noise seldom reaches
 
 
 class ProcessChoice(NamedTuple):
-    """The chosen fit, its cross-validated error, and a larger one that fits clearly better."""
+    """The chosen fit, and a larger one that fits clearly better but was not to be trusted."""
 
     fit: Fit
-    error: float
     passed_over: Fit | None
 
     @property
@@ -47,21 +45,14 @@ class ProcessChoice(NamedTuple):
         return self.fit.structure.name + ("" if any(self.fit.problem.free) else ", from rest")
 
 
-def choose_process(data: Sequence[Segment], rested: Sequence[bool]) -> ProcessChoice:
-    """Every row is fitted, the first ones included. The `rested` records are known to be so."""
+def choose_process(data: Sequence[Segment], rested: Sequence[int]) -> ProcessChoice:
+    """Every row is fitted, the first too. `rested` lists the records known to start at rest."""
     every = [Segment(u.reshape(len(y), -1), y, np.ones(len(y), bool)) for u, y, _ in data]
-    fits = []
-    for fit in _fits(every, rested):
-        fits.append(fit)
-        white_noise = rms(np.diff(fit.residual)) / math.sqrt(2)  # differencing doubles a variance
-        if fit.error < max((1 + MARGIN) * white_noise, _rounding(fit)):
-            break  # only white noise is left, so no other can win
+    fits = sorted(_fits(every, rested), key=lambda fit: (fit.unknowns, any(fit.problem.free)))
     best = next(fit for fit in fits if not any(_replaces(other, fit) for other in fits))
     alike = (fit for fit in fits if fit.structure.integrating == best.structure.integrating)
     passed_over = next((fit for fit in alike if not _hides_gain(fit) and beats(fit, best)), None)
-    best = min([best, *swapped_fits(best)], key=lambda fit: fit.error)
-    errors = [best.error_without(test) for _, test in folds(data)]
-    return ProcessChoice(best, rms(np.array(errors)), passed_over)
+    return ProcessChoice(min([best, *swapped_fits(best)], key=lambda fit: fit.error), passed_over)
 
 
 def swapped_fits(fit: Fit) -> Iterator[Fit]:
@@ -74,31 +65,42 @@ def swapped_fits(fit: Fit) -> Iterator[Fit]:
 
 
 def with_second_lag(fit: Fit) -> Fit:
-    return fit.problem.fit(SECOND_ORDER, _guesses(SECOND_ORDER, fit))
+    """The fit with one more lag, unless it has two already."""
+    larger = {FIRST_ORDER: SECOND_ORDER, INTEGRATOR: LAG_INTEGRATOR}.get(fit.structure)
+    return fit.problem.fit(larger, _guesses(larger, fit)) if larger else fit
 
 
-def _fits(data: Sequence[Segment], rested: Sequence[bool]) -> Iterator[Fit]:
-    """In the order of preference."""
+def with_drift(fit: Fit) -> Fit:
+    return replace(fit.problem, drifting=True).fit(fit.structure, [fit.parameters])
+
+
+def _fits(data: Sequence[Segment], rested: Sequence[int]) -> list[Fit]:
     firsts = [_first_fit(Problem(data, [False] * len(data)), FIRST_ORDER)]
-    free = [not known and _start_shows(s, firsts[0]) for s, known in zip(data, rested, strict=True)]
+    free = [k not in rested and _start_shows(s, firsts[0]) for k, s in enumerate(data)]
     if any(free):
         firsts.append(_first_fit(Problem(data, free), FIRST_ORDER))
         firsts.append(Problem(data, free, moving=True).fit(FIRST_ORDER, [firsts[1].parameters]))
     closest = min(firsts, key=lambda fit: fit.error)
     if all(_begins_flat(s) for s in data) and firsts[0].error < _STILL_AT_REST * closest.error:
         closest, firsts = firsts[0], firsts[:1]
-    firsts = [fit for fit in firsts if fit.error <= _FAR * closest.error + _rounding(fit)]
+    firsts = [fit for fit in firsts if fit.error <= _FAR * closest.error + fit.problem.rounding]
 
-    def grown(structures: Sequence[Structure], seeds: Sequence[Fit]) -> Iterator[Fit]:
-        for structure, seed in track(list(product(structures, seeds)), "process models"):
-            yield seed.problem.fit(structure, _guesses(structure, seed))
-
+    fits = []
     if min(path.lag for path in closest.paths) > _RAMP_LAG * closest.problem.length:
-        integrators = [_first_fit(fit.problem, INTEGRATOR) for fit in firsts]
-        yield from integrators
-        yield from grown([LAG_INTEGRATOR], integrators)
-    yield from firsts
-    yield from grown([SECOND_ORDER, UNDERDAMPED, WITH_ZERO], firsts)
+        fits = [_first_fit(fit.problem, INTEGRATOR) for fit in firsts]
+        fits += [with_second_lag(fit) for fit in fits]
+    fits += firsts
+    larger = list(product([SECOND_ORDER, UNDERDAMPED, WITH_ZERO], firsts))
+    for structure, seed in track(larger, "process models"):
+        if not any(_leaves_white_noise(fit) and fit.unknowns <= seed.unknowns + 1 for fit in fits):
+            fits.append(seed.problem.fit(structure, _guesses(structure, seed)))
+    return fits
+
+
+def _leaves_white_noise(fit: Fit) -> bool:
+    """Then no larger model can win."""
+    white_noise = rms(np.diff(fit.residual)) / math.sqrt(2)  # differencing doubles a variance
+    return fit.error < max((1 + MARGIN) * white_noise, fit.problem.rounding)
 
 
 def _first_fit(problem: Problem, structure: Structure) -> Fit:
@@ -152,14 +154,18 @@ def _begins_flat(segment: Segment) -> bool:
 
 def _replaces(other: Fit, fit: Fit) -> bool:
     """Unless it fits far better, a larger model must also fix the gains and forecast as well."""
-    if not beats(other, fit):
+    same_kind = other.problem is fit.problem and not fit.structure.integrating
+    if not beats(other, fit, _LIKELY if same_kind else 1):
         return False
     if other.unknowns <= fit.unknowns or fit.error > _FAR * other.error:
         return True
     if _hides_gain(other):
         return False
-    before, after = (np.min(f.gain_widths / np.abs(f.gains)) for f in (fit, other))
-    fixes_gain = bool(after <= max(before, _VAGUE_GAIN))
+    moves = np.ptp(fit.problem.u, axis=0)
+    before, after = (
+        max(f.gain_widths * moves) / max(np.abs(f.gains) * moves) for f in (fit, other)
+    )
+    fixes_gain = bool(after <= max(before, VAGUE_GAIN))
     return fixes_gain and other.forecast_error <= (1 + MARGIN) * fit.forecast_error
 
 
@@ -168,15 +174,8 @@ def _hides_gain(fit: Fit) -> bool:
     return fit.structure == WITH_ZERO and fit.problem.moving
 
 
-def beats(other: Fit, fit: Fit) -> bool:
+def beats(other: Fit, fit: Fit, proof: float = 1) -> bool:
     """Whether `other` fits better by enough to matter, and by more than chance allows."""
-    if fit.error <= (1 + MARGIN) * other.error + _rounding(fit):
+    if fit.error <= (1 + MARGIN) * other.error + fit.problem.rounding:
         return False
-    if fit.error > _FAR * other.error:
-        return True
-    penalty = PENALTY * max(other.unknowns - fit.unknowns, 1)
-    return fit.statistics.deviance > other.statistics.deviance + penalty
-
-
-def _rounding(fit: Fit) -> float:
-    return ROUNDING * float(np.ptp(fit.problem.y))
+    return fit.cost - other.cost > proof * other.allowance * max(other.unknowns - fit.unknowns, 1)

@@ -1,7 +1,7 @@
 """One structure of process model, fitted by output error. Time is counted in samples here."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -17,8 +17,10 @@ from loopbook.workbench.identify.scoring import TINY, Segment, forecast, rms
 SHORTEST_LAG, LONGEST_LAG = 0.05, 10  # in samples, and in lengths of the log
 LONGEST_DEAD_TIME = 0.8  # of the rows that follow the input's first move
 LONGEST_LEAD = 10  # in lags, of either sign
+_ROUNDING = 1e-6  # of the output's range: errors that differ by less are equal
 _INSIDE = 0.01  # how far inside them a search starts: on a bound, its first steps are tiny
 _EVALUATIONS = 60  # a search that needs more is reported as not converged
+_TOLERANCE = 1e-4  # of the cost: far less than the margins by which fits are compared
 _DIFFERENCE = 1e-4  # the step of a forward difference; the parameters carry no user's unit
 _RIDGE = 1e-9  # on columns of unit norm: above rounding, and too small to move a sound fit
 _REAL_MOVE = 0.1  # of an input's range: less may be noise on a logged input
@@ -52,12 +54,18 @@ class Problem:
     A record starts at rest at its first input, unless it is `free`: then its start is fitted too.
     A free start is a rest at unknown inputs or, if `moving`, any state. If `drifting`, a ramp is
     fitted too, which serves to check a model and is no part of one.
+
+    The last three fields serve the intervals: a residual for each unit of the ramp's slope, an
+    input's index with the gain that it must have, and a further residual on the parameters.
     """
 
     data: Sequence[Segment]
     free: Sequence[bool]
     moving: bool = False
     drifting: bool = False
+    drift_cost: float = 0.0
+    held_gain: tuple[int, float] | None = None
+    penalty: Callable[[Array], float] = lambda parameters: 0.0
 
     def __post_init__(self) -> None:
         data = self.data
@@ -65,6 +73,7 @@ class Problem:
         self.counted = np.concatenate([s.counted for s in data])
         self.y = np.concatenate([s.y for s in data])
         self.centred = self.y - self.y.mean()  # so that a large offset costs no precision
+        self.rounding = _ROUNDING * float(np.ptp(self.y))
         self._ends = np.cumsum([len(s.y) for s in data]).tolist()
         self.length = max(len(s.y) for s in data)
         self.rested = [s.u[0] for s, is_free in zip(data, self.free, strict=True) if not is_free]
@@ -111,15 +120,23 @@ class Problem:
                 piece -= start @ _solve(start.compress(counted, 0), piece.compress(counted, 0))
         return left
 
-    def solve(self, structure: Structure, parameters: Array) -> tuple[Array, Array]:
-        """The best gains and level for these dynamics, and every row's residual."""
+    def solve(self, structure: Structure, parameters: Array) -> tuple[Array, Array, Array]:
+        """The best gains and level for these dynamics, every row's residual, and all that count."""
         shared, starts = self.regressors(structure, parameters)
         table = self.without_starts(np.column_stack([shared, self.centred]), starts)
-        fitted = table.compress(self.counted, 0)
+        if self.held_gain:
+            i, gain = self.held_gain
+            table[:, -1] -= gain * table[:, i]
+            table[:, i] = 0
+        drift = self.drift_cost * (np.arange(table.shape[1]) == len(parameters))
+        fitted = np.vstack([table.compress(self.counted, 0), drift])
         linear = _solve(fitted[:, :-1], fitted[:, -1:])[:, 0]
-        return linear, table[:, -1] - table[:, :-1] @ linear
+        weights = np.append(-linear, 1)
+        return linear, table @ weights, np.append(fitted @ weights, self.penalty(parameters))
 
-    def fit(self, structure: Structure, guesses: Sequence[Array]) -> "Fit":
+    def fit(
+        self, structure: Structure, guesses: Sequence[Array], tolerance: float = _TOLERANCE
+    ) -> "Fit":
         """A local least-squares search, from the best of the guesses."""
         from scipy.optimize import least_squares
 
@@ -128,8 +145,7 @@ class Problem:
 
         @lru_cache(maxsize=1)  # the Jacobian is wanted where the errors were just found
         def errors(*flat: float) -> Array:
-            _, residual = self.solve(structure, np.reshape(flat, (-1, structure.size)))
-            return residual[self.counted] / scale
+            return self.solve(structure, np.reshape(flat, (-1, structure.size)))[2] / scale
 
         def jacobian(flat: Array) -> Array:
             here = errors(*flat)
@@ -144,7 +160,7 @@ class Problem:
             jacobian,
             bounds=(low, high),
             x_scale="jac",
-            ftol=1e-4,  # of the cost: far less than the margins by which fits are compared
+            ftol=tolerance,
             gtol=1e-14,  # absolute, so a larger one would cut short a nearly exact fit
             max_nfev=_EVALUATIONS,
         )
@@ -162,14 +178,17 @@ class Fit:
 
     def __post_init__(self) -> None:
         problem, structure, parameters = self.problem, self.structure, self.parameters
-        self.linear, self.residual = problem.solve(structure, parameters)
+        self.linear, self.residual, errors = problem.solve(structure, parameters)
+        self.cost = float(errors @ errors)
         self.error = rms(self.residual[problem.counted])
         self.gains = self.linear[: len(parameters)]
         pairs = zip(parameters, self.gains.tolist(), strict=True)
         self.paths = [structure.path(row, gain) for row, gain in pairs]
-        # What the deviance is penalised for. A start counts for each input, and more if it moves.
-        per_start = int(any(problem.free)) + (2 if problem.moving else 0)
-        self.unknowns = parameters.size + len(parameters) * per_start + int(problem.drifting)
+        # A start counts for each input, and more if it moves. An integrator's hides a drift too.
+        free = any(problem.free)
+        per_start = int(free) + (2 if problem.moving else 0)
+        drifts = problem.drifting or (free and structure.integrating)
+        self.unknowns = parameters.size + len(parameters) * per_start + int(drifts)
 
     @cached_property
     def jacobian(self) -> Array:
@@ -190,14 +209,17 @@ class Fit:
         return np.column_stack([*slopes, problem.without_starts(shared, starts), own])
 
     @cached_property
-    def statistics(self) -> noise.Statistics:
-        return noise.statistics(self.jacobian, self.residual)
+    def allowance(self) -> float:
+        """By how much the true model's `cost` may exceed this one's."""
+        exact = len(self.residual) * self.problem.rounding**2
+        stuck = noise.stuck_allowance(self.problem.y, self.error)
+        return max(noise.allowance(self.jacobian, self.residual), stuck, exact)
 
     @cached_property
     def gain_widths(self) -> Array:
-        """Half of each gain's 95 % interval."""
-        variances = self.statistics.covariance.diagonal()[self.parameters.size :]
-        return noise.COVERAGE * np.sqrt(variances[: len(self.gains)])
+        """Half of each gain's interval, were the model linear in its parameters."""
+        variances = noise.unit_variances(self.jacobian)[self.parameters.size :]
+        return np.sqrt(self.allowance * variances[: len(self.gains)])
 
     def error_without(self, hidden: Sequence[Segment]) -> float:
         """The error on the samples that these count, when refitted to the others."""
@@ -230,7 +252,7 @@ def in_seconds(path: Path, dt: float) -> Path:
 
 def first_moves(u: Array) -> Array:
     """For each input, the first row at which it has really moved, or else the length."""
-    moved = np.abs(u - u[0]) > _REAL_MOVE * np.ptp(u, axis=0)
+    moved = (np.abs(u - u[0]) > _REAL_MOVE * np.ptp(u, axis=0)).reshape(len(u), -1)
     return np.where(moved.any(axis=0), moved.argmax(axis=0), len(u))
 
 

@@ -13,7 +13,8 @@ from loopbook.workbench.identify.process import Path
 from loopbook.workbench.identify.scoring import Model
 
 TWO_LAGS = ("first_time_constant", "second_time_constant", "pure_dead_time")
-QUANTITIES = ("gain", "time_constant", "dead_time", *TWO_LAGS)
+MAIN = ("gain", "time_constant", "dead_time")
+QUANTITIES = (*MAIN, *TWO_LAGS)
 Intervals = Mapping[str, tuple[float, float]]  # each quantity's least and greatest value
 _RUNS = (2_000, 16_000, 128_000)  # samples allowed for settling, tried in turn
 _SETTLED = 1e-4  # of a step response's peak: the most that its second half may still move
@@ -79,7 +80,7 @@ first_time_constant_uncertainty, second_time_constant_uncertainty, pure_dead_tim
 def of_path(name: str, path: Path) -> Response:
     if not path.inertia:
         return Response(name, path.gain, path.lag, path.dead_time, integrating=path.integrating)
-    time = np.linspace(0, 10 * max(path.lag, math.sqrt(path.inertia)), 4000)
+    time = np.linspace(0, 10 * max(path.lag, math.sqrt(path.inertia)), 1000)
     lag, wait = _two_points(time, replace(path, gain=1.0, dead_time=0.0).step_response(time), 0.0)
     found = Response(name, path.gain, lag, path.dead_time + wait)
     discriminant = path.lag**2 - 4 * path.inertia

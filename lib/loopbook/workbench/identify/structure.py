@@ -32,16 +32,14 @@ _MOST_SQUARES, _MOST_PRODUCTS = 100, 12  # the quadratic memory; 12 gives 78 pro
 
 
 class Choice(NamedTuple):
-    """A family's model, fitted to all the fitting data, and its free-run errors.
+    """A family's model, fitted to all the fitting data, and its free-run error.
 
-    `error` is cross-validated, and `forecast_error` finds that on the end of the fitting data when
-    fitted to the start. The `variants` are the folds' models.
+    `error` is cross-validated, and `fit` makes a model of the same structure from other data.
     """
 
     model: Model
     error: float
-    forecast_error: Callable[[], float] = lambda: math.inf
-    variants: Sequence[Model] = ()
+    fit: Callable[[Sequence[Segment]], Model]
 
 
 @dataclass(frozen=True)
@@ -91,12 +89,11 @@ class _CrossValidation:
     def __init__(self, data: Sequence[Segment]) -> None:
         self.data, self._folds = data, scoring.folds(data)
         self._errors: dict[_Structure, float] = {}
-        self._variants: dict[_Structure, list[Model]] = {}
 
     def error(self, structure: _Structure) -> float:
         if structure not in self._errors:
             try:
-                models = self._variants[structure] = [structure.fit(fit) for fit, _ in self._folds]
+                models = [structure.fit(fit) for fit, _ in self._folds]
                 pairs = zip(models, self._folds, strict=True)
                 errors = [scoring.free_run_error(model, test) for model, (_, test) in pairs]
             except ValueError:  # the data are too few or too regular for this structure
@@ -109,15 +106,7 @@ class _CrossValidation:
         return structures[simplest_good(errors, self.data)]
 
     def choice(self, structure: _Structure) -> Choice:
-        def ahead() -> float:
-            start, end = scoring.forecast(self.data)
-            try:
-                return scoring.free_run_error(structure.fit(start), end)
-            except ValueError:
-                return math.inf
-
-        error = self.error(structure)
-        return Choice(structure.fit(self.data), error, ahead, self._variants.get(structure, ()))
+        return Choice(structure.fit(self.data), self.error(structure), structure.fit)
 
 
 def choose_models(data: Sequence[Segment], dead_time: float, brief: bool) -> dict[str, Choice]:
@@ -141,7 +130,8 @@ def choose_models(data: Sequence[Segment], dead_time: float, brief: bool) -> dic
     arx = validation.pick(linear, "ARX structures")
     poor = validation.error(arx) > _SUSPECT * y.std()
     if poor and (unstable := _unstable_fit(data, sharp_delay)):
-        fits = [Choice(model, math.inf) for model in (unstable, _clustered(unstable.lags, 2, data))]
+        models = (unstable, _clustered(unstable.lags, 2, data))
+        fits = [Choice(model, math.inf, arx.fit) for model in models]
     else:
         fuzzy = replace(arx, rules=RULES[0]) if brief else _fuzzy_structure(arx, validation)
         fits = [validation.choice(arx), validation.choice(fuzzy)]

@@ -7,14 +7,16 @@ from itertools import chain, permutations
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from loopbook.core.variables import Variable
-from loopbook.workbench.identify import experiments, scoring
-from loopbook.workbench.identify.model_selection import ModelSelection
+from loopbook.workbench.identify import experiments, scoring, verdict
+from loopbook.workbench.identify.model_selection import select
 from loopbook.workbench.identify.process import ProcessModel
-from loopbook.workbench.identify.result import Identification, ModelledLog, Verdict
+from loopbook.workbench.identify.result import Identification, ModelledLog
 from loopbook.workbench.identify.scoring import Segment
-from loopbook.workbench.identify.storage import identifier
+from loopbook.workbench.identify.storage import IdentifiedModel, identifier
+from loopbook.workbench.identify.wild import without_wild
 from loopbook.workbench.logs.loading import Record, Source, load_records
 
 MOST_INPUTS = 8  # a fit's time grows about as the square of their number
@@ -57,7 +59,7 @@ def identify(
     Returns
     -------
     Identification
-        The best ``model``, each family's errors in ``models``, and ``notes`` to read first.
+        The best ``model``, refitted to all of `logs`, with a ``verdict`` on it and ``notes``.
 
     Raises
     ------
@@ -113,67 +115,75 @@ def identify(
     period = max(fitting, key=lambda log: (log.even, len(log.y))).period
     names = [*inputs, output]
     experiments.require_agreement([*fitting, *testing], names, period)
-    fit = [experiments.as_segment(log, period, rest, notes) for log in fitting]
-    test = [experiments.as_segment(log, period, rest, notes) for log in testing]
-    whole = [*fit, *test]
-    if not test:
-        fit, test = experiments.hold_out_ends(fit)
-    experiments.require_information(fit, fitting, names)
-    rested = [rest is not None and not log.part for log in fitting]
-    if sum(len(segment.y) for segment in fit) > experiments.MOST_FITTED:
-        fit = experiments.excerpts(fit, notes)
-        rested = [False] * len(fit)
-    variables = _variables(fit, names, fitting[0].units)
-    if len(inputs) == 1:
-        fit = [s._replace(u=s.u[:, 0]) for s in fit]
-        test = [s._replace(u=s.u[:, 0]) for s in test]
+    records = [*fitting, *testing]
+    mended, wild = zip(*(without_wild(log, output, notes) for log in records), strict=True)
+    segments = [experiments.as_segment(log, period, rest, notes) for log in mended]
+    rested = [k for k, log in enumerate(fitting) if rest is not None and not log.part]
+    data = experiments.Division.of(
+        segments[: len(fitting)], segments[len(fitting) :], rested, notes
+    )
+    experiments.require_information(data.fit, fitting, names)
+    test = data.test
 
-    selection = ModelSelection(fit, rested, period, variables)
-    models = selection.tested(test)
-    u, y = scoring.counted_samples(test)
-    equations, modelled = models[selection.best].model.equations, []
-    held = [np.zeros(len(s.y), bool) for s in whole[: len(whole) - len(test)]]
-    held += [s.counted for s in test]
-    for log, s, out in zip([*fitting, *testing], whole, held, strict=True):
-        if isinstance(equations, ProcessModel):
-            run = equations.free_run(s.u, s.y, len(s.y))
-        else:
-            run = scoring.free_run(equations, s.u[:, 0], s.y)
-        k = int(rest is not None and not log.part)
-        seconds = (0 if log.time is None else log.time[0]) + period * np.arange(len(run) - k)
-        modelled.append(
-            ModelledLog(
-                source=log.source,
-                time=seconds,
-                u=s.u[k:],
-                y=s.y[k:],
-                free_run=run[k:],
-                held_out=out[k:],
-                wild=np.zeros(len(seconds), bool),
-            )
-        )
-    measured = np.concatenate([log.y for log in modelled[: len(fitting)]])
-    run = np.concatenate([log.free_run for log in modelled[: len(fitting)]])
-    warnings = list(selection.warnings(models, test, inputs))
-    doubts = [w for w in warnings if "no excitation" not in w and "diverges" not in w]
-    verdict: Verdict = "rough" if doubts else "good"
-    if any(not r.gain_uncertainty < abs(r.gain) for r in models[selection.best].model.process):
-        verdict = "poor"
+    selection = select(data, period, _variables(data.every, names, fitting[0].units))
+    model = selection.models[selection.best].model
+    held_out = [np.zeros(len(s.y), bool) for s in segments[: -len(test)]]
+    held_out += [s.counted for s in test]
+    fitted = [k < len(fitting) for k in range(len(records))]
+    parts = zip(records, wild, segments, held_out, fitted, strict=True)
+    modelled = [_modelled(model, *part) for part in parts]
+    percentage = _percentage(modelled[: len(fitting)])
+    doubts = verdict.doubts(selection, inputs, percentage, test)
+    gravest = doubts[0] if doubts else verdict.TRUSTED
+    u, y = scoring.counted_samples(data.test)
     return Identification(
         rows=sum(len(log.y) for log in fitting),
         validation_rows=sum(len(log.y) for log in testing),
-        models=models,
+        models=selection.models,
         best=selection.best,
         u=u,
         y=y,
         record=np.repeat(np.arange(len(test)), [segment.counted.sum() for segment in test]),
-        notes=tuple(dict.fromkeys([*notes, *warnings])),
+        notes=tuple(dict.fromkeys([*notes, *(doubt.reason for doubt in doubts)])),
         columns=tuple(inputs),
-        fit=100 * (1 - scoring.rms(measured - run) / float(measured.std())),
-        verdict=verdict,
-        reason=doubts[0] if doubts else "The model follows the log, which fixes its numbers.",
+        fit=percentage,
+        verdict=gravest.verdict,
+        reason=gravest.reason,
         logs=tuple(modelled),
     )
+
+
+def _modelled(
+    model: IdentifiedModel,
+    log: Record,
+    wild: NDArray[np.bool_],
+    segment: Segment,
+    held_out: NDArray[np.bool_],
+    fitted: bool,
+) -> ModelledLog:
+    """The start of a log that was not `fitted` is set by its first rows alone."""
+    u, y, _ = segment
+    if isinstance(model.equations, ProcessModel):
+        run = model.equations.free_run(u, y, len(y) if fitted else int(held_out.argmax()))
+    else:
+        run = scoring.free_run(model.equations, u[:, 0], y)
+    # Resampled beside the output, the mask marks each sample that a wild reading touched.
+    u, columns = log._replace(y=np.column_stack([log.y, wild])).on_grid(model.dt, [])
+    rows = len(u)  # without the row that stands for the time before the log
+    return ModelledLog(
+        source=log.source,
+        time=(0.0 if log.time is None else log.time[0]) + model.dt * np.arange(rows),
+        u=u,
+        y=columns[:, 0],
+        free_run=run[-rows:],
+        held_out=held_out[-rows:],
+        wild=columns[:, 1] > 0,
+    )
+
+
+def _percentage(logs: Sequence[ModelledLog]) -> float:
+    y, run = np.hstack([np.array([log.y, log.free_run])[:, ~log.wild] for log in logs])
+    return 100 * (1 - scoring.rms(y - run) / float(y.std()))
 
 
 def _listed(sources: Any) -> list[Source]:
@@ -196,7 +206,8 @@ def _variables(
     names = [identifier(column, fallback) for column, fallback in zip(columns, plain, strict=True)]
     if any(f"{a}_".startswith(f"{b}_") for a, b in permutations(names, 2)):
         names = plain  # the names of past samples would collide
-    u, y = np.concatenate([s.u for s in fit]), np.concatenate([s.y for s in fit])
+    y = np.concatenate([s.y for s in fit])
+    u = np.concatenate([s.u for s in fit]).reshape(len(y), -1)
     ranges = np.column_stack([u.mean(axis=0), u.min(axis=0), u.max(axis=0)]).tolist()
     inputs = [Variable(names[i], units[i], *numbers) for i, numbers in enumerate(ranges)]
     return [*inputs, Variable(names[-1], units[-1], float(y.mean()))]

@@ -43,6 +43,7 @@ class Record(NamedTuple):
     time: Array | None = None
     even: bool = True
     part: int = 0
+    rows: Sequence[int] = ()  # as the file numbers them
 
     def on_grid(self, dt: float, notes: list[str]) -> tuple[Array, Array]:
         """`u` and `y` as they are if they keep the period; otherwise resampled to it."""
@@ -82,11 +83,14 @@ def load_records(
     units = tuple(frame.attrs["units"].get(name, "") for name in names)
     period = frame.attrs.get("dt", dt if dt else 1.0)
     even = frame.attrs.get("even", True)
+    numbers = np.interp(np.arange(len(values)), *frame.attrs["rows"]).round().astype(int)
     records = []
     for part, rows in _long_enough(label, values, notes).items():
         u, y = np.hsplit(values[rows].copy(), [len(inputs)])
         seconds = None if time is None else frame.index.to_numpy()[rows]
-        records.append(Record(label, u, y, units, period, seconds, even, part))
+        records.append(
+            Record(label, u, y, units, period, seconds, even, part, numbers[rows].tolist())
+        )
     return records
 
 

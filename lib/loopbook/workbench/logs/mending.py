@@ -48,6 +48,12 @@ class Table:
     def places(self, rows: np.ndarray) -> str:
         return f"{self.clock.source}, {self.clock.name_rows(self.origin[rows])}"
 
+    def row_marks(self) -> list[list[int]]:
+        """Some positions, and their rows in the file. The rows between run in even steps."""
+        rows = np.asarray(self.clock.rows)[self.origin]
+        marks = np.unique([0, *np.flatnonzero(np.diff(rows, 2)) + 1, len(rows) - 1])
+        return [marks.tolist(), rows[marks].tolist()]
+
     def sampling(self, joined: np.ndarray) -> Sampling:
         return check_sampling(self.clock, self.seconds, joined, self.origin)
 

@@ -220,7 +220,7 @@ def to_frame(
             "missing='mend' or missing='keep'"
         )
     frame = pd.DataFrame(table.values, columns=table.names)
-    frame.attrs = {"units": units}
+    frame.attrs = {"units": units} | ({"rows": table.row_marks()} if missing == "mend" else {})
     if table.timed:
         _set_time(frame, table.clock, table.seconds, joined, sampling, notes)
     return frame
