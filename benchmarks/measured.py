@@ -176,10 +176,11 @@ def report_everyday(name: str) -> bool:
     )
     logs = stretches([path], case.input, case.output, case.options, result.model.dt)
     rival = sippy(*experiments.hold_out_ends(logs), int(found.dead_time / result.model.dt))
+    low, high = found.interval("gain")
     met = not (abs(found.gain / case.gain - 1) > 0.15 or best.rmse_free_run > 1.1 * case.error)
     print(
-        f"\n{name}: {best.name} ({best.structure}), {seconds:.0f} s of CPU time\n"
-        f"  gain {found.gain:.3g} ± {found.gain_uncertainty:.2g} (plain fit {case.gain}), lag "
+        f"\n{name}: {best.name} ({best.structure}), {result.verdict}, {seconds:.0f} s of CPU\n"
+        f"  gain {found.gain:.3g}, {low:.3g} to {high:.3g} (plain fit {case.gain}), lag "
         f"{found.time_constant:.3g} s, dead time "
         f"{found.dead_time:.3g} s\n  test error {best.rmse_free_run:.3g} (plain fit {case.error}); "
         f"SIPPY {rival[0]:.3g} ({rival[1]}); target {'met' if met else 'MISSED'}"

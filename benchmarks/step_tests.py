@@ -142,7 +142,7 @@ KINDS = dict.fromkeys(NOISES, 1) | {
 }
 
 
-def main(count: int = 24, first_seed: int = 5000) -> None:
+def main(count: int = 18, first_seed: int = 5000) -> None:
     """The rules were settled on seeds below 1000."""
     for k, (kind, divisor) in enumerate(KINDS.items()):
         rows = trials(kind, count // divisor, first_seed + k * count)

@@ -2,6 +2,7 @@
 
 We move one quantity, refit all the others, and stop where the error is more than the noise allows.
 The refits may use a second lag and a drift, since a log that does not prove them may hide them.
+The intervals then stretch to take in any rival fit that the log does not rule out.
 """
 
 import math
@@ -17,7 +18,7 @@ from loopbook.workbench.identify.process_fit import Fit, in_seconds
 from loopbook.workbench.identify.response import MAIN, QUANTITIES, TWO_LAGS, Intervals, of_path
 
 UNKNOWN = dict.fromkeys(QUANTITIES, (-math.inf, math.inf))
-_UNSEEN_DRIFT = 0.05  # of the output's range: the most that we assume, unless the log shows more
+_UNSEEN_DRIFT = 0.1  # of the output's range: the most that we assume, unless the log shows more
 _FAR = 10  # times the gain, or the response's duration: an end beyond it is no bound at all
 # The search for an end:
 _FIRST_STEP = 0.1  # of the same
@@ -31,15 +32,16 @@ def of_choice(choice: ProcessChoice, dt: float) -> list[Intervals]:
     """For each input, in seconds."""
     fit = choice.fit
     larger = process_choice.with_second_lag(fit)
-    widest = _with_drift(choice.passed_over or larger)
-    swapped = [other for other in process_choice.swapped_fits(fit) if not beats(fit, other)]
+    widest = _with_drift(larger)
+    rivals = [other for other in process_choice.swapped_fits(fit) if not beats(fit, other)]
+    rivals += [choice.passed_over] if choice.passed_over else []
     found: list[Intervals] = []
     for i, path in enumerate(fit.paths):
         intervals = dict.fromkeys(TWO_LAGS, (0.0, 0.0))
         for name in QUANTITIES if of_path("", path).second_time_constant else MAIN:
-            profiled = widest if name in MAIN else larger
+            profiled, others = (widest, [fit, *rivals]) if name in MAIN else (larger, [fit])
             centre, *values = (
-                getattr(of_path("", other.paths[i]), name) for other in (profiled, fit, *swapped)
+                getattr(of_path("", other.paths[i]), name) for other in (profiled, *others)
             )
             ends = _end(profiled, i, name, -1), _end(profiled, i, name, 1)
             low, high = stretched(ends, centre, values)
@@ -62,14 +64,12 @@ def stretched(
 
 def _with_drift(fit: Fit) -> Fit:
     """The fit with a ramp added to the output. One that the log does not prove is kept small."""
-    if fit.structure.integrating:
-        return fit
     free = process_choice.with_drift(fit)
     if beats(free, fit):
         return free
     slope = _UNSEEN_DRIFT * np.ptp(fit.problem.y) / fit.problem.length
-    problem = replace(free.problem, drift_cost=math.sqrt(fit.allowance) / slope)
-    return problem.fit(fit.structure, [fit.parameters])
+    problem = replace(free.problem, drift_cost=math.sqrt(free.allowance) / slope)
+    return problem.fit(free.structure, [fit.parameters])
 
 
 def _end(fit: Fit, i: int, name: str, side: int) -> float:

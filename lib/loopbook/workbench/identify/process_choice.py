@@ -1,4 +1,4 @@
-"""The simplest process model that no other clearly beats."""
+"""The simplest process model that no other clearly beats. One that starts at rest is simpler."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -25,6 +25,7 @@ MARGIN = 0.05  # by which another fit must lower the error to matter in practice
 VAGUE_GAIN = 0.2  # the share of a gain beyond which its uncertainty leaves it only roughly known
 _LIKELY = 0.3  # of the allowance: enough for a further lag, which does little harm if it is false
 _ALIKE = 0.7  # the correlation at which two inputs share half their variance, and may be confused
+_ASTRAY = 0.2  # of the output's spread: more than a free run's simpler start can account for
 _FAR = 3  # a ratio of errors that needs no further test
 _STILL_AT_REST = 1.5  # the ratio by which a fitted start must win, if the log begins flat
 _DISTINCT = 0.02  # the share of a response that no start may explain, if the start is to be fitted
@@ -48,7 +49,8 @@ class ProcessChoice(NamedTuple):
 def choose_process(data: Sequence[Segment], rested: Sequence[int]) -> ProcessChoice:
     """Every row is fitted, the first too. `rested` lists the records known to start at rest."""
     every = [Segment(u.reshape(len(y), -1), y, np.ones(len(y), bool)) for u, y, _ in data]
-    fits = sorted(_fits(every, rested), key=lambda fit: (fit.unknowns, any(fit.problem.free)))
+    fits = sorted(_fits(every, rested), key=lambda fit: (any(fit.problem.free), fit.unknowns))
+    fits = [fit for fit in fits if not _runs_away(fit)] or fits
     best = next(fit for fit in fits if not any(_replaces(other, fit) for other in fits))
     alike = (fit for fit in fits if fit.structure.integrating == best.structure.integrating)
     passed_over = next((fit for fit in alike if not _hides_gain(fit) and beats(fit, best)), None)
@@ -71,7 +73,9 @@ def with_second_lag(fit: Fit) -> Fit:
 
 
 def with_drift(fit: Fit) -> Fit:
-    return replace(fit.problem, drifting=True).fit(fit.structure, [fit.parameters])
+    """The fit with a ramp added to the output. The ramp may have passed for any damping."""
+    structure = fit.structure._replace(ratios=WITH_ZERO.ratios)
+    return replace(fit.problem, drifting=True).fit(structure, [fit.parameters])
 
 
 def _fits(data: Sequence[Segment], rested: Sequence[int]) -> list[Fit]:
@@ -92,9 +96,19 @@ def _fits(data: Sequence[Segment], rested: Sequence[int]) -> list[Fit]:
     fits += firsts
     larger = list(product([SECOND_ORDER, UNDERDAMPED, WITH_ZERO], firsts))
     for structure, seed in track(larger, "process models"):
-        if not any(_leaves_white_noise(fit) and fit.unknowns <= seed.unknowns + 1 for fit in fits):
+        preferred = (
+            fit for fit in fits if fit.problem is seed.problem or not any(fit.problem.free)
+        )
+        if not any(map(_leaves_white_noise, preferred)):
             fits.append(seed.problem.fit(structure, _guesses(structure, seed)))
     return fits
+
+
+def _runs_away(fit: Fit) -> bool:
+    """Whether the model itself misses the log, which only a far-fetched start let it match."""
+    model = replace(fit.model(1.0), sample_time=1.0)
+    errors = [y - model.free_run(u, y, len(y)) for u, y, _ in fit.problem.data]
+    return rms(np.concatenate(errors)) > _FAR * fit.error + _ASTRAY * fit.problem.y.std()
 
 
 def _leaves_white_noise(fit: Fit) -> bool:

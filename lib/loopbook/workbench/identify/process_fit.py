@@ -184,11 +184,9 @@ class Fit:
         self.gains = self.linear[: len(parameters)]
         pairs = zip(parameters, self.gains.tolist(), strict=True)
         self.paths = [structure.path(row, gain) for row, gain in pairs]
-        # A start counts for each input, and more if it moves. An integrator's hides a drift too.
-        free = any(problem.free)
-        per_start = int(free) + (2 if problem.moving else 0)
-        drifts = problem.drifting or (free and structure.integrating)
-        self.unknowns = parameters.size + len(parameters) * per_start + int(drifts)
+        # A start counts for each input, and more if it moves.
+        per_start = int(any(problem.free)) + (2 if problem.moving else 0)
+        self.unknowns = parameters.size + len(parameters) * per_start + int(problem.drifting)
 
     @cached_property
     def jacobian(self) -> Array:
