@@ -1,7 +1,7 @@
-"""``identify`` on seeded, simulated experiments: its intervals' coverage and width, and its verdicts.
+"""``identify`` on seeded, simulated experiments: how its intervals and its verdicts fare.
 
-Usage: python -m benchmarks.step_tests [TRIALS [FIRST_SEED]]. The plants are simulated by SciPy, and not by the
-models that are fitted.
+Usage: python -m benchmarks.step_tests [TRIALS [FIRST_SEED]]. The plants are simulated by SciPy,
+and not by the models that are fitted.
 """
 
 import sys

@@ -6,6 +6,7 @@ from runpy import run_path
 
 import pytest
 
+from loopbook.identification import identify
 from loopbook.logs import read_log
 
 BENCHMARK = run_path(str(Path(__file__).parents[2] / "benchmarks" / "measured.py"))
@@ -36,3 +37,19 @@ def test_timed_logs_read_as_they_come(name, tmp_path):
         log = read_log(path, [case.input, case.output], **case.clock)
         assert len(log) == len(path.read_text().split()) - 1
         assert log.attrs["dt"] == pytest.approx(1, abs=0.15)
+
+
+@pytest.mark.slow
+def test_repeats_of_a_real_step_agree_within_their_intervals(process_only):
+    paths = [
+        BENCHMARK["folder"]("tclab") / CASES["tclab"].test[0],
+        BENCHMARK["folder"]("everyday") / "nd_step_50_run_2.csv",
+    ]
+    if not all(path.is_file() for path in paths):
+        pytest.skip("the two TCLab steps are absent")
+    runs = [identify(path, "Q1", "T1", time="Time", before=0).model.process[0] for path in paths]
+    for one, other in (runs, runs[::-1]):
+        for name in ("gain", "time_constant", "dead_time"):
+            low, high = one.interval(name)
+            assert low < getattr(other, name) < high
+        assert one.time_constant_uncertainty < 0.25 * one.time_constant

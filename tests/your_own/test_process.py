@@ -16,7 +16,7 @@ from loopbook.workbench.identify import checks, noise
 from loopbook.workbench.identify import process as models
 from loopbook.workbench.identify.process_choice import choose_process
 from loopbook.workbench.identify.scoring import whole
-from loopbook.workbench.identify.structure import Choice, _Kernels
+from loopbook.workbench.identify.structure import _Kernels
 
 TRIALS = run_path(str(Path(__file__).parents[2] / "benchmarks" / "step_tests.py"))
 STEPS = np.repeat([50.0, 70, 30, 60, 40, 75, 25, 55], 40)
@@ -61,8 +61,7 @@ def test_one_step_is_enough_wherever_it_comes(first, delay):
     numbers = [found[key] for key in ("gain", "time_constant", "dead_time")]
     assert numbers == pytest.approx([-3, 2.5, delay / 10], rel=0.01)
     assert result.model.to_plant().steady_state(u=0)["y"] == pytest.approx(20, abs=0.2)
-    assert len(result.notes) == 1
-    assert "no excitation" in result.notes[0]
+    assert (result.verdict, result.notes) == ("good", ())
 
 
 def test_a_process_model_answers_the_calls_that_the_other_families_do(process_only):
@@ -112,10 +111,10 @@ def test_a_clean_log_gives_its_gain_and_no_warning(plant, process_only):
 
 @pytest.mark.slow
 def test_no_step_test_is_wrong_in_silence(process_only):
-    for kind, count in (("one step", 18), ("cut short", 6)):
-        counts = TRIALS["trials"](kind, count)
-        assert counts["trials"] == count
-        assert counts["wrong in silence"] == counts["wrong sign in silence"] == 0
+    for kind, count in (("coloured", 6), ("quantised", 6), ("drifting", 6), ("cut short", 6)):
+        rows = TRIALS["trials"](kind, count)
+        assert len(rows) == count
+        assert not rows["good but far"].any()
 
 
 def test_intervals_cover_a_trend_in_coloured_noise():
@@ -125,7 +124,7 @@ def test_intervals_cover_a_trend_in_coloured_noise():
         y = lfilter([1], [1, -0.9], random.normal(size=250))[100:]
         slope, level = np.polyfit(x[:, 0], y, 1)
         residual = y - x @ [slope, level]
-        honest += slope**2 < 1.96**2 * noise.statistics(x, residual).covariance[0, 0]
+        honest += slope**2 < noise.allowance(x, residual) / (x[:, 0] @ x[:, 0])
         naive += slope**2 < 1.96**2 * residual.var() / (x[:, 0] @ x[:, 0])
     assert naive < 36
     assert honest >= 52  # of 57 expected, with a standard deviation of 1.7
@@ -134,27 +133,32 @@ def test_intervals_cover_a_trend_in_coloured_noise():
 @pytest.mark.slow
 @pytest.mark.parametrize(("kind", "warned"), [("feedback alone", 3), ("set-point changes", 0)])
 def test_feedback_alone_is_told_from_set_point_changes(kind, warned, process_only):
-    assert TRIALS["trials"](kind, 3)["feedback"] == warned
+    assert TRIALS["trials"](kind, 3)["feedback"].sum() == warned
 
 
 def test_a_plant_that_changed_fails_its_test(process_only):
     y = lagged(STEPS, 0.5, 15, 2)
-    notes = identify(log(STEPS, y), "u", "y", dt=1, validate=log(STEPS, -y)).notes
-    assert any("exceeds the spread" in note for note in notes)
+    result = identify(log(STEPS, y), "u", "y", dt=1, validate=log(STEPS, -y))
+    assert (result.verdict, result.notes) == ("poor", (result.reason,))
+    assert "A constant predicts" in result.reason
 
 
 def test_a_search_that_ends_at_its_limit_says_so(process_only):
     u = 1.0 * (np.arange(200) >= 10)
-    notes = identify(log(u, lagged(u, 50, 5, 118)), "u", "y", dt=1).notes
-    assert any("dead time from u ended at its limit" in note for note in notes)
+    notes = identify(log(u, lagged(u, 50, 5, 158)), "u", "y", dt=1).notes
+    assert any("dead time from u takes up most of the log" in note for note in notes)
 
 
-def test_a_model_that_does_not_settle_is_not_chosen():
+def test_a_model_at_odds_with_the_levels_is_not_chosen():
     data = [whole(STEPS, log(STEPS, lagged(STEPS, 0.5, 15, 0))["y"].to_numpy())]
-    fit = choose_process(data, [False]).fit
-    for pole, reason in ((0.9, ""), (1.001, "does not settle")):
-        model = Arx(Lags.orders(1, 1), [pole, 0.05], -0.5)
-        assert checks.objection(Choice(model, 0, lambda: 0), fit, data) == reason
+    fit = choose_process(data, []).fit
+    for pole, push, offset, reason in (
+        (0.9, 0.05, -0.5, ""),
+        (1.001, 0.05, -0.5, "does not settle"),
+        (0.9, 0.02, 1.0, "the log's levels contradict its gain"),
+    ):
+        model = Arx(Lags.orders(1, 1), [pole, push], offset)
+        assert checks.contradiction(model, fit, data) == reason
 
 
 @pytest.mark.slow

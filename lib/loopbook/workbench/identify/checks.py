@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -15,12 +16,17 @@ from loopbook.workbench.identify.saturation import Saturated
 from loopbook.workbench.identify.scoring import TINY, Model, Segment, rms
 from loopbook.workbench.identify.structure import Choice, enough_rows
 
+BlindSpot = Literal["feedback", "tied", "sine"]
+
 # These values are our judgement. The first three are shares of a signal's range.
 _SETTLED = 0.01  # an output that moves by less has come to rest
 _MIDDLE = 0.3  # an input this near mid-range is between the two levels of a step
 _OTHER_GAIN = 0.25  # by which two models' steady responses to a usual move may differ
 _IN_PASSING = 0.05  # the share of rows that a stepped input may spend between its levels
 _NEAR_LIMIT = 0.98  # of a bound: a search stops just short of it
+_OWN_MOVES = 0.01  # the least share of an input's spread that the other inputs must not explain
+_SINE_MISFIT = 0.05  # of the input's spread: what rounding and jitter may leave of a pure sine
+_SINE_MOVES = 0.1  # the share of rows in which a sine must move; a square wave moves in fewer
 
 # The test for feedback:
 _LAGS = 6  # past moves, enough for a PID law with a filter or a short delay
@@ -88,7 +94,30 @@ def may_settle(fit: Fit) -> bool:
     return math.sqrt(fit.allowance * variance) * fit.problem.length > 1 / LONGEST_LAG
 
 
-def feedback_alone(u: Sequence[Array], y: Sequence[Array], explained: bool) -> bool:
+def blind_spot(fit: Fit, i: int, explained: bool) -> BlindSpot | None:
+    """Why no fit, however close, shows what this input does. See `_feedback_alone`."""
+    inputs, outputs = [s.u[:, i] for s in fit.problem.data], [s.y for s in fit.problem.data]
+    if _feedback_alone(inputs, outputs, explained):
+        return "feedback"
+    u = fit.problem.u - fit.problem.u.mean(axis=0)
+    if noise.unit_variances(u)[i] * np.sum(u[:, i] ** 2) > _OWN_MOVES**-2:
+        return "tied"
+    if fit.structure.integrating and _is_sine(max(inputs, key=len)) and may_settle(fit):
+        return "sine"  # any slow lag would answer it as an integrator does
+    return None
+
+
+def _is_sine(u: Array) -> bool:
+    for shift in (len(u) // 7 + 1, len(u) // 11 + 1):  # two, lest one be a whole period
+        # At any shift, a sine's two neighbours add up to a multiple of itself.
+        middle, sums = u[shift:-shift], u[2 * shift :] + u[: -2 * shift]
+        columns = np.column_stack([middle - middle.mean(), np.ones(len(middle))])
+        if rms(scoring.unexplained(sums, columns)) >= _SINE_MISFIT * u.std():
+            return False
+    return bool(np.mean(np.diff(u) != 0) > _SINE_MOVES)
+
+
+def _feedback_alone(u: Sequence[Array], y: Sequence[Array], explained: bool) -> bool:
     """Whether a controller with a fixed set point accounts for an input, given by record.
 
     The output must predict the input's moves better than their own past does. Then either a PID

@@ -19,6 +19,7 @@ from loopbook.workbench.identify.response import MAIN, QUANTITIES, TWO_LAGS, Int
 
 UNKNOWN = dict.fromkeys(QUANTITIES, (-math.inf, math.inf))
 _UNSEEN_DRIFT = 0.1  # of the output's range: the most that we assume, unless the log shows more
+_NO_TIME = 1e-3  # samples: a shorter time may as well be 0
 _FAR = 10  # times the gain, or the response's duration: an end beyond it is no bound at all
 # The search for an end:
 _FIRST_STEP = 0.1  # of the same
@@ -94,15 +95,18 @@ def _end(fit: Fit, i: int, name: str, side: int) -> float:
         return math.sqrt(max(other.cost - fit.cost, 0) / allowed)
 
     size = abs(value) if name == "gain" else response.time_constant + response.dead_time + 1
+    if not size:
+        return side * math.inf
     if name != "gain" and side < 0:
-        return max(value - _reach(distance, _FIRST_STEP * size, value), 0.0)
+        fall = _reach(distance, _FIRST_STEP * size, value) if value > _NO_TIME else value
+        return max(value - fall, 0.0)
     return value + side * _reach(distance, _FIRST_STEP * size, _FAR * size)
 
 
 def _reach(distance: Callable[[float], float], step: float, limit: float) -> float:
     """The step at which `distance` is 1, or infinity if that is beyond the limit."""
     inside, outside = (0.0, 0.0), (math.inf, math.inf)  # each a distance and its step
-    for _ in range(_TRIES if limit else 0):
+    for _ in range(_TRIES):
         step = min(step, limit)
         found = distance(step)
         if abs(found - 1) < _NEAR_END:

@@ -28,12 +28,12 @@ _EXPLAINED = 0.5  # of the output's spread: with a smaller error, ¾ of its vari
 
 
 class ModelSelection(NamedTuple):
-    """`process` is fitted to all the rows. `fed_back` says which inputs feedback alone moved."""
+    """`process` is fitted to all the rows. Each input may have a blind spot."""
 
     models: dict[str, Candidate]
     best: str
     process: ProcessChoice
-    fed_back: list[bool]
+    blind_spots: list[checks.BlindSpot | None]
 
 
 def select(data: Division, dt: float, variables: Sequence[Variable]) -> ModelSelection:
@@ -73,16 +73,11 @@ def select(data: Division, dt: float, variables: Sequence[Variable]) -> ModelSel
     for name, reason in objections.items():
         models[name] = replace(models[name], structure=f"{models[name].structure} ({reason})")
 
-    # Under feedback alone nothing is known, and the saved model must tell `tune` so.
-    records = process.fit.problem.data
     explained = models[best].rmse_cross_validation < _EXPLAINED * process.fit.problem.y.std()
-    fed_back = [
-        checks.feedback_alone([s.u[:, i] for s in records], [s.y for s in records], explained)
-        for i in range(len(ends))
-    ]
-    ends = [intervals.UNKNOWN if alone else own for own, alone in zip(ends, fed_back, strict=True)]
+    blind = [checks.blind_spot(process.fit, i, explained) for i in range(len(ends))]
+    ends = [intervals.UNKNOWN if spot else own for own, spot in zip(ends, blind, strict=True)]
     models[best] = replace(models[best], model=_with_intervals(model, ends))
-    return ModelSelection(models, best, process, fed_back)
+    return ModelSelection(models, best, process, blind)
 
 
 def _preferred(

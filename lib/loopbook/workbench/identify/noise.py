@@ -13,6 +13,7 @@ from loopbook.workbench.identify.scoring import TINY
 _QUANTILE = 0.975  # of Student's t, for a 95 % interval
 _SLOWEST_BAND = 4  # degrees of freedom: more would dilute a slow wander, and fewer be erratic
 _COARSEST = 10  # RMS residuals: a wider gap between readings is a jump, not the resolution
+_ROUNDED = 1 / 6  # of the resolution²: the variance of rounding at a step's two levels
 _RANK = 1e-7  # of the largest singular value: a weaker direction is the error of differencing
 
 
@@ -45,7 +46,7 @@ def stuck_allowance(y: Array, error: float) -> float:
     """The same for rounding: a reading that sticks repeats one error, which the fit then hides."""
     resolution = min(np.median(np.diff(np.unique(y))), _COARSEST * error)
     longest = np.diff(np.flatnonzero(np.diff(y, prepend=np.nan, append=np.nan))).max()
-    return float(longest * (resolution / 2) ** 2)
+    return float(longest * _ROUNDED * resolution**2)
 
 
 def unit_variances(jacobian: Array) -> Array:

@@ -50,7 +50,7 @@ def choose_process(data: Sequence[Segment], rested: Sequence[int]) -> ProcessCho
     """Every row is fitted, the first too. `rested` lists the records known to start at rest."""
     every = [Segment(u.reshape(len(y), -1), y, np.ones(len(y), bool)) for u, y, _ in data]
     fits = sorted(_fits(every, rested), key=lambda fit: (any(fit.problem.free), fit.unknowns))
-    fits = [fit for fit in fits if not _runs_away(fit)] or fits
+    fits = [fit for fit in fits if not (_runs_away(fit) or _mimics_drift(fit))] or fits
     best = next(fit for fit in fits if not any(_replaces(other, fit) for other in fits))
     alike = (fit for fit in fits if fit.structure.integrating == best.structure.integrating)
     passed_over = next((fit for fit in alike if not _hides_gain(fit) and beats(fit, best)), None)
@@ -109,6 +109,11 @@ def _runs_away(fit: Fit) -> bool:
     model = replace(fit.model(1.0), sample_time=1.0)
     errors = [y - model.free_run(u, y, len(y)) for u, y, _ in fit.problem.data]
     return rms(np.concatenate(errors)) > _FAR * fit.error + _ASTRAY * fit.problem.y.std()
+
+
+def _mimics_drift(fit: Fit) -> bool:
+    """A zero beside a lag that outlasts the log adds a ramp, with any gain at all."""
+    return fit.structure == WITH_ZERO and max(path.lag for path in fit.paths) > fit.problem.length
 
 
 def _leaves_white_noise(fit: Fit) -> bool:

@@ -34,11 +34,13 @@ _UNEXPLAINED = Doubt(
     "No model explains half of the output's variance; check the columns, and whether the plant is "
     "unstable or driven by something that was not logged.",
 )
-_FED_BACK = Doubt(
-    "poor",
-    "Feedback alone seems to have moved {input}, so the model may describe the controller; change "
-    "the set point, or step the input in manual.",
-)
+_BLIND = {
+    "feedback": "Feedback alone seems to have moved {input}, so the model may describe the "
+    "controller; change the set point, or step the input in manual.",
+    "tied": "The inputs {input} move together, so the log cannot fix a gain, not even its sign; "
+    "step one input at a time.",
+    "sine": "{input} is a single sine, which cannot tell a lag from a dead time; step it instead.",
+}
 _NO_SIGN = Doubt("poor", "The log cannot fix the gain from {input}, not even its sign; {remedy}.")
 _NO_GAIN = Doubt("poor", "The log cannot fix the gain from {input}, only its sign; {remedy}.")
 _TOO_LATE = Doubt("poor", "The dead time from {input} takes up most of the log; record for longer.")
@@ -63,11 +65,12 @@ def doubts(
 ) -> list[Doubt]:
     """The gravest first. A cause stands for its symptoms, so an input has at most one doubt."""
     best, fit = selection.models[selection.best], selection.process.fit
-    if percentage < _POOR_FIT and not any(selection.fed_back):
+    if percentage < _POOR_FIT and not any(selection.blind_spots):
         return [_UNEXPLAINED]
     inputs: dict[Doubt, list[str]] = {}
     for i, (name, response) in enumerate(zip(names, best.model.process, strict=True)):
-        doubt = _FED_BACK if selection.fed_back[i] else _of_input(fit, i, response, best.model.dt)
+        spot = selection.blind_spots[i]
+        doubt = Doubt("poor", _BLIND[spot]) if spot else _of_input(fit, i, response, best.model.dt)
         if doubt:
             inputs.setdefault(doubt, []).append(name)
     remedy = "make a larger step and hold it until the output settles"
@@ -82,7 +85,7 @@ def doubts(
     # On a flat tail even the true model does no better than a constant, so we ask for more.
     span, spread = np.ptp(fit.problem.y), scoring.counted_samples(test)[1].std()
     expected = max(spread, _AS_EXPECTED * best.rmse_cross_validation, _ASTRAY * span)
-    if best.rmse_free_run > expected and not any(selection.fed_back):
+    if best.rmse_free_run > expected and not any(selection.blind_spots):
         found.append(Doubt("poor" if best.rmse_free_run > _LOST * span else "rough", _CHANGED))
     return sorted(found, key=lambda doubt: doubt.verdict != "poor")
 
