@@ -11,13 +11,19 @@ import numpy as np
 from loopbook.core.numerics import Array
 from loopbook.core.progress import track
 from loopbook.workbench.identify.initial_estimates import lags_and_dead_times
-from loopbook.workbench.identify.process_fit import Fit, Problem, Structure, first_moves
+from loopbook.workbench.identify.process_fit import (
+    LONGEST_LAG,
+    Fit,
+    Problem,
+    Structure,
+    first_moves,
+)
 from loopbook.workbench.identify.scoring import Segment, rms
 
 FIRST_ORDER = Structure("first order", 2)
 SECOND_ORDER = Structure("second order", 3)
 UNDERDAMPED = Structure("second order, underdamped", 3, ratios=(0.25, 100))  # ζ from 1 to 0.05
-WITH_ZERO = Structure("second order with a zero", 4, ratios=(1e-3, 100))
+WITH_ZERO = Structure("second order with a zero", 4, ratios=(1e-3, 100), longest=1)
 INTEGRATOR = Structure("integrating", 1, integrating=True)
 LAG_INTEGRATOR = Structure("integrating with a lag", 2, integrating=True)
 
@@ -30,6 +36,7 @@ _FAR = 3  # a ratio of errors that needs no further test
 _STILL_AT_REST = 1.5  # the ratio by which a fitted start must win, if the log begins flat
 _DISTINCT = 0.02  # the share of a response that no start may explain, if the start is to be fitted
 _RAMP_LAG = 0.5  # of the log's length: a longer lag looks like a ramp, so we try integrators
+_AS_LONG = 0.9  # of the log's length: a search stops just short of its bound
 _HIDDEN_LAG = 3  # times the fitted lag: the most dead time that we try as a second lag
 _FLAT_ROWS = 5  # the fewest before the first move in which a trend could show
 _TREND = 2.5  # standard errors of a slope, which white noise seldom reaches
@@ -50,8 +57,9 @@ def choose_process(data: Sequence[Segment], rested: Sequence[int]) -> ProcessCho
     """Every row is fitted, the first too. `rested` lists the records known to start at rest."""
     every = [Segment(u.reshape(len(y), -1), y, np.ones(len(y), bool)) for u, y, _ in data]
     fits = sorted(_fits(every, rested), key=lambda fit: (any(fit.problem.free), fit.unknowns))
-    fits = [fit for fit in fits if not (_runs_away(fit) or _mimics_drift(fit))] or fits
-    best = next(fit for fit in fits if not any(_replaces(other, fit) for other in fits))
+    fits = [fit for fit in fits if not _runs_away(fit)] or fits
+    sound = [fit for fit in fits if not _mimics_drift(fit)] or fits
+    best = next(fit for fit in sound if not any(_replaces(other, fit) for other in sound))
     alike = (fit for fit in fits if fit.structure.integrating == best.structure.integrating)
     passed_over = next((fit for fit in alike if not _hides_gain(fit) and beats(fit, best)), None)
     return ProcessChoice(min([best, *swapped_fits(best)], key=lambda fit: fit.error), passed_over)
@@ -74,7 +82,7 @@ def with_second_lag(fit: Fit) -> Fit:
 
 def with_drift(fit: Fit) -> Fit:
     """The fit with a ramp added to the output. The ramp may have passed for any damping."""
-    structure = fit.structure._replace(ratios=WITH_ZERO.ratios)
+    structure = fit.structure._replace(ratios=WITH_ZERO.ratios, longest=LONGEST_LAG)
     return replace(fit.problem, drifting=True).fit(structure, [fit.parameters])
 
 
@@ -112,8 +120,9 @@ def _runs_away(fit: Fit) -> bool:
 
 
 def _mimics_drift(fit: Fit) -> bool:
-    """A zero beside a lag that outlasts the log adds a ramp, with any gain at all."""
-    return fit.structure == WITH_ZERO and max(path.lag for path in fit.paths) > fit.problem.length
+    """A zero beside a lag as long as the log adds little more than a ramp."""
+    slowest = max(path.lag for path in fit.paths)
+    return fit.structure == WITH_ZERO and slowest > _AS_LONG * fit.problem.length
 
 
 def _leaves_white_noise(fit: Fit) -> bool:

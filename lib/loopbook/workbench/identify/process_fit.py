@@ -32,13 +32,14 @@ class Structure(NamedTuple):
     """A path's parameters are its dead time, log lag, log(inertia / lag²) and lead / lag.
 
     A structure has the first `size` of them. `ratios` bounds inertia / lag², which is 1 / (2ζ)²
-    for a damping ratio ζ.
+    for a damping ratio ζ, and `longest` bounds the lag, in lengths of the log.
     """
 
     name: str
     size: int
     integrating: bool = False
     ratios: tuple[float, float] = (1e-3, 0.25)
+    longest: float = LONGEST_LAG
 
     def path(self, parameters: Array, gain: float = 1.0) -> Path:
         dead_time, log_lag, log_ratio, lead = parameters.tolist() + list(_ABSENT[self.size :])
@@ -83,7 +84,7 @@ class Problem:
 
     def bounds(self, structure: Structure) -> tuple[Array, Array]:
         """The parameters' least and greatest values, each (inputs, structure.size)."""
-        logs = np.log([(SHORTEST_LAG, LONGEST_LAG * self.length), structure.ratios])
+        logs = np.log([(SHORTEST_LAG, structure.longest * self.length), structure.ratios])
         leads = (-LONGEST_LEAD, LONGEST_LEAD)
         table = np.array([[(0, most), *logs, leads] for most in self.longest_dead_times])
         return table[:, : structure.size, 0], table[:, : structure.size, 1]
