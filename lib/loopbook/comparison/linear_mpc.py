@@ -1,17 +1,21 @@
-"""`Nepsac` on a linear model, with all that does not change between samples worked out once."""
+"""The twin of `Nepsac` on a linear model, which makes a trial about four times as fast.
+
+All that does not change between samples is worked out once.
+``test_linear_mpc_makes_the_moves_of_nepsac`` holds the two equal.
+"""
 
 import numpy as np
 
+from loopbook import Move, Observation
 from loopbook.control.bounds import Bounds
 from loopbook.control.mpc.kalman import DisturbanceFilter
 from loopbook.control.mpc.linear import Linear
 from loopbook.control.mpc.planner import LinearPlanner
 from loopbook.control.tuning import Limits, MpcTuning, per_channel
-from loopbook.core.controller import Move, Observation
 
 
 class LinearMpc(LinearPlanner):
-    """The same moves as `Nepsac` from a plant at rest, several times sooner.
+    """The same moves as `Nepsac` from a plant at rest.
 
     The model has no feedthrough, and is in deviations from the start. Feedback is ``"output"``
     or ``"kalman"``, and N1 is 1.

@@ -6,14 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from loopbook import Controller, Plant, Run, simulate
 from loopbook.control.law import Law
-from loopbook.core.controller import Controller
 from loopbook.core.numerics import Array
-from loopbook.core.plant import Plant
 from loopbook.core.progress import track
-from loopbook.core.run import Run
-from loopbook.core.simulation import simulate
-from loopbook.studies.cstr.batch import simulate_batch
+from loopbook.studies.cstr.batched.simulation import simulate_batch
 from loopbook.studies.cstr.cases import (
     DURATION,
     REFERENCES,
@@ -50,11 +47,6 @@ def cases_of(test: str, seeds: int = 1, reading: str = "listings") -> list[Case]
     """The runs of one of `TESTS`, by seed, then reference, then start."""
     grid = product(range(seeds), REFERENCES if test == NOMINAL else (1, 3, 4), STARTS)
     return [Case(seed=s, reference=r, start=i, reading=reading, **TESTS[test]) for s, r, i in grid]
-
-
-def targets_of(cases: Sequence[Case]) -> Array:
-    """The references of the three outputs, shape (cases, 3)."""
-    return np.array([REFERENCES[case.reference] for case in cases])[:, [0, 0, 1]]
 
 
 def plant_for(cases: Sequence[Case], plant: Plant | None = None) -> Plant:

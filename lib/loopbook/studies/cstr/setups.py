@@ -4,12 +4,10 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from loopbook.control.neural import NeuralController
-from loopbook.core.controller import Controller
-from loopbook.core.metrics import tracking_summary
+from loopbook import Controller, Run
+from loopbook.control import NeuralController
 from loopbook.core.parameters import Parameters
 from loopbook.core.plant import PublishedProgram
-from loopbook.core.run import Run
 from loopbook.plants.cstr import CstrParameters, cstr
 from loopbook.studies.cstr import beyond
 from loopbook.studies.cstr.campaign import OUTPUTS, outputs_of, run_case, settling_times
@@ -24,7 +22,7 @@ from loopbook.studies.cstr.controllers import (
     thesis_law,
 )
 from loopbook.studies.cstr.training import trained_network
-from loopbook.studies.study import Setup
+from loopbook.studies.study import Setup, tracking_summary
 
 
 def _setup(build: Callable[..., Controller], *tunings: Parameters) -> Setup:

@@ -5,12 +5,12 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from loopbook import Move, Observation
+from loopbook.control import Limits, MpcTuning
 from loopbook.control.qp import SLACK_WEIGHT
-from loopbook.control.tuning import Limits, MpcTuning
 from loopbook.control.volterra.problem import WARNINGS, VolterraController, VolterraProblem
-from loopbook.core.controller import Move, Observation
 from loopbook.core.numerics import Array, FastFunction
-from loopbook.identification.volterra import VolterraModel
+from loopbook.identification import VolterraModel
 
 _SOLVER_OPTIONS: dict[str, dict[str, Any]] = {
     "sqpmethod": {
@@ -51,15 +51,16 @@ class VolterraSqp(VolterraController):
         self, model: VolterraModel, tuning: MpcTuning | None = None, limits: Limits | None = None
     ) -> None:
         self._problem = problem = VolterraProblem(model, tuning or MpcTuning(), limits)
-        nu, samples, bounds = problem.tuning.nu, len(problem.g), problem.bounds
+        G = problem.prediction.G[problem.window]
+        nu, samples, bounds = problem.tuning.nu, len(G), problem.bounds
         plan = ca.MX.sym("plan", nu)
         known = [
             ca.MX.sym("known", size) for size in (model.memory, problem.tuning.n2, samples, 1, 1)
         ]
         past, free, reference, previous, softness = known
-        forced = problem.prediction.g @ plan + problem.prediction.f(plan, past)
+        forced = problem.prediction.G @ plan + problem.prediction.f(plan, past)
         y = free + forced
-        moves = problem.difference @ (plan - previous)
+        moves = (np.eye(nu) - np.eye(nu, k=-1)) @ (plan - previous)
         residuals = [
             np.sqrt(problem.q) * (reference - y[problem.window]),
             np.sqrt(problem.lam) * moves,
@@ -68,7 +69,7 @@ class VolterraSqp(VolterraController):
             excess = y - ca.fmin(ca.fmax(y, bounds.y_min[0]), bounds.y_max[0])
             residuals.append(softness * np.sqrt(SLACK_WEIGHT * problem.q) * excess)
         # Dividing by the cost's curvature lets one tolerance serve plants of any gain.
-        curvature = problem.q * np.square(problem.g).sum(axis=0).mean() + problem.lam
+        curvature = problem.q * np.square(G).sum(axis=0).mean() + problem.lam
         residual = ca.vertcat(*residuals) / np.sqrt(curvature)
         rows = ca.vertcat(moves, forced) if bounds.limits_outputs else moves
         arguments = [plan, ca.vertcat(*known)]
@@ -87,18 +88,20 @@ class VolterraSqp(VolterraController):
 
     def _start(self, now: Observation) -> None:
         super()._start(now)
-        self._guess = np.full(self._problem.tuning.nu, self._problem.past[0])
+        self._guess = np.full(self._problem.tuning.nu, self._problem.prediction.V_p[0])
 
     def _act(self, now: Observation) -> Move:
         problem, nu, iterations = self._problem, self._problem.tuning.nu, 0
         problem.update(now)
+        past, free = problem.prediction.V_p, problem.prediction.c
         low, high = problem.row_limits()
-        for soft in (False, True)[: 1 + problem.bounds.limits_outputs]:
+        if problem.bounds.limits_outputs:
+            low[2 * nu :] -= free
+            high[2 * nu :] -= free
+        for soft in (False, True) if problem.bounds.limits_outputs else (False,):
             if soft:
                 low[2 * nu :], high[2 * nu :] = -np.inf, np.inf
-            known = np.concatenate(
-                [problem.past, problem.watched, problem.reference, [problem.previous, soft]]
-            )
+            known = np.concatenate([past, free, problem.reference, [problem.previous, soft]])
             for name in _SOLVER_OPTIONS:
                 solver = self._solver(name)
                 plan = solver(self._guess, known, low[:nu], high[:nu], low[nu:], high[nu:])[0]
