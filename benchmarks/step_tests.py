@@ -101,7 +101,7 @@ def outcome(log: pd.DataFrame, dt: float, truth: dict[str, float]) -> dict[str, 
     duration = truth["time_constant"] + truth["dead_time"] if truth["time_constant"] else np.nan
     gain_error = abs(found.gain / truth["gain"] - 1)
     far = gain_error > FAR or abs((found.time_constant + found.dead_time) / duration - 1) > FAR
-    row = {verdict: result.verdict == verdict for verdict in ("good", "rough", "poor")}
+    row: dict[str, float] = {word: result.verdict == word for word in ("good", "rough", "poor")}
     row |= {"far": far, "good but far": far and row["good"], "right": gain_error <= 0.1}
     row["feedback"] = "Feedback alone" in " ".join(result.notes)
     for name in QUANTITIES:

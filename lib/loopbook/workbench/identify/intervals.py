@@ -120,5 +120,5 @@ def _reach(distance: Callable[[float], float], step: float, limit: float) -> flo
         if outside[1] == math.inf:
             step /= max(found, 1 / _GROWTH)
         else:
-            step = float(np.interp(1, *zip(inside, outside, strict=True)))
+            step = float(np.interp(1, [inside[0], outside[0]], [inside[1], outside[1]]))
     return outside[1]

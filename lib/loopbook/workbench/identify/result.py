@@ -23,7 +23,8 @@ class Candidate:
     Attributes
     ----------
     name, structure, model
-        The family, its chosen structure in words, and the model.
+        The family, its chosen structure in words, and the model. The process model and the best
+        one are fitted afresh to every row, after the errors below were found without the last rows.
     rmse_cross_validation
         The free-run error inside the fitting data, on which every choice rests.
     rmse_one_step, rmse_free_run
@@ -83,7 +84,8 @@ class Identification:
         inputs there is only the last. Each has its ``structure`` in words, its ``model``, and
         ``rmse_cross_validation``, ``rmse_one_step`` and ``rmse_free_run`` in the output's unit.
     best
-        The name of the one chosen, without a look at the held-out data.
+        The name of the one chosen. The held-out data can only veto a model that diverges on them,
+        or whose gain they contradict.
     u, y, record
         The held-out samples end to end, and the index of the log that each is from. Several
         inputs are the columns of `u`.
@@ -118,7 +120,7 @@ class Identification:
 
     @property
     def model(self) -> IdentifiedModel:
-        """The best model."""
+        """The best model, fitted to the held-out ends too, but never to ``validate``'s logs."""
         return self.models[self.best].model
 
     def to_dict(self) -> dict[str, Any]:

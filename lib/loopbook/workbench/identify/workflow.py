@@ -114,8 +114,8 @@ def identify(
     # The longest record sets the period, and an evenly sampled one goes first.
     period = max(fitting, key=lambda log: (log.even, len(log.y))).period
     names = [*inputs, output]
-    experiments.require_agreement([*fitting, *testing], names, period)
     records = [*fitting, *testing]
+    experiments.require_agreement(records, names, period)
     mended, wild = zip(*(without_wild(log, output, notes) for log in records), strict=True)
     segments = [experiments.as_segment(log, period, rest, notes) for log in mended]
     rested = [k for k, log in enumerate(fitting) if rest is not None and not log.part]
@@ -127,6 +127,7 @@ def identify(
 
     selection = select(data, period, _variables(data.every, names, fitting[0].units))
     model = selection.models[selection.best].model
+    # Each test is a whole record: the fitted ones, or else those that follow them.
     held_out = [np.zeros(len(s.y), bool) for s in segments[: -len(test)]]
     held_out += [s.counted for s in test]
     fitted = [k < len(fitting) for k in range(len(records))]

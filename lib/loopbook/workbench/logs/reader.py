@@ -90,7 +90,8 @@ def read_log(
         One row per sample, with the columns named as they were asked for. With `time` the index
         is in seconds (from the first row, for clock times, dates and stamps), ``attrs["dt"]`` is
         the mean period, and ``attrs["even"]`` says whether the rows keep to it. ``attrs["units"]``
-        holds the units that the file gives, and ``attrs["source"]`` names the file.
+        holds the units that the file gives, and ``attrs["source"]`` names the file. In a mended
+        log, ``attrs["rows"]`` ties positions to the file's row numbers.
 
     Raises
     ------
@@ -221,7 +222,9 @@ def _to_frame(table: Table, units: dict[str, str], parser: Parser) -> "pd.DataFr
             "missing='mend' or missing='keep'"
         )
     frame = pd.DataFrame(table.values, columns=table.names)
-    frame.attrs = {"units": units} | ({"rows": table.row_marks()} if missing == "mend" else {})
+    frame.attrs = {"units": units}
+    if parser.missing == "mend":
+        frame.attrs["rows"] = table.row_marks()
     if table.timed:
         frame.index = pd.Index(table.seconds, name="time")
         frame.attrs |= {"dt": sampling.period, "even": sampling.even}
