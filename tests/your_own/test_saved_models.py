@@ -49,7 +49,8 @@ def test_version_2_keeps_its_meaning(tmp_path):
     )
     assert (valve.gain_uncertainty, drain.gain_uncertainty) == (0.1, math.inf)
     assert valve.interval("gain") == pytest.approx((valve.gain - 0.1, valve.gain + 0.1))
-    assert drain.interval("dead_time") == (0, math.inf)
+    assert drain.interval("gain") == (-math.inf, math.inf)
+    assert drain.interval("dead_time") == (0, 0.2)  # a time is never negative
     level = simulate(model.to_plant(), {"valve": 1, "drain": 0}, Scenario(dt=2, steps=150))["level"]
     assert (level[0], level[1], level[-1]) == pytest.approx((1.5, 2.5 - math.exp(-1 / 3), 3.5))
     model.save(tmp_path / "copy.json")

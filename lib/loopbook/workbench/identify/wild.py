@@ -23,8 +23,7 @@ def without_wild(log: Record, output: str, notes: list[str]) -> tuple[Record, ND
         return log, wild
     where = Column(log.source, output, "", (), log.rows).places(wild)
     notes[:] = [note for note in notes if not note.startswith(where)]  # that it was kept
-    first = f"{y[wild][0]:.6g}" + (" and the rest are" if wild.sum() > 1 else " is")
-    notes.append(f"{where}: {first} far from the readings on either side, so left out.")
+    notes.append(f"{where}: a spike, far from the readings on either side, so left out.")
     rows = np.arange(len(y))
     return log._replace(y=np.interp(rows, rows[~wild], y[~wild])[:, None]), wild
 
