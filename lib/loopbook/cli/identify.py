@@ -6,7 +6,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from loopbook.cli.output import check_plot_target, print_columns, print_json, warn
+from loopbook.cli.output import check_plot_target, print_columns, print_json, rounded, say, warn
 from loopbook.core.files import replacing
 
 if TYPE_CHECKING:
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from loopbook.workbench.identify.result import Identification
 
 _KEYWORDS = "time dt validate before decimal date_order encoding sheet time_unit"
+_FINEST_TIME = 0.01  # samples; a search for a time of 0 stops somewhere below this
 
 
 def register(commands: Any) -> None:
@@ -56,7 +57,8 @@ def register(commands: Any) -> None:
         metavar="VALUE",
         help="the input at which the plant rested before the log began; one for each --input",
     )
-    parser.add_argument("--plot", type=Path, metavar="FILE", help="save residuals: PNG, SVG or PDF")
+    parser.add_argument("--models", action="store_true", help="also compare every kind of model")
+    parser.add_argument("--plot", type=Path, metavar="FILE", help="save the fit: PNG, SVG or PDF")
     parser.add_argument("--save", type=Path, metavar="FILE", help="save the best model as JSON")
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
     doubts = parser.add_argument_group("only for files that are ambiguous")
@@ -93,62 +95,56 @@ def execute(options: argparse.Namespace) -> None:
 
             save_residuals(result, plot)
 
-    for note in result.notes:
-        warn(note)
     if options.json:
         print_json(result.to_dict())
     else:
-        _print_table(result)
+        _print_answer(result, options.output)
+        if options.models:
+            _print_models(result)
+    for note in result.notes:
+        if options.json or note != result.reason:  # the verdict has given that one
+            warn(note)
 
 
-def _print_table(result: "Identification") -> None:
-    from loopbook.workbench.identify.response import TWO_LAGS
+def _print_answer(result: "Identification", output: str) -> None:
+    best = result.model
+    say(f"Verdict: {result.verdict}, with a fit of {result.fit:.1f} %. {result.reason}")
+    for column, source, response in zip(result.columns, best.inputs, best.process, strict=True):
+        say(f"From {column} to {output}, with 95 % intervals:")
+        ratio = " per ".join(v.unit or v.name for v in (best.output, source))
+        slope = " per s, integrating" if response.integrating else ""
+        _print_quantity(response, "gain", ratio + slope)
+        for name in ("time_constant", "dead_time"):
+            _print_quantity(response, name, "s", _FINEST_TIME * best.dt)
+    structure = result.models[result.best].structure
+    say(f"Model: {result.best}, {structure}. {result.rows} rows, every {best.dt:g} s.")
 
+
+def _print_quantity(response: "Response", name: str, unit: str, finest: float = 0) -> None:
+    numbers = [getattr(response, name), *response.interval(name)]
+    value, low, high = (0 if abs(number) < finest else number for number in numbers)
+    digits = next((d for d in (3, 4, 5) if rounded(low, d) != rounded(high, d)), 3)
+    if math.isfinite(high - low):
+        interval = f"{rounded(low, digits)} to {rounded(high, digits)}"
+    elif low > 0 or high < 0:
+        interval = f"{rounded(min(low, high, key=abs))} or beyond"
+    else:
+        interval = "not fixed by the log"
+    say(f"  {name.replace('_', ' '):13}  {rounded(value, digits)} {unit}  ({interval})")
+
+
+def _print_models(result: "Identification") -> None:
     held_out = "the last quarter"
     if result.validation_rows:
         held_out = f"{result.validation_rows} other rows"
     elif len(result.y) < 0.2 * result.rows:
         held_out = f"the last {len(result.y)} samples"
     unit = f" in {result.model.output.unit}" if result.model.output.unit else ""
-    print(f"{result.rows} rows, every {result.model.dt:g} s; tested on {held_out}.")
-    print(f"RMS errors{unit}:\n")
-    rows = [["model", "cross-validation", "test, one step", "test, free run", "structure"]]
+    print(f"\nRMS errors{unit}, tested on {held_out}:")
+    rows = [["", "cross-validation", "test, one step", "test, free run"]]
     for name, model in result.models.items():
         errors = (model.rmse_cross_validation, model.rmse_one_step, model.rmse_free_run)
-        numbers = [f"{error:.4g}" if math.isfinite(error) else "diverged" for error in errors]
-        rows.append([name, *numbers, model.structure])
+        rows.append([f"  {name}", *(rounded(e) if e < math.inf else "diverged" for e in errors)])
     print_columns(rows)
-    print(f"\nChosen: {result.best}. Its response, with 95 % intervals:")
-    best = result.model
-    for column, source, response in zip(result.columns, best.inputs, best.process, strict=True):
-        units = [v.unit or f"unit of {v.name}" for v in (best.output, source)]
-        print(f"\nFrom {column}")
-        print_columns(_response_rows(response, " per ".join(units)))
-        if response.second_time_constant:
-            first, second, delay = (_quantity(response, name) for name in TWO_LAGS)
-            print(f"  These stand for lags of {first} s and {second} s, after {delay} s.")
-
-
-def _response_rows(response: "Response", gain_unit: str) -> list[list[str]]:
-    rows = []
-    for name in ("gain", "time_constant", "dead_time"):
-        label, unit = name.replace("_", " "), gain_unit if name == "gain" else "s"
-        if name == "gain" and response.integrating:
-            label, unit = "gain (integrating)", f"{unit} per s"
-        if response.time_constant or name != "time_constant":
-            rows.append([f"  {label}", f"{_quantity(response, name)} {unit}"])
-    return rows
-
-
-def _quantity(response: "Response", name: str) -> str:
-    return _with_interval(getattr(response, name), getattr(response, f"{name}_uncertainty"))
-
-
-def _with_interval(value: float, width: float) -> str:
-    """Both to the interval's second digit, and to no more than five digits of the value."""
-    scale = max(width, 1e-3 * abs(value))
-    if not 1e-6 < scale < 1e6:
-        return f"{value:.4g} ± {width:.2g}"
-    decimals = 1 - math.floor(math.log10(scale))
-    width = max(width, 10.0**-decimals)
-    return " ± ".join(f"{round(v, decimals):.{max(decimals, 0)}f}" for v in (value, width))
+    for name, model in result.models.items():
+        say(f"{name}: {model.structure}")

@@ -3,16 +3,36 @@
 import json
 import math
 import sys
+import textwrap
 from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 _PLOT_FORMATS = (".png", ".svg", ".pdf")
+_WIDTH = 79  # a Windows console of 80 columns breaks a line that fills it
+
+
+def say(text: str) -> None:
+    print(_wrapped(text))
 
 
 def warn(message: str) -> None:
-    print(f"loopbook: warning: {message}", file=sys.stderr)
+    """On a terminal the words are wrapped. A file gets one line for each warning."""
+    line = f"loopbook: warning: {message}"
+    print(end="", flush=True)  # where both streams go to one place, they keep their order
+    print(_wrapped(line) if sys.stderr.isatty() else line, file=sys.stderr)
+
+
+def _wrapped(text: str) -> str:
+    return textwrap.fill(
+        text, _WIDTH, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+    )
+
+
+def rounded(value: float, digits: int = 3) -> str:
+    """To significant digits, as one would type it: 1490 and not 1.49e+03."""
+    return f"{float(f'{value:.{digits}g}'):zg}"
 
 
 def print_json(value: Any) -> None:

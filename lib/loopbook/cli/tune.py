@@ -1,14 +1,15 @@
 """``loopbook tune``: controller settings from a saved model."""
 
 import argparse
+import math
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from loopbook.cli.output import check_plot_target, print_columns, print_json, warn
+from loopbook.cli.output import check_plot_target, print_columns, print_json, rounded, say, warn
 from loopbook.core.files import replacing
 
 if TYPE_CHECKING:
-    from loopbook.workbench.tune.advice import Advice
+    from loopbook.workbench.tune.advice import Advice, Setting
 
 
 def register(commands: Any) -> None:
@@ -30,6 +31,15 @@ def register(commands: Any) -> None:
     parser.add_argument(
         "--dt", type=float, metavar="SECONDS", help="the controller's period (default: the log's)"
     )
+    parser.add_argument("--minutes", action="store_true", help="print Ti and Td in minutes")
+    parser.add_argument(
+        "--spans",
+        nargs=2,
+        type=float,
+        metavar=("MOVED", "MEASURED"),
+        help="the widths of the controller's two ranges, in the log's units: print Kc in %% per "
+        "%%, and the proportional band",
+    )
     parser.add_argument("--plot", type=Path, metavar="FILE", help="save the loops: PNG, SVG or PDF")
     parser.add_argument("--json", action="store_true", help="print the result as JSON")
     parser.set_defaults(execute=execute)
@@ -38,10 +48,13 @@ def register(commands: Any) -> None:
 def execute(options: argparse.Namespace) -> None:
     from loopbook.workbench.identify.storage import load_model
     from loopbook.workbench.tune.advice import tune
+    from loopbook.workbench.tune.checks import DO_NOT_USE
 
     check_plot_target(options.plot)
     if options.plot and options.plot.resolve() == options.model.resolve():
         raise ValueError(f"cannot write {options.plot}: it is also the model")
+    if not all(0 < span < math.inf for span in options.spans or ()):
+        raise ValueError(f"--spans {options.spans} is not allowed: each must be finite and above 0")
     model = load_model(options.model)
     advice = tune(model, options.input, closed_loop_time=options.closed_loop_time, dt=options.dt)
     report = advice.to_dict()
@@ -51,64 +64,85 @@ def execute(options: argparse.Namespace) -> None:
         with replacing(options.plot) as scratch:
             report["notes"] += save_loops(advice, scratch)
 
-    for note in report["notes"]:
-        warn(note)
+    notes = report["notes"]
     if options.json:
         print_json(report)
     else:
-        _print_process(advice)
-        _print_settings(advice, report)
+        if refusal := next((note for note in notes if DO_NOT_USE in note), None):
+            say(refusal)
+            notes.remove(refusal)
+        _print_settings(advice, options.minutes, options.spans)
+        if not refusal:
+            _print_room(advice, bool(notes))
+        _print_sign(advice)
+        _print_evidence(advice, report["mpc"]["tuning"])
+    for note in notes:
+        warn(note)
 
 
-def _ratio(advice: "Advice", top: str, bottom: str) -> str:
-    return " per ".join(advice.plant.units[name] or name for name in (top, bottom))
+def _controllers(advice: "Advice") -> dict[str, "Setting"]:
+    return {"PI": advice.pi} | ({} if advice.pid == advice.pi else {"PID": advice.pid})
 
 
-def _print_process(advice: "Advice") -> None:
-    process, output = advice.process, advice.plant.outputs[0]
-    gain = f"{process.gain:.4g} {_ratio(advice, output, process.input)}"
-    parts = [f"integrating, {gain} per second" if process.integrating else f"gain {gain}"]
-    parts += [f"time constant {process.time_constant:.4g} s"] * bool(process.time_constant)
-    parts.append(f"dead time {round(process.dead_time / advice.dt, 3) * advice.dt:.4g} s")
-    print(f"{process.input} to {output}: {', '.join(parts)}.")
-    if process.second_time_constant:
-        print(
-            f"PID is for its two lags, {process.first_time_constant:.4g} s and "
-            f"{process.second_time_constant:.4g} s, after {process.pure_dead_time:.2f} s."
-        )
+def _unit(advice: "Advice", name: str) -> str:
+    return advice.plant.units[name] or name
 
 
-def _print_settings(advice: "Advice", report: dict[str, Any]) -> None:
-    rows = {
-        "closed_loop_time": "closed-loop time (s)",
-        "gain": f"Kc ({_ratio(advice, advice.process.input, advice.plant.outputs[0])})",
-        "integral_time": "Ti (s)",
-        "derivative_time": "Td (s)",
-        "gain_margin": "gain margin",
-        "phase_margin": "phase margin (degrees)",
-        "delay_margin": "delay margin (s)",
-        "peak_sensitivity": "peak sensitivity",
-    }
-    loops = [report[name] | report[name]["tuning"] for name in ("pi", "pid")]
-    print(f"\nSIMC, every {advice.dt:g} s, for u = Kc (e + integral of e / Ti - Td dy/dt):\n")
-    cells = [
-        [label, *(f"{loop[key]:.4g}".replace("nan", "unstable") for loop in loops)]
-        for key, label in rows.items()
-    ]
-    print_columns([["", "PI", "PID"], *cells])
-    if advice.pi.tuning == advice.pid.tuning:
-        print("\nThe model has no second lag for a derivative to cancel, so PID is PI.")
-    action = "reverse" if advice.process.gain > 0 else "direct"
-    print(
-        f"\nThe action is {action}: e is reference minus output, and u "
-        f"{'falls' if action == 'reverse' else 'rises'} when the output rises.\n"
-        "If the controller works in % of span, multiply Kc by the output's span over the input's."
-    )
+def _print_settings(advice: "Advice", minutes: bool, spans: list[float] | None) -> None:
+    """Without their sign, which `_print_sign` alone gives, so that it cannot be applied twice."""
+    moved, measured = advice.process.input, advice.plant.outputs[0]
+    unit, seconds = ("min", 60) if minutes else ("s", 1)
+    proportional = ["Kc (%/%)", "band (%)"] if spans else ["Kc"]
+    rows = [["", *proportional, f"Ti ({unit})", f"Td ({unit})", "or", "Kp", "Ki (1/s)", "Kd (s)"]]
+    for name, setting in _controllers(advice).items():
+        tuning: Any = setting.tuning
+        kp, ti, td = abs(tuning.gain), tuning.integral_time, tuning.derivative_time
+        kc = kp * spans[1] / spans[0] if spans else kp
+        band = [100 / kc] if spans else []
+        standard, parallel = [kc, *band, ti / seconds, td / seconds], [kp, kp / ti, kp * td]
+        rows.append([f"  {name}", *map(rounded, standard), "", *map(rounded, parallel)])
+    say(f"Settings for {moved} to control {measured}, every {advice.dt:g} s:")
+    print_columns(rows)
+    ratio = f"{_unit(advice, moved)} per {_unit(advice, measured)}"
+    if spans:
+        say(f"Kp is in {ratio}; {moved} spans {spans[0]:g} and {measured} spans {spans[1]:g}.")
+    else:
+        say(f"Kc and Kp are in {ratio}. For % of span or a band, add --spans.")
 
+
+def _print_room(advice: "Advice", doubts: bool) -> None:
+    factor = rounded(min(advice.pi.gain_margin, advice.pid.gain_margin), 2)
+    delay = rounded(min(advice.pi.delay_margin, advice.pid.delay_margin), 2)
+    end = ", but see below" if doubts else ""
+    say(f"Stable up to about {factor} times the gain, or {delay} s more dead time{end}.")
+
+
+def _print_sign(advice: "Advice") -> None:
+    """Arduino's library names the plant's action, which is the opposite of the controller's."""
+    action, move, error, arduino = "reverse", "falls", "setpoint - measured", "DIRECT"
+    if advice.process.gain < 0:
+        action, move, error, arduino = "direct", "rises", "measured - setpoint", "REVERSE"
+    moved, measured = advice.process.input, advice.plant.outputs[0]
+    print("Enter positive numbers, and set the direction in ONE of these ways:")
+    say(f"  a controller   {action} action: {moved} {move} as {measured} rises")
+    print(f"  your own code  e = {error}; u = Kp*e + Ki*sum(e*dt) + Kd*de/dt")
+    print(f"  Arduino's PID  {arduino}, since that library swaps the two words")
+
+
+def _print_evidence(advice: "Advice", mpc: dict[str, Any]) -> None:
+    process = advice.process
+    gain = f"{'an integrating' if process.integrating else 'a'} gain of {rounded(process.gain)}"
+    dead_time = rounded(round(process.dead_time / advice.dt, 3) * advice.dt)
     print()
-    for name, loop in zip(("PI: ", "PID:"), loops, strict=True):
-        keys = ("gain", "integral_time", "derivative_time")
-        print(name, f"PidTuning({', '.join(f'{k}={loop[k]:.4g}' for k in keys if loop[k])})")
-    settings = ", ".join(f"{key}={value!r}" for key, value in report["mpc"]["tuning"].items())
-    slower = ", which is often enough" * (advice.mpc_dt > advice.dt)
-    print(f"MPC: NepsacTuning({settings})\n     every {advice.mpc_dt:g} s{slower}")
+    say(
+        f"By SIMC, in the standard (ISA) form, for a plant with {gain}, a time constant of "
+        f"{rounded(process.time_constant)} s and a dead time of {dead_time} s:"
+    )
+    rows = [["", "closed-loop time", "gain margin", "phase margin", "peak sensitivity"]]
+    for name, s in _controllers(advice).items():
+        cells = [f"{s.gain_margin:.1f}", f"{s.phase_margin:.0f} deg", f"{s.peak_sensitivity:.2f}"]
+        time = f"{rounded(s.closed_loop_time)} s"
+        rows.append([f"  {name}", time, *(cells if s.stable else ["unstable", "", ""])])
+    print_columns(rows)
+    settings = ", ".join(f"{key}={value!r}" for key, value in mpc.items())
+    print(f"\nMPC: NepsacTuning({settings})\n     every {advice.mpc_dt:g} s")

@@ -1,7 +1,6 @@
-"""How identified models did on the held-out data."""
+"""The chosen model over the logs that it came from."""
 
 from pathlib import Path
-from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -9,19 +8,20 @@ from matplotlib.axes import Axes
 
 from loopbook.core.numerics import Array
 from loopbook.core.variables import Variable
-from loopbook.views.figures import legend, saving
-from loopbook.views.style import COLOURS, LIMIT, WIDTH
-from loopbook.workbench.identify.result import Identification
+from loopbook.views.figures import SECONDS, legend, saving
+from loopbook.views.style import BLACK, BLUE, LIMIT, RED, WIDTH
+from loopbook.workbench.identify.result import Identification, ModelledLog
 
 _MOST_POINTS = 4000
 _LAGS = 40
-_DASHES = ("-", (0, (5, 1.2)), "-.", (0, (1.5, 1)))
+_MOST_SECONDS = 20_000  # a longer axis is easier to read in hours
 
 
 def plot_residuals(result: Identification) -> list[Axes]:
-    """Free runs and their residuals over time, and two correlations of the one-step residuals.
+    """The whole log with the chosen model's free run over it, the residual, and each input.
 
-    Several logs are drawn end to end. A model that diverged is named, and its free run left out.
+    The part held out is shaded, wild readings are crossed, and several logs are drawn end to end.
+    If an input moves in the part held out, two correlations of its one-step residual follow.
 
     Examples
     --------
@@ -33,51 +33,63 @@ def plot_residuals(result: Identification) -> list[Axes]:
     >>> [ax.get_ylabel() for ax in plot_residuals(identify(log, "pump", "level"))[:3]]
     ['level', 'Residual', 'pump']
     """
-    layout = [["y", "y"], ["error", "error"], ["u", "u"], ["auto", "cross"]]
-    figure = plt.figure(figsize=(WIDTH, 8))
-    axes = figure.subplot_mosaic(layout, height_ratios=[3, 2, 1.5, 2])  # type: ignore[arg-type]
-    source, output = result.model.input, result.model.output
-    time = np.arange(len(result.y), dtype=float) * result.model.dt
-    axes["y"].plot(*_outline(time, result.y), color="#AAAAAA", linewidth=2.4, label="measured")
-    inputs = result.u.reshape(len(time), -1).T
-    for i, (variable, u) in enumerate(zip(result.model.inputs, inputs, strict=True)):
-        shade = COLOURS[i % len(COLOURS)] if i else "#222222"
-        named = _label(variable) if len(inputs) > 1 else None
-        axes["u"].plot(*_outline(time, u), color=shade, drawstyle="steps-post", lw=1, label=named)
-    lags = np.arange(1, min(_LAGS, len(time) // 3) + 1)
-    for (name, candidate), colour, dashes in zip(
-        result.models.items(), COLOURS, _DASHES, strict=False
-    ):
-        style: dict[str, Any] = {"color": colour, "linestyle": dashes, "linewidth": 1.2}
-        label = name + (" (best)" if name == result.best else "")
-        if candidate.diverged:
-            axes["y"].plot([], [], label=f"{label}: diverged", **style)
-        else:
-            axes["y"].plot(*_outline(time, candidate.free_run), label=label, **style)
-            axes["error"].plot(*_outline(time, result.y - candidate.free_run), **style)
-        residual = result.y - candidate.one_step
-        axes["auto"].plot(lags, _correlation(residual, residual, lags), **style)
-        for u in inputs:
-            axes["cross"].plot(lags, _correlation(residual, u, lags), **style)
+    model = result.model
+    labels = [_label(model.output), _label(model.output, "Residual"), *map(_label, model.inputs)]
+    excited = bool(np.ptp(result.u, axis=0).any())
+    heights = [2.6] + [1.1] * (len(labels) - 1) + [1.5] * excited
+    figure = plt.figure(figsize=(WIDTH, 1 + sum(heights)))
+    grid = figure.add_gridspec(len(heights), 2, height_ratios=heights)
+    axes = [figure.add_subplot(grid[i, :], ylabel=label) for i, label in enumerate(labels)]
 
-    for key, label in (
-        ("y", _label(output)),
-        ("error", _label(output, "Residual")),
-        ("u", _label(source) if len(inputs) == 1 else "Inputs"),
-    ):
-        axes[key].set(ylabel=label, xlim=(time[0], time[-1]))
-        axes[key].tick_params(labelbottom=key == "u")
-        for start in time[1:][np.diff(result.record) > 0]:
-            axes[key].axvline(start, **LIMIT)
-    axes["u"].set_xlabel("Held-out time (s)")
-    for key, other in (("auto", "its own past"), ("cross", "past inputs")):
-        axes[key].set(xlabel="Lag (samples)", ylim=(-1, 1), title=f"One-step residual and {other}")
-        band = 1.96 / np.sqrt(len(time))
-        axes[key].axhspan(-band, band, color="#DDDDDD", label="95 % band of white noise")
-    axes["auto"].set_ylabel("Correlation")
+    ends = np.cumsum([len(log.y) for log in result.logs])
+    unit = "s" if ends[-1] * model.dt <= _MOST_SECONDS else "h"
+    time = np.arange(ends[-1]) * model.dt / SECONDS[unit]
+    for log, own in zip(result.logs, np.split(time, ends[:-1]), strict=True):
+        _draw_log(axes, log, own, f"{result.best} model")
+    if (wild := np.concatenate([log.wild for log in result.logs])).any():
+        # At the panel's edge if need be, so that a spike does not flatten the rest.
+        limits = axes[0].set_ylim(axes[0].get_ylim())
+        y = np.clip(np.concatenate([log.y for log in result.logs])[wild], *limits)
+        axes[0].plot(time[wild], y, "x", color=RED, mew=2, clip_on=False, label="wild, left out")
+    for ax in axes:
+        ax.set_xlim(0, time[-1])
+        ax.tick_params(labelbottom=ax is axes[-1])
+        for start in time[ends[:-1]]:
+            ax.axvline(start, label="next log", **LIMIT)
+    axes[0].set_title(f"Fit {result.fit:.1f} %, verdict: {result.verdict}")
+    axes[-1].set_xlabel(f"Time ({unit})")
+    if excited:
+        axes += [figure.add_subplot(grid[-1, column]) for column in (0, 1)]
+        _draw_correlations(axes[-2], axes[-1], result)
     figure.align_ylabels()
-    legend(figure, columns=3)
-    return list(axes.values())
+    legend(figure)
+    return axes
+
+
+def _draw_log(axes: list[Axes], log: ModelledLog, time: Array, name: str) -> None:
+    top, middle, *below = axes
+    kept = ~log.wild
+    top.plot(*_outline(time[kept], log.y[kept]), color="#AAAAAA", lw=2.4, label="measured")
+    top.plot(*_outline(time, log.free_run), color=BLUE, lw=1.2, label=name)
+    middle.plot(*_outline(time[kept], (log.y - log.free_run)[kept]), color=BLUE, lw=1)
+    for ax, u in zip(below, log.u.T, strict=True):
+        ax.plot(*_outline(time, u), color=BLACK, drawstyle="steps-post", lw=1)
+    if log.held_out.any():
+        for ax in axes:
+            ax.axvspan(*time[log.held_out][[0, -1]], color="#FBEBC8", zorder=0, label="held out")
+
+
+def _draw_correlations(own: Axes, cross: Axes, result: Identification) -> None:
+    residual = result.y - result.models[result.best].one_step
+    lags = np.arange(1, min(_LAGS, len(residual) // 3) + 1)
+    own.plot(lags, _correlation(residual, residual, lags), color=BLUE)
+    for u in result.u.reshape(len(residual), -1).T:
+        cross.plot(lags, _correlation(residual, u, lags), color=BLUE)
+    band = 1.96 / np.sqrt(len(residual))
+    for ax, other in ((own, "its own past"), (cross, "past inputs")):
+        ax.set(xlabel="Lag (samples)", ylim=(-1, 1), title=f"One-step residual and {other}")
+        ax.axhspan(-band, band, color="#DDDDDD", label="95 % of white noise")
+    own.set_ylabel("Correlation")
 
 
 def save_residuals(result: Identification, path: Path) -> None:

@@ -14,7 +14,7 @@ from loopbook.core.variables import names, require_known
 from loopbook.workbench.identify.response import QUANTITIES, Response
 from loopbook.workbench.identify.storage import IdentifiedModel, identifier
 from loopbook.workbench.tune import checks
-from loopbook.workbench.tune.checks import FRAGILE, verdict
+from loopbook.workbench.tune.checks import DO_NOT_USE, FRAGILE, FRAGILE_ELSEWHERE, verdict
 from loopbook.workbench.tune.margins import Transfer, margins, transfer
 from loopbook.workbench.tune.mpc import predictive_settings
 from loopbook.workbench.tune.simc import default_time, reduced, simc
@@ -118,9 +118,10 @@ def tune(
     input
         The name of the input to move. It is needed only if the model has several.
     closed_loop_time
-        τc in seconds: longer is slower and more robust. By default it is the effective dead time
-        plus its uncertainty, and at least a tenth of the time constant. That is raised if need be
-        until the peak sensitivity is at most 2.
+        τc in seconds: longer is slower and more robust. By default it is the longest effective dead
+        time that the log allows, and at least a tenth of the time constant. That is raised if need
+        be until the peak sensitivity is at most 2, and 2.5 with that dead time and the largest gain
+        that the log allows.
     dt
         The controller's period in seconds, by default the log's. Only process models allow another.
 
@@ -195,7 +196,7 @@ def tune(
         mpc_dt=mpc_dt,
         mpc_plant=mpc_plant,
         mpc=mpc,
-        notes=tuple(notes),
+        notes=tuple(dict.fromkeys(notes)),
     )
 
 
@@ -230,21 +231,30 @@ def _setting(
         tuning = simc(process, dt, closed_loop_time, name == "PID")
         return Setting(tuning, closed_loop_time, *margins(linear, tuning, dt))
 
+    def robust(setting: Setting) -> bool:
+        at_worst = margins(worst, setting.tuning, dt).peak_sensitivity
+        return setting.peak_sensitivity <= FRAGILE and at_worst <= FRAGILE_ELSEWHERE
+
+    gain, dead_time = checks.worst_ends(process)
+    worst = linear.changed(gain / process.gain, (dead_time - process.dead_time) / dt)
     first = setting = at(default_time(process, dt) if wanted is None else wanted)
-    if first.peak_sensitivity <= FRAGILE:
+    if robust(first):
         return first
+    trouble = f"the {name} loop {verdict(first.peak_sensitivity)}"
+    if first.peak_sensitivity <= FRAGILE:  # worded alike for PI and PID, so that it is said once
+        trouble = (
+            f"the loop is fragile or unstable with a gain of {gain:.3g} and a dead time of "
+            f"{dead_time:.3g} s, which the log allows"
+        )
+    trouble = f"At a closed-loop time of {first.closed_loop_time:.3g} s {trouble}"
     if wanted:
-        trouble = verdict(first.peak_sensitivity)
-        notes.append(f"The {name} loop {trouble}; choose a longer closed-loop time.")
+        refusal = "" if first.stable else f" {DO_NOT_USE}."
+        notes.append(f"{trouble}; choose a longer one.{refusal}")
         return first
     for _ in range(_MOST_TRIES):
         setting = at(_SLOWER * setting.closed_loop_time)
-        if setting.peak_sensitivity <= FRAGILE:
-            notes.append(
-                f"At the rule's closed-loop time of {first.closed_loop_time:.3g} s the {name} loop "
-                f"{verdict(first.peak_sensitivity)}, so it was raised to "
-                f"{setting.closed_loop_time:.3g} s."
-            )
+        if robust(setting):
+            notes.append(f"{trouble}, so it was raised.")
             return setting
     raise ValueError(
         f"no SIMC setting controls this model at its nominal {process.input}: there its output is "

@@ -12,10 +12,10 @@ from loopbook.workbench.identify.response import Response
 from loopbook.workbench.identify.storage import IdentifiedModel
 from loopbook.workbench.tune.margins import Transfer, margins, transfer
 
+DO_NOT_USE = "Do not use these settings"  # the mark of a note that overrules them
 FRAGILE = 2.0  # a peak sensitivity; SIMC gives 1.6 to 1.7 on the models that it was made for
 # What is worth a note, in our judgement:
-_FRAGILE_ELSEWHERE = 2.5  # the same away from the nominal input, where we allow a little more
-_LOOSE_GAIN = 0.3  # the gain's uncertainty as a share of it, which eats into the gain margin
+FRAGILE_ELSEWHERE = 2.5  # the same at another input or an interval's end, where we allow more
 _OVERSHOOT, _UNDERSHOOT = 1.1, -0.05  # a step response's extremes, over its final value
 _NONLINEAR = 2  # the ratio of the largest gain to the least over the logged range
 _MOST_SAMPLES = 1_000_000  # of a step response, to bound the memory
@@ -26,20 +26,30 @@ def verdict(peak: float) -> str:
 
 
 def uncertainty_notes(process: Response) -> list[str]:
-    """What the log left open. The margins know nothing of it."""
-    if process.gain_uncertainty >= abs(process.gain):
+    """What the log left so open that no slowing can allow for it."""
+    if math.isnan(process.gain_uncertainty):  # written by hand, or saved without intervals
+        return []
+    low, high = process.interval("gain")
+    if low <= 0 <= high:
         unknown = "even the sign of the gain"
-    elif process.dead_time_uncertainty == math.inf:
+    elif high - low == math.inf:
+        unknown = "the size of the gain"
+    elif process.interval("dead_time")[1] == math.inf:
         unknown = "the dead time"
-    elif process.gain_uncertainty > _LOOSE_GAIN * abs(process.gain):
-        share = f"{100 * _LOOSE_GAIN:.0f} %"
-        return [f"The log leaves the gain uncertain by over {share}, and the settings with it."]
     else:
         return []
     return [
-        f"The log does not fix {unknown}. Do not use these settings: step the input in manual, "
+        f"The log does not fix {unknown}. {DO_NOT_USE}: step the input in manual, "
         "hold it until the output settles or ramps steadily, and identify again."
     ]
+
+
+def worst_ends(process: Response) -> tuple[float, float]:
+    """The largest gain and longest dead time that the log allows; the model's, if it sets none."""
+    gain, dead_time = max(process.interval("gain"), key=abs), process.interval("dead_time")[1]
+    if uncertainty_notes(process) or not math.isfinite(gain * dead_time):
+        return process.gain, process.dead_time
+    return gain, max(dead_time, process.dead_time)
 
 
 def shape_notes(process: Response, linear: Transfer, dt: float) -> list[str]:
@@ -90,6 +100,6 @@ def range_notes(
             u: margins(g, tuning, dt).peak_sensitivity for u, g in linears.items() if g.num.any()
         }
         worst = max(peaks, key=lambda u: np.nan_to_num(peaks[u], nan=np.inf), default=None)
-        if worst is not None and not peaks[worst] <= _FRAGILE_ELSEWHERE:
+        if worst is not None and not peaks[worst] <= FRAGILE_ELSEWHERE:
             notes.append(f"At {source.name} = {worst:.3g} the {name} loop {verdict(peaks[worst])}.")
     return notes

@@ -32,6 +32,12 @@ class Transfer(NamedTuple):
         back = np.exp(-1j * angle)
         return polyval(back, self.num) * back**self.delay, polyval(back, self.den)
 
+    def changed(self, factor: float, later: float) -> "Transfer":
+        """With its gain multiplied by `factor`, and `later` more samples of dead time."""
+        whole, part = divmod(later, 1)
+        num = factor * np.convolve(self.num, [1 - part, part])
+        return Transfer(num, self.den, self.delay + int(whole))
+
     def step_response(self, samples: int) -> Array:
         from scipy.signal import lfilter
 

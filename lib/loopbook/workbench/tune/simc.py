@@ -34,8 +34,8 @@ def default_time(process: Response, dt: float) -> float:
     safe guide.
     """
     lag, _, dead_time = reduced(process, dt, derivative=False)
-    if math.isfinite(process.dead_time_uncertainty):
-        dead_time += process.dead_time_uncertainty
+    if (longest := process.interval("dead_time")[1]) < math.inf:
+        dead_time += longest - process.dead_time
     return dead_time if process.integrating else max(dead_time, lag / _MOST_SPEED_UP)
 
 
