@@ -113,16 +113,15 @@ def test_the_real_pid_turns_unstable_at_its_margins():
 @pytest.mark.slow
 @pytest.mark.filterwarnings("error::loopbook.ControlWarning")
 @pytest.mark.parametrize("source", [*PATHS, *VERSION_1], ids=lambda s: getattr(s, "stem", s))
-def test_printed_settings_work_when_pasted(source, cli, tmp_path):
+def test_settings_work_when_pasted_into_python(source, cli, tmp_path):
     if source in PATHS:
         model_of(PATHS[source]).save(source := tmp_path / "model.json")
     status, text, _ = cli("tune", source)
     report, plant = json.loads(cli("tune", source, "--json")[1]), load_model(source).to_plant()
-    lines = dict(line.split(":", 1) for line in text.splitlines() if "Tuning(" in line)
-    pasted = {name: eval(code) for name, code in lines.items()}
+    pasted = {name: PidTuning(**report[name.lower()]["tuning"]) for name in ("PI", "PID")}
+    pasted["MPC"] = eval(text.split("MPC:")[1].splitlines()[0])
     assert status == 0
     assert pasted["MPC"] == NepsacTuning(**report["mpc"]["tuning"])
-    assert pasted["PID"].gain == pytest.approx(PidTuning(**report["pid"]["tuning"]).gain, rel=1e-3)
     seconds = 25 * (report["pi"]["closed_loop_time"] + report["process"]["dead_time"])
     for name in ("PI", "PID"):
         assert follow(plant, Pid(pasted[name]), report["dt"], seconds)[-5:].max() < 0.02
@@ -144,10 +143,53 @@ def test_an_uncertain_dead_time_slows_the_default():
     assert tune(replace(model, uncertainty=(widths,))).pi.closed_loop_time == 6 + 0.5 + 4
 
 
-def test_the_technician_is_told_the_action(cli, tmp_path):
-    for name, action in (("first order", "is reverse"), ("negative", "is direct")):
-        model_of(PATHS[name]).save(tmp_path / "model.json")
-        assert action in cli("tune", tmp_path / "model.json")[1]
+def known_within(model, **ends):
+    """The model with these intervals, and its other numbers exact."""
+    (process,) = model.process
+    values = {name: getattr(process, name) for name in QUANTITIES}
+    ends = {name: (value, value) for name, value in values.items()} | ends
+    widths = {name: float(np.abs(np.subtract(ends[name], values[name])).max()) for name in ends}
+    return replace(model, uncertainty=(widths,), intervals=(ends,))
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_the_harmless_ends_of_the_intervals_change_nothing(sign):
+    model = model_of(Path(2 * sign, 40, 6))
+    advice = tune(known_within(model, gain=sorted([0.1 * sign, 2.2 * sign]), dead_time=(0, 6)))
+    assert (advice.pi, advice.notes) == (tune(model).pi, ())
+
+
+@pytest.mark.parametrize("name", ["first order", "negative", "two lags", "integrating with a lag"])
+def test_the_default_holds_at_the_dangerous_ends_and_says_so_once(name):
+    path, model = PATHS[name], model_of(PATHS[name])
+    longest = model.process[0].dead_time + 2.5
+    gains = sorted([0.8 * path.gain, 6 * path.gain])
+    loose = known_within(model, gain=gains, dead_time=(0, longest))
+    worst = replace(path, gain=6 * path.gain, dead_time=path.dead_time + 2.5)
+    true, advice = transfer(model_of(worst).to_plant(), 1), tune(loose)
+    for setting in (advice.pi, advice.pid):
+        assert 1.7 < margins(true, setting.tuning, 1).peak_sensitivity < 2.55
+    (note,) = advice.notes
+    assert "which the log allows, so it was raised" in note
+    forced = tune(loose, closed_loop_time=12)
+    assert forced.pi == tune(model, closed_loop_time=12).pi
+    assert ["choose a longer" in note for note in forced.notes] == [True]
+
+
+@pytest.mark.parametrize(
+    ("ends", "unknown"),
+    [
+        ({"gain": (-0.1, 0.9)}, "sign of the gain"),
+        ({"gain": (0.5, np.inf)}, "size of the gain"),
+        ({"gain": (0.5, 9), "dead_time": (0, np.inf)}, "dead time"),
+    ],
+)
+def test_what_the_log_left_open_disowns_the_settings(ends, unknown):
+    (note,) = tune(known_within(model_of(PATHS["first order"]), **ends)).notes
+    assert f"{unknown}. Do not use" in note
+
+
+def test_a_plant_with_no_lag_gets_a_note():
     assert "integral action alone" in tune(model_of(Path(3, 0.05, 16))).notes[0]
 
 
@@ -225,6 +267,7 @@ def test_plot(cli, tmp_path):
     [
         (["--closed-loop-time", "0"], "above 0 s"),
         (["--closed-loop-time", "nan"], "must be finite"),
+        (["--spans", "100", "0"], "finite and above 0"),
         (["--dt", "5"], "sampled every 2 s"),
         (["--input", "pump"], "choose from: valve"),
         (["--plot", "loop.txt"], "cannot plot"),

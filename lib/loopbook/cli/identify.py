@@ -91,9 +91,11 @@ def execute(options: argparse.Namespace) -> None:
         if save:
             result.model.save(save)
         if plot:
-            from loopbook.views.identification import save_residuals
+            from loopbook.views.figures import saving
+            from loopbook.views.identification import plot_residuals
 
-            save_residuals(result, plot)
+            with saving(plot):
+                plot_residuals(result)
 
     if options.json:
         print_json(result.to_dict())
@@ -134,13 +136,8 @@ def _print_quantity(response: "Response", name: str, unit: str, finest: float = 
 
 
 def _print_models(result: "Identification") -> None:
-    held_out = "the last quarter"
-    if result.validation_rows:
-        held_out = f"{result.validation_rows} other rows"
-    elif len(result.y) < 0.2 * result.rows:
-        held_out = f"the last {len(result.y)} samples"
     unit = f" in {result.model.output.unit}" if result.model.output.unit else ""
-    print(f"\nRMS errors{unit}, tested on {held_out}:")
+    print(f"\nRMS errors{unit}, with {len(result.y)} samples held out as the test:")
     rows = [["", "cross-validation", "test, one step", "test, free run"]]
     for name, model in result.models.items():
         errors = (model.rmse_cross_validation, model.rmse_one_step, model.rmse_free_run)

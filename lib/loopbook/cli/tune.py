@@ -84,10 +84,6 @@ def _controllers(advice: "Advice") -> dict[str, "Setting"]:
     return {"PI": advice.pi} | ({} if advice.pid == advice.pi else {"PID": advice.pid})
 
 
-def _unit(advice: "Advice", name: str) -> str:
-    return advice.plant.units[name] or name
-
-
 def _print_settings(advice: "Advice", minutes: bool, spans: list[float] | None) -> None:
     """Without their sign, which `_print_sign` alone gives, so that it cannot be applied twice."""
     moved, measured = advice.process.input, advice.plant.outputs[0]
@@ -103,7 +99,7 @@ def _print_settings(advice: "Advice", minutes: bool, spans: list[float] | None) 
         rows.append([f"  {name}", *map(rounded, standard), "", *map(rounded, parallel)])
     say(f"Settings for {moved} to control {measured}, every {advice.dt:g} s:")
     print_columns(rows)
-    ratio = f"{_unit(advice, moved)} per {_unit(advice, measured)}"
+    ratio = " per ".join(advice.plant.units[name] or name for name in (moved, measured))
     if spans:
         say(f"Kp is in {ratio}; {moved} spans {spans[0]:g} and {measured} spans {spans[1]:g}.")
     else:
@@ -132,12 +128,8 @@ def _print_sign(advice: "Advice") -> None:
 def _print_evidence(advice: "Advice", mpc: dict[str, Any]) -> None:
     process = advice.process
     gain = f"{'an integrating' if process.integrating else 'a'} gain of {rounded(process.gain)}"
-    dead_time = rounded(round(process.dead_time / advice.dt, 3) * advice.dt)
     print()
-    say(
-        f"By SIMC, in the standard (ISA) form, for a plant with {gain}, a time constant of "
-        f"{rounded(process.time_constant)} s and a dead time of {dead_time} s:"
-    )
+    say(f"By SIMC, in the standard (ISA) form, for a plant with {gain}:")
     rows = [["", "closed-loop time", "gain margin", "phase margin", "peak sensitivity"]]
     for name, s in _controllers(advice).items():
         cells = [f"{s.gain_margin:.1f}", f"{s.phase_margin:.0f} deg", f"{s.peak_sensitivity:.2f}"]

@@ -1,6 +1,6 @@
 """The chosen model over the logs that it came from."""
 
-from pathlib import Path
+import textwrap
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -8,12 +8,13 @@ from matplotlib.axes import Axes
 
 from loopbook.core.numerics import Array
 from loopbook.core.variables import Variable
-from loopbook.views.figures import SECONDS, legend, saving
+from loopbook.views.figures import SECONDS, legend
 from loopbook.views.style import BLACK, BLUE, LIMIT, RED, WIDTH
 from loopbook.workbench.identify.result import Identification, ModelledLog
 
 _MOST_POINTS = 4000
 _LAGS = 40
+_LABEL_WIDTH = 12  # characters beside a low panel
 _MOST_SECONDS = 20_000  # a longer axis is easier to read in hours
 
 
@@ -45,7 +46,7 @@ def plot_residuals(result: Identification) -> list[Axes]:
     unit = "s" if ends[-1] * model.dt <= _MOST_SECONDS else "h"
     time = np.arange(ends[-1]) * model.dt / SECONDS[unit]
     for log, own in zip(result.logs, np.split(time, ends[:-1]), strict=True):
-        _draw_log(axes, log, own, f"{result.best} model")
+        _draw_log(axes, log, own, f"{result.best} model, fit {result.fit:.1f} %")
     if (wild := np.concatenate([log.wild for log in result.logs])).any():
         # At the panel's edge if need be, so that a spike does not flatten the rest.
         limits = axes[0].set_ylim(axes[0].get_ylim())
@@ -56,7 +57,6 @@ def plot_residuals(result: Identification) -> list[Axes]:
         ax.tick_params(labelbottom=ax is axes[-1])
         for start in time[ends[:-1]]:
             ax.axvline(start, label="next log", **LIMIT)
-    axes[0].set_title(f"Fit {result.fit:.1f} %, verdict: {result.verdict}")
     axes[-1].set_xlabel(f"Time ({unit})")
     if excited:
         axes += [figure.add_subplot(grid[-1, column]) for column in (0, 1)]
@@ -92,14 +92,10 @@ def _draw_correlations(own: Axes, cross: Axes, result: Identification) -> None:
     own.set_ylabel("Correlation")
 
 
-def save_residuals(result: Identification, path: Path) -> None:
-    with saving(path):
-        plot_residuals(result)
-
-
 def _label(variable: Variable, name: str = "") -> str:
     unit = variable.unit.replace("$", r"\$")
-    return (name or variable.name.replace("_", " ")) + (f" ({unit})" if unit else "")
+    label = (name or variable.name.replace("_", " ")) + (f" ({unit})" if unit else "")
+    return textwrap.fill(label, _LABEL_WIDTH)
 
 
 def _outline(time: Array, values: Array) -> tuple[Array, Array]:
