@@ -134,7 +134,7 @@ def test_settings_not_to_be_used_say_so_first_and_once(screen, tmp_path):
         lines = screen("tune", saved(tmp_path, path, **known), *options)
         assert "Do not use" in " ".join(" ".join(lines[:2]).split())
         assert " ".join(" ".join(lines).split()).count("Do not use") == 1
-        assert not any("Stable" in line for line in lines)
+        assert not any("stable to" in line for line in lines)
 
 
 def test_a_note_follows_the_settings_which_point_to_it(screen, tmp_path):

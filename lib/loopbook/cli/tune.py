@@ -110,7 +110,7 @@ def _print_room(advice: "Advice", doubts: bool) -> None:
     factor = rounded(min(advice.pi.gain_margin, advice.pid.gain_margin), 2)
     delay = rounded(min(advice.pi.delay_margin, advice.pid.delay_margin), 2)
     end = ", but see below" if doubts else ""
-    say(f"Stable up to about {factor} times the gain, or {delay} s more dead time{end}.")
+    say(f"On the model, stable to {factor} times the gain or {delay} s more delay{end}.")
 
 
 def _print_sign(advice: "Advice") -> None:

@@ -21,8 +21,9 @@ _MOST_SECONDS = 20_000  # a longer axis is easier to read in hours
 def plot_residuals(result: Identification) -> list[Axes]:
     """The whole log with the chosen model's free run over it, the residual, and each input.
 
-    The part held out is shaded, wild readings are crossed, and several logs are drawn end to end.
-    If an input moves in the part held out, two correlations of its one-step residual follow.
+    `result` is from `identify`. The part held out is shaded, wild readings are crossed, and several
+    logs are drawn end to end. If an input moves in the part held out, two correlations of the
+    one-step residual there follow.
 
     Examples
     --------
