@@ -124,7 +124,14 @@ def test_plain_settings_are_the_rule_by_hand(screen, tmp_path):
     expected = {"Kc": kc, "Ti (s)": 80, "Td (s)": 0, "Kp": kc, "Ki (1/s)": kc / 80, "Kd (s)": 0}
     assert table(lines) == {"PI": pytest.approx(expected, rel=0.005)}
     assert "% per K" in lines[3]
-    assert "valve rises as temperature rises" in lines[6]
+    assert "valve rises as temperature rises" in lines[5]
+
+
+def test_settings_are_vouched_for_only_against_known_intervals(screen, tmp_path):
+    close = {"uncertainty": (dict.fromkeys(QUANTITIES, 0.05),)}
+    for known in ({}, close):
+        lines = screen("tune", saved(tmp_path, PATHS["heater"], **known))
+        assert any("They hold" in line for line in lines[:10]) == bool(known)
 
 
 def test_settings_not_to_be_used_say_so_first_and_once(screen, tmp_path):
@@ -134,13 +141,13 @@ def test_settings_not_to_be_used_say_so_first_and_once(screen, tmp_path):
         lines = screen("tune", saved(tmp_path, path, **known), *options)
         assert "Do not use" in " ".join(" ".join(lines[:2]).split())
         assert " ".join(" ".join(lines).split()).count("Do not use") == 1
-        assert not any("stable to" in line for line in lines)
+        assert not any("They hold" in line for line in lines)
 
 
 def test_a_note_follows_the_settings_which_point_to_it(screen, tmp_path):
     lines = screen("tune", saved(tmp_path, Path(1, 60, 2, inertia=800, lead=-50)))
     assert lines[0].startswith("Settings")
-    assert any("see below" in line for line in lines[:10])
+    assert any("warning below" in line for line in lines[:10])
     assert any(line.startswith("loopbook: warning") for line in lines[10:])
 
 

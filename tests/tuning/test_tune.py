@@ -180,13 +180,21 @@ def test_the_default_holds_at_the_dangerous_ends_and_says_so_once(name):
     ("ends", "unknown"),
     [
         ({"gain": (-0.1, 0.9)}, "sign of the gain"),
-        ({"gain": (0.5, np.inf)}, "size of the gain"),
         ({"gain": (0.5, 9), "dead_time": (0, np.inf)}, "dead time"),
     ],
 )
 def test_what_the_log_left_open_disowns_the_settings(ends, unknown):
     (note,) = tune(known_within(model_of(PATHS["first order"]), **ends)).notes
     assert f"{unknown}. Do not use" in note
+
+
+def test_a_step_that_had_not_settled_keeps_its_settings():
+    """A hundred times the gain and the lag would have begun with the same ramp."""
+    model = model_of(PATHS["first order"])
+    advice = tune(known_within(model, gain=(0.6, np.inf), time_constant=(35, np.inf)))
+    assert ["no limit to the gain" in note for note in advice.notes] == [True]
+    true = transfer(model_of(Path(70, 4000, 6)).to_plant(), 1)
+    assert margins(true, advice.pi.tuning, 1).peak_sensitivity < 2
 
 
 def test_a_plant_with_no_lag_gets_a_note():

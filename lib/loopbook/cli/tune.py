@@ -72,8 +72,10 @@ def execute(options: argparse.Namespace) -> None:
             say(refusal)
             notes.remove(refusal)
         _print_settings(advice, options.minutes, options.spans)
-        if not refusal:
-            _print_room(advice, bool(notes))
+        if notes:
+            print("Take care: see the warning below.")
+        elif not (refusal or math.isnan(advice.process.gain_uncertainty)):
+            print("They hold even at the largest gain and longest dead time that the log allows.")
         _print_sign(advice)
         _print_evidence(advice, report["mpc"]["tuning"])
     for note in notes:
@@ -106,13 +108,6 @@ def _print_settings(advice: "Advice", minutes: bool, spans: list[float] | None) 
         say(f"Kc and Kp are in {ratio}. For % of span or a band, add --spans.")
 
 
-def _print_room(advice: "Advice", doubts: bool) -> None:
-    factor = rounded(min(advice.pi.gain_margin, advice.pid.gain_margin), 2)
-    delay = rounded(min(advice.pi.delay_margin, advice.pid.delay_margin), 2)
-    end = ", but see below" if doubts else ""
-    say(f"On the model, stable to {factor} times the gain or {delay} s more delay{end}.")
-
-
 def _print_sign(advice: "Advice") -> None:
     """Arduino's library names the plant's action, which is the opposite of the controller's."""
     action, move, error, arduino = "reverse", "falls", "setpoint - measured", "DIRECT"
@@ -130,11 +125,12 @@ def _print_evidence(advice: "Advice", mpc: dict[str, Any]) -> None:
     gain = f"{'an integrating' if process.integrating else 'a'} gain of {rounded(process.gain)}"
     print()
     say(f"By SIMC, in the standard (ISA) form, for a plant with {gain}:")
-    rows = [["", "closed-loop time", "gain margin", "phase margin", "peak sensitivity"]]
+    rows = [["", "closed-loop time", "gain margin", "phase margin", "delay margin", "Ms"]]
     for name, s in _controllers(advice).items():
-        cells = [f"{s.gain_margin:.1f}", f"{s.phase_margin:.0f} deg", f"{s.peak_sensitivity:.2f}"]
+        cells = [f"{s.gain_margin:.1f}", f"{s.phase_margin:.0f} deg"]
+        cells += [f"{rounded(s.delay_margin)} s", f"{s.peak_sensitivity:.2f}"]
         time = f"{rounded(s.closed_loop_time)} s"
-        rows.append([f"  {name}", time, *(cells if s.stable else ["unstable", "", ""])])
+        rows.append([f"  {name}", time, *(cells if s.stable else ["unstable", "", "", ""])])
     print_columns(rows)
     settings = ", ".join(f"{key}={value!r}" for key, value in mpc.items())
     print(f"\nMPC: NepsacTuning({settings})\n     every {advice.mpc_dt:g} s")

@@ -32,10 +32,10 @@ def uncertainty_notes(process: Response) -> list[str]:
     low, high = process.interval("gain")
     if low <= 0 <= high:
         unknown = "even the sign of the gain"
-    elif high - low == math.inf:
-        unknown = "the size of the gain"
     elif process.interval("dead_time")[1] == math.inf:
         unknown = "the dead time"
+    elif high - low == math.inf:  # the output was still ramping, and Kc rests on that slope alone
+        return ["The log sets no limit to the gain; log until the output settles to be sure of Ti."]
     else:
         return []
     return [
