@@ -6,6 +6,8 @@ from scipy.linalg import solve_discrete_are
 
 from loopbook import LiveLoop, Plant, Variable
 from loopbook.control import Nepsac, NepsacTuning
+from loopbook.control.mpc.kalman import DisturbanceFilter
+from loopbook.control.mpc.linear import Linear
 
 A, B = 0.8, 0.5
 
@@ -73,6 +75,23 @@ def test_the_estimate_is_that_of_the_steady_kalman_filter(place, b):
         assert loop.move.log["x_estimate"] == pytest.approx(estimate[0], abs=1e-6)
         estimate = a @ estimate
         assert controller.prediction[0] - b * u == pytest.approx(c @ estimate, abs=1e-6)
+
+
+def linear(b):
+    return Linear(*np.array([A, b, 1, 0]).reshape(4, 1, 1))
+
+
+def test_the_riccati_equation_gives_the_gain_at_which_the_filter_settles():
+    kalman = DisturbanceFilter(linear(B), np.ones(1), np.array([3.0]), horizon=3)
+    assert kalman.steady_gain(linear(B))[1:] == pytest.approx(kalman.mixtures)
+
+
+@pytest.mark.parametrize(("factor", "followed"), [(5, 5), (-0.2, -0.2), (50, 1), (0.01, 1)])
+def test_a_load_follows_its_inputs_gain_unless_that_changes_tenfold(factor, followed):
+    kalman = DisturbanceFilter(linear(B), np.array([1e4]), np.ones(1), horizon=3)
+    designed = kalman.on_states[0, 0]
+    kalman.follow(linear(factor * B))
+    assert kalman.on_states[0, 0] == pytest.approx(followed * designed)
 
 
 @pytest.mark.parametrize("ahead", [1, 3])

@@ -11,8 +11,9 @@ from loopbook.control import Limits, Objective, PidTuning, Supervisor, Superviso
 from loopbook.control.supervisor.gradient_projection import Inequalities, gradient_projection
 from loopbook.identification import Arx
 
-N2, NU, LAM = 5, 3, 2.0
-PI, COST = PidTuning(gain=0.2, integral_time=2), Objective(output_weight=1, move_weight=LAM)
+N2, NU, LAM, RHO = 5, 3, 2.0, 0.1
+PI = PidTuning(gain=0.2, integral_time=2)
+COST = Objective(output_weight=1, move_weight=LAM, input_weight=RHO)
 MODEL = Arx.from_polynomials([1, -1.1, 0.3], [0, 0.3, 0.1])  # its gain is 2
 APPLIED = [1.0, 1.3, 0.8, 1.5]  # from rest
 
@@ -34,7 +35,8 @@ def best_plan(reference, limits, nu=NU, load=0.0):
         return np.diff(plan, prepend=APPLIED[-1])
 
     def cost(plan):
-        return np.sum((predicted(plan, load) - reference) ** 2) + LAM * moves(plan) @ moves(plan)
+        errors, u = predicted(plan, load) - reference, np.pad(plan, (0, N2 - nu), mode="edge")
+        return errors @ errors + LAM * moves(plan) @ moves(plan) + RHO * u @ u
 
     def margins(plan):
         y, du = predicted(plan, load), moves(plan)
