@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import control
-from loopbook import Plant, Scenario, Variable, simulate
+from loopbook import ControlWarning, Plant, Scenario, Variable, simulate
 from loopbook.comparison.linear_mpc import LinearMpc
 from loopbook.control import Limits, Nepsac, NepsacTuning, Nmpc
 from loopbook.control.mpc.kalman import DisturbanceFilter
@@ -343,6 +343,7 @@ def test_naming_the_true_disturbance_gives_the_true_hidden_state():
         (wood_berry, ("top", "top"), "cannot tell these apart"),
         (wood_berry, "feed", "can leave an offset"),
         (lambda: Plant.from_control(control.tf(1, [10, 0])), "y", "an output that integrates"),
+        (lambda: Plant.from_control(control.tf(1, [1e3, -1])), "y", "unstable part"),
         (two_speeds, 1, "must be names"),
     ],
 )
@@ -360,28 +361,40 @@ def test_only_the_kalman_filter_takes_places_for_disturbances():
         LinearMpc(Linear(*np.ones((4, 1, 1))), tuning, Limits())
 
 
-def van_de_vusse(share):
+def van_de_vusse(share, highest=200):
     return Plant(
         states=[Variable("a", "mol/l", 3, low=0), Variable("b", "mol/l", 1.117, low=0)],
-        inputs=[Variable("flow", "1/h", 34.3, 0, 200)],
+        inputs=[Variable("flow", "1/h", 34.3, 0, highest)],
+        disturbances=[Variable("load", "1/h")],
         outputs=["b"],
         equations=lambda v: {
-            "a": (v.flow * (10 - v.a) - 50 * v.a - 10 * v.a**2) / HOUR,
-            "b": (share * 50 * v.a - (100 + v.flow) * v.b) / HOUR,
+            "a": ((v.flow + v.load) * (10 - v.a) - 50 * v.a - 10 * v.a**2) / HOUR,
+            "b": (share * 50 * v.a - (100 + v.flow + v.load) * v.b) / HOUR,
         },
     )
 
 
+NEAR_A_PEAK = NepsacTuning(n2=20, nu=2, move_weight=1e-4, feedback="kalman")
+
+
 @pytest.mark.slow
 @BOTH
-def test_a_reactor_that_falls_short_of_its_models_peak_stays_near_its_own_and_recovers(kind):
-    plant = van_de_vusse(0.8)
+def test_a_true_load_is_met_though_the_input_alone_is_past_the_peak(kind):
+    plant, ramp = van_de_vusse(1), np.interp(np.arange(200), [0, 100], [0, -100])
+    scenario = Scenario(dt=7.2, steps=200, reference={"b": 1.1}, disturbances={"load": ramp})
+    run = simulate(plant, kind(plant, NEAR_A_PEAK), scenario)
+    assert run["b"][-1] == pytest.approx(1.1, abs=5e-3)
+
+
+@pytest.mark.slow
+@BOTH
+@pytest.mark.parametrize("highest", [200, np.inf])
+def test_a_reactor_that_falls_short_of_its_models_peak_finds_its_own_and_recovers(kind, highest):
+    plant = van_de_vusse(0.8, highest)
     best = max(plant.steady_state(flow=flow)["b"] for flow in range(60, 100, 5))
     reference = {"b": {0: 1.15, 600: 0.9}}
     scenario = Scenario(dt=7.2, steps=170, start=plant.steady_state(), reference=reference)
-    tuning = NepsacTuning(n2=20, nu=2, move_weight=1e-4, feedback="kalman")
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "NEPSAC reached its iteration")  # no slope at the peak
-        run = simulate(plant, kind(van_de_vusse(1), tuning), scenario)
+    with pytest.warns(ControlWarning, match="past a peak.*disturbances_at"):
+        run = simulate(plant, kind(van_de_vusse(1, highest), NEAR_A_PEAK), scenario)
     assert run["b"][80] > 0.95 * best
     assert run["b"][-1] == pytest.approx(0.9, abs=2e-3)

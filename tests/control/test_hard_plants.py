@@ -103,11 +103,22 @@ def test_a_stiff_model_needs_no_setting(kind, rate):
 
 
 @BOTH
-def test_output_feedback_warns_of_a_plant_that_does_not_settle(kind):
-    reactor = exothermic_cstr()
-    for plant, start in ((surge_tank(), {}), (reactor, reactor.steady_state_for(t=350))):
-        with pytest.warns(ControlWarning, match="integrates or is unstable.*feedback='kalman'"):
-            simulate(plant, kind(plant), Scenario(dt=3, steps=2, start=start))
+def test_output_feedback_warns_at_once_of_an_unstable_plant(kind):
+    plant = exothermic_cstr()
+    with pytest.warns(ControlWarning, match="integrates or is unstable.*feedback='kalman'"):
+        simulate(plant, kind(plant), Scenario(dt=3, steps=2, start=plant.steady_state_for(t=350)))
+
+
+@BOTH
+@pytest.mark.parametrize("noise", [0, 0.01])
+def test_output_feedback_warns_of_an_integrator_once_a_load_leaves_an_offset(kind, noise):
+    plant = replace(lag(), equations=lambda v: {"y": (v.u + v.load) / 10})
+    calm = Scenario(dt=1, steps=80, reference={"y": 1}, noise={"y": noise})
+    run = simulate(plant, kind(plant), calm)
+    assert (run["y"][-1], run.notes) == (pytest.approx(1, abs=0.02), ())
+    with pytest.warns(ControlWarning, match="integrates or is unstable.*feedback='kalman'"):
+        run = simulate(plant, kind(plant), replace(calm, disturbances={"load": 0.1}))
+    assert run["y"][-1] > 1.04
 
 
 def test_an_integrator_that_no_output_feels_is_no_cause_for_alarm():

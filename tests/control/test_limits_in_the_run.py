@@ -55,7 +55,7 @@ def test_each_move_takes_the_signal_just_to_its_limit(kind, feedback, side):
     limits = Limits(x_min={"current": -2}, x_max={"current": 2})
     controller = kind(motor(), replace(TUNING, feedback=feedback), limits)
     run = simulate(motor(), controller, replace(STEP, reference={"speed": 5 * side}))
-    assert set(run.status) == {"ok"}
+    assert (set(run.status), run.notes) == ({"ok"}, ())
     assert side * run["current"][:5] == pytest.approx(2, abs=1e-5)
     assert np.abs(run["current"]).max() < 2 + 1e-5
 

@@ -83,6 +83,18 @@ def test_it_carries_on_from_an_operators_value(integral_time, growth, valve, rea
     assert loop.step(49, 50) == pytest.approx(u + growth)
 
 
+@pytest.mark.parametrize(("offset", "noise"), [(0.5, 0), (0, 0.2), (0.5, 0.1), (2, 0.5)])
+def test_a_read_back_that_misses_is_no_operator_and_hides_none(offset, noise):
+    loop = LiveLoop(Pid(PidTuning(gain=1, integral_time=20)), dt=1, u=30)
+    y, u, errors = 30, 30, []
+    for miss in np.random.default_rng(0).normal(offset, noise, 600):
+        u = loop.step(y, 40, applied=u + miss)
+        y += (u - y) / 20
+        errors.append(abs(y - 40))
+    assert max(errors[300:]) < 0.1
+    assert loop.step(y, 40, applied=70) == pytest.approx(70, abs=0.1)
+
+
 def test_an_operator_moves_one_loop_and_winds_none_up():
     loop = LiveLoop(Pid(PidTuning(gain=2), Limits(u_max=80)), dt=1, u=[40, 40])
     assert loop.step([49, 45], [50, 50]) == [42, 50]

@@ -14,6 +14,7 @@ from loopbook.core.variables import Variable, limits, names, require_known
 # A limit counts as met within these shares of its signal's span and of its size. The first is the
 # accuracy that a QP's solution must show, and the second allows for rounding.
 _MET, _ROUNDING = 1e-6, 1e-12
+_AT_END = 0.01  # of an input's range: so near a limit, it has no more to give
 _NO_LIMITS = np.array([-np.inf, np.inf])
 CLIPPED = "Clipping cannot hold a limit on a predicted signal; use constraints='qp' for"
 
@@ -134,6 +135,10 @@ class Bounds:
                 softened = SOFTENED if output else SOFTENED.replace("output", "state")
                 lines.append(f"{CLIPPED} {limit}" if clipped else f"{softened}: {limit}")
         return "\n".join(dict.fromkeys(lines))
+
+    def at_end(self, u: Array) -> NDArray[np.bool_]:
+        """Whether each input is at a limit. One with an open range counts, as it never will be."""
+        return np.minimum(u - self.u_min, self.u_max - u) <= _AT_END * (self.u_max - self.u_min)
 
     def clip(self, u: Array, previous: Array) -> Array:
         """The nearest allowed input. Where the level and rate limits conflict, the level wins."""

@@ -27,7 +27,7 @@ class Guarded(ABC):
     _reads_state = False
     _returns_array = False
     _started: bool | None = None
-    _aims: Sequence[Aim] = ()
+    _stated_aims: Sequence[Aim] = ()  # for the run's check: the outputs, then other limited signals
 
     @abstractmethod
     def _start(self, now: Observation) -> None:
@@ -70,10 +70,6 @@ class Guarded(ABC):
             self._skip(replace(now, u=self._last))
         move = Move(self._last, "held", 0, BAD_READING)
         return Flagged.of(move) if self._returns_array else move
-
-    def _stated_aims(self, outputs: int) -> list[Aim]:
-        """What the run is checked against: the outputs, then any other limited signals."""
-        return list(self._aims)
 
     def _is_finite(self, now: Observation) -> bool:
         readings = [*now.y.tolist(), *now.u.tolist(), *self._also_read(now)]

@@ -10,9 +10,8 @@ from loopbook.control.bounds import Bounds, refuse_state_limits
 from loopbook.control.guard import Guarded, aims_within
 from loopbook.control.tuning import Limits, PerChannel, per_channel
 from loopbook.core.controller import Flagged, Move, Observation
-from loopbook.core.numerics import Array, clip, within
+from loopbook.core.numerics import Array, clip
 from loopbook.core.parameters import Parameters, parameter
-from loopbook.core.run_check import Aim
 
 _PAST_LIMIT = "That is a limit which a PID cannot hold; use Nepsac or Nmpc"
 
@@ -85,27 +84,27 @@ class Pid(Guarded):
         self._limits = limits or Limits()
         refuse_state_limits(self._limits)
 
-    def _start(self, now: Observation) -> None:
-        loops, tuning = len(now.u), self._tuning
+    def reset(self, now: Observation) -> None:
+        loops, outputs = len(now.u), range(len(now.y))
         paired = list(range(loops) if self._pairing is None else self._pairing)
-        if len(paired) != loops or not set(paired) <= set(range(len(now.y))):
+        if len(paired) != loops or not set(paired) <= set(outputs):
             raise ValueError(
                 f"pairing = {paired} must name, for each of {loops} inputs, "
-                f"an output from 0 to {len(now.y) - 1}"
+                f"an output from 0 to {len(outputs) - 1}"
             )
         self._paired = np.array(paired)
+        self._bounds = Bounds(self._limits, shape=(loops, len(outputs)))
+        self._stated_aims = aims_within(self._bounds, np.isin(outputs, paired), _PAST_LIMIT)
+        super().reset(now)
+
+    def _start(self, now: Observation) -> None:
+        loops, tuning = len(now.u), self._tuning
         self._gain, self._ti, self._td = (
             per_channel(name, getattr(tuning, name), loops)
             for name in ("gain", "integral_time", "derivative_time")
         )
         self._unseen = 1 - per_channel("setpoint_weight", tuning.setpoint_weight, loops)
         self._origin = now.y[self._paired]
-        self._u_min, self._u_max, self._du_max = (
-            per_channel(name, getattr(self._limits, name), loops)
-            for name in ("u_min", "u_max", "du_max")
-        )
-        ends = [per_channel(n, getattr(self._limits, n), len(now.y)) for n in ("y_min", "y_max")]
-        self._y_limits = ends if np.isfinite(ends).any() else None
         self._elapsed = now.dt  # since the last good reading
         self._integral, self._wanted = now.u.copy(), now.u.copy()
         self._y = now.y[self._paired]
@@ -129,16 +128,8 @@ class Pid(Guarded):
         self._elapsed = now.dt
         weighted_error = error - self._unseen * (reference - self._origin)
         self._wanted = self._gain * weighted_error + self._integral + self._derivative
-        reachable = clip(self._wanted, now.u - self._du_max, now.u + self._du_max)
-        u = clip(reachable, self._u_min, self._u_max)
-        if self._y_limits and not within(self._y_limits[0], now.y, self._y_limits[1]):
-            return Flagged.of(Move(u, "softened"))
-        return u
-
-    def _stated_aims(self, outputs: int) -> list[Aim]:
-        loops = len(self._last)
-        paired = np.isin(range(outputs), range(loops) if self._pairing is None else self._pairing)
-        return aims_within(Bounds(self._limits, shape=(loops, outputs)), paired, _PAST_LIMIT)
+        u = self._bounds.clip(self._wanted, now.u)
+        return u if self._bounds.kept(now.y) else Flagged.of(Move(u, "softened"))
 
     def _skip(self, now: Observation) -> None:
         self._follow_operator(now)
@@ -147,6 +138,6 @@ class Pid(Guarded):
     def _follow_operator(self, now: Observation) -> None:
         """Bumpless transfer: the integral takes the value that would have given their input."""
         for i in now.manual:
-            u = clip(now.u, self._u_min, self._u_max)[i]
+            u = clip(now.u, self._bounds.u_min, self._bounds.u_max)[i]
             self._integral[i] += u - self._wanted[i]
             self._wanted[i], self._integral_step[i] = u, 0

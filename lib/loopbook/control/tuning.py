@@ -98,8 +98,7 @@ class MpcTuning(Parameters):
     disturbances_at : tuple of str, optional
         Where the Kalman filter's disturbances enter: as many names as there are outputs, from the
         model's disturbances, inputs and outputs. By default one enters at every input, and the
-        outputs take what those cannot explain without reversing the model's gain. So name the
-        input if a large load can carry it past a peak of the output.
+        outputs take what those cannot explain.
     """
 
     n1: int = parameter(

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections import deque
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -15,6 +16,10 @@ from loopbook.core.run import ControlWarning
 from loopbook.core.run_check import RunCheck, aims_of
 from loopbook.core.sampling import require_dt
 from loopbook.core.variables import require_known
+
+# A read-back misses the returned input by its noise or its offset. An operator's move is over
+# _BY_HAND times the median miss of the last _MEMORY samples, which is four deviations of noise.
+_BY_HAND, _MEMORY = 6, 100
 
 
 class LiveLoop:
@@ -62,6 +67,7 @@ class LiveLoop:
         self._names: dict[str, list[str]] = {}
         self._warned: set[str | int] = set()
         self._applied, self._manual = self._u, np.zeros(len(self._u), bool)
+        self._misses = deque(np.zeros((2, len(self._u))), _MEMORY)  # at first we trust it
         self.move = Move(self._u)
 
     def step(
@@ -82,8 +88,8 @@ class LiveLoop:
             or NaN, holds the input. For preview, give the reference a row for each sample.
         applied
             The input really applied since the last step, if it was not the one returned. One that
-            went further from the returned value is an operator's, and a `Pid` carries on from it.
-            One that only fell short has met a limit.
+            went further from the returned value, by far more than it usually misses, is an
+            operator's, and a `Pid` carries on from it. One that only fell short has met a limit.
         disturbances, states
             Measured values by name, for a controller that uses them. The first step fixes the
             names; one that is left out later is a missing reading.
@@ -133,7 +139,11 @@ class LiveLoop:
 
     def _set_by_hand(self, u: Array) -> tuple[int, ...]:
         """No limit takes an input further from what was asked, so an operator did, or holds it."""
-        moved = np.abs(u - self._u) > np.abs(self._applied - self._u)
+        miss = np.abs(u - self._u)
+        moved = miss > np.abs(self._applied - self._u)
+        if moved.any():
+            moved &= miss > _BY_HAND * np.median(self._misses, axis=0)
+        self._misses.append(miss)
         held = self._manual & (u == self._applied) & (u != self._u)
         self._applied, self._manual = u, moved | held
         return tuple(np.flatnonzero(self._manual).tolist())

@@ -13,10 +13,10 @@ from itertools import pairwise
 # _EVIDENCE deviations (a CUSUM test). Noise alone all but never does that.
 _ALLOWANCE, _EVIDENCE = 2, 5
 _UNSEEN = 0.005  # of a signal's span: an excess too small to show on a plot
-_ROUNDING = 1e-9  # of a signal's size
+_ROUNDING = 1e-7  # of a signal's size: ten times the error that a sample's integration may make
 _PATIENCE = 20  # samples for which a signal that starts outside its limit may come no nearer
 _MEAN_BEND = math.sqrt(12 / math.pi)  # the mean |second difference| of white noise of deviation 1
-_FEW, _MEMORY = 6, 200  # samples: an estimate from so few is doubled, and older ones fade
+_MEMORY = 200  # samples over which the noise is judged, since a sensor's may change
 # An error runs away if it doubles in each of _STAGES equal spells, in the last at _EVEN of its top
 # rate or more. The response to a load grows as a power of time, and so slows sooner.
 _STAGES, _EVEN = 4, 0.7
@@ -41,7 +41,7 @@ class Aim:
 
 
 class NoiseGauge:
-    """Judges a signal's noise from its second differences. It errs high at first."""
+    """Judges a signal's noise from its second differences."""
 
     def __init__(self) -> None:
         self._last = self._change = math.nan
@@ -59,18 +59,18 @@ class NoiseGauge:
         if change and not 0 < self._resolution < abs(change):
             self._resolution = abs(change)
         rounding = self._resolution / math.sqrt(12)  # of a sensor that moves in such steps
-        return max(self._mean_bend / _MEAN_BEND * (1 + _FEW / self._count), rounding)
+        return max(self._mean_bend / _MEAN_BEND, rounding)
 
 
 class _LimitCheck:
     """One limit on one signal. A start outside it is excused while the signal comes nearer."""
 
     def __init__(self, aim: Aim, key: str, noise: float | None) -> None:
-        self.aim, self.key, self._noise = aim, key, noise
+        self.aim, self.key, self._given = aim, key, noise
         self._sign, self.limit = (1, aim.high) if key.endswith("max") else (-1, aim.low)
         self._was_outside = self._was_inside = False
         self._first: float | None = None
-        self._gauge, self._sum, self._worst = NoiseGauge(), 0.0, 0.0
+        self._gauge, self._noise, self._sum, self._worst = NoiseGauge(), math.inf, 0.0, 0.0
         self._least, self._most, self._waited = math.inf, 0.0, 0
 
     def update(self, time: float, value: float) -> None:
@@ -78,8 +78,7 @@ class _LimitCheck:
         self._waited = 0 if excess < self._least else self._waited + 1
         self._least, self._most = min(self._least, excess), max(self._most, excess)
         slack = _UNSEEN * (self._most - min(self._least, 0)) + _ROUNDING * abs(self.limit)
-        if (noise := self._noise) is None:
-            noise = self._gauge.update(value)
+        self._noise = noise = self._gauge.update(value) if self._given is None else self._given
         self._sum = max(self._sum + excess - slack - _ALLOWANCE * noise, 0)
         if self._sum > _EVIDENCE * noise:
             self._was_outside, self._sum = True, _EVIDENCE * noise
@@ -91,8 +90,7 @@ class _LimitCheck:
 
     @property
     def kept_within_noise(self) -> bool:
-        seen, noisy = self._least < math.inf, self._noise != 0
-        return seen and noisy and not self._was_outside
+        return 0 < self._noise < math.inf and not self._was_outside
 
     def note(self) -> str:
         if self._first is None:
@@ -109,24 +107,19 @@ class _RunawayCheck:
     def __init__(self, name: str, noise: float) -> None:
         self._name = name
         self._steps, self._peaks = [-1], [_ALLOWANCE * noise]  # each new peak above the noise
-        self._lowest, self._highest = math.inf, -math.inf  # of the start and the references
+        self._asked: tuple[float, ...] = ()  # the lowest and highest of the start and references
         self._first: float | None = None
         self._calm = self._spell = 0
 
     def update(self, k: int, time: float, y: float, reference: float) -> None:
         error = abs(y - reference)
-        if self._lowest > self._highest:
-            self._lowest = self._highest = y
-        if not self._lowest <= reference <= self._highest:
-            self._lowest, self._highest = (
-                min(self._lowest, reference),
-                max(self._highest, reference),
-            )
+        lowest, highest = self._asked or (y, y)
+        self._asked = lowest, highest = min(lowest, reference), max(highest, reference)
         self._calm = self._calm + 1 if error < _RECOVERED * self._peaks[-1] else 0
         if error > _NEW_PEAK * self._peaks[-1]:
             self._steps.append(k)
             self._peaks.append(error)
-            asked, size = self._highest - self._lowest, abs(reference)
+            asked, size = highest - lowest, abs(reference)
             far = error > (2 * asked if asked > _ROUNDING * size else _SMALL * size)
             if far and self._first is None and (spell := self._doubling_spell(k)):
                 self._first, self._spell = time, spell
@@ -197,5 +190,5 @@ class RunCheck:
 
 def aims_of(controller: object, outputs: int) -> list[Aim]:
     """Those that a controller of ours states. Any other is taken to follow every reference."""
-    stated = controller._stated_aims(outputs) if hasattr(controller, "_stated_aims") else []
+    stated = list(getattr(controller, "_stated_aims", ()))
     return stated or [Aim(f"output {i}" if outputs > 1 else "the output") for i in range(outputs)]

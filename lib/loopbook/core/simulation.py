@@ -184,10 +184,13 @@ def _checked(
         replace(aim, name=name, follows_reference=aim.follows_reference and name in asked)
         for name, aim in zip(outputs, stated, strict=False)
     ]
-    aims += [aim for aim in stated[len(outputs) :] if aim.name in signals]
+    aims += [aim for aim in stated[len(outputs) :] if aim.name in plant.units]
     noisy = {name: deviation for name, deviation in scenario.noise.items() if deviation}
     # Feedback carries noise to the signals that have none of their own, by an unknown amount.
     check = RunCheck(aims, len(outputs), noisy or dict.fromkeys(signals, 0.0))
+    # The first move may take a signal straight to its limit, so its span counts from before that.
+    start = plant.reader([aim.name for aim in aims])(*traced(plant).point(scenario.start))
+    check.update(0, 0, start.full().ravel().tolist(), [np.nan] * len(outputs))
     values = np.transpose([signals[aim.name] for aim in aims]).tolist()
     references = np.transpose([signals[f"{name}_reference"] for name in outputs]).tolist()
     for k, row in enumerate(zip(scenario.time.tolist(), values, references, strict=False)):

@@ -223,7 +223,7 @@ class Deepc(LinearPlanner):
         steady = np.abs(late - early) + np.ptp(reference, axis=0) < _STEADY * np.abs(late)
         large = np.abs(late) > np.maximum(_OFFSET * self._largest_error, y.std(axis=0))
         promised = (predicted - y).mean(axis=0) * late > late**2 / 2  # to go over half the way
-        weighted = [aim.follows_reference for aim in self._aims]
+        weighted = [aim.follows_reference for aim in self._stated_aims]
         return np.flatnonzero(steady & large & promised & weighted).tolist()
 
     def _skip(self, now: Observation) -> None:

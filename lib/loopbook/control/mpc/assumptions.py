@@ -13,7 +13,7 @@ from loopbook.core.controller import Observation
 from loopbook.core.numerics import Array
 from loopbook.core.plant import Plant
 from loopbook.core.run_check import NoiseGauge
-from loopbook.core.variables import LoggedInput, beyond_log, names, require_order, vector
+from loopbook.core.variables import LoggedInput, beyond_log, names, require_order
 
 NOT_STABLE = (
     "The model integrates or is unstable, so feedback='output' can leave an offset or lose "
@@ -40,7 +40,6 @@ _GROWING = 1e3  # what is left of an impulse response that is unstable beyond do
 _APART = 0.05  # of an output's span: a bias that we take to be more than noise
 _DIFFER, _BEYOND_NOISE = 0.01, 5  # a bias that matters: of its output's span, and in deviations
 _STUCK = 0.9  # of an error: with so much left after a horizon, the loop has all but stopped
-_AT_END = 1e-6  # of an input's range: the solvers' tolerance
 
 
 def check_signals(model: Plant, tuning: MpcTuning, now: Observation) -> None:
@@ -140,10 +139,9 @@ class LoggedRange:
         warnings = [*map(beyond_log, model.inputs, u.tolist())]
         warnings += [beyond_log(v, now.d[v.name]) for v in model.disturbances if v.name in now.d]
         for i, v in self._confined.items():
-            at_end = min(u[i] - v.low, v.high - u[i]) < _AT_END * (v.high - v.low)
             error, left = np.abs(now.y - now.reference), np.abs(prediction[-1:] - now.reference)
             missed = (error > _APART * horizon.bounds.spans[: len(error)]) & (left > _STUCK * error)
-            self._held[i] = self._held[i] + 1 if at_end and missed.any() else 0
+            self._held[i] = self._held[i] + 1 if horizon.bounds.at_end(u)[i] and missed.any() else 0
             if self._held[i] > horizon.check_interval:
                 warnings.append(HELD_TO_LOG.format(v=v))
         return warnings
@@ -160,30 +158,23 @@ class ModelMonitor:
         self._horizon = horizon
         self._steps = 0
         self._gauges = [NoiseGauge() for _ in range(horizon.outputs)]
-        self._unstable = False
+        self._unsettled = self._growing = False
         self._stable_matrix: Array | None = None  # a linear model need be tested only once
-        internal, model = horizon.internal, horizon.internal.sampled.plant
-        nominal_u = vector(model.inputs, {})
-        nominal_x = internal.sampled.at_rest(vector(model.states, {}), nominal_u, internal.d)
-        at_nominal = self._persistence(nominal_x, nominal_u)
-        at_start = self._persistence(internal.x, u)
-        self._suspect = at_nominal > 0 or at_start > _GROWING
+        self._suspect = self._persistence(horizon.internal.x, u) > _GROWING
 
     def update(self, u: Array) -> list[str]:
         """This sample's warnings."""
-        return [self._unfit(u), *self._uncorrected_limits()]
-
-    def _uncorrected_limits(self) -> list[str]:
-        """Warn of a limit that is near a state which may be wrong, as the outputs are."""
-        horizon, bounds, outputs = self._horizon, self._horizon.bounds, self._horizon.outputs
-        if horizon.signals == outputs:
-            return []
         share = 0.0  # of its span, by which the worst output is off
-        biases = horizon.internal.bias.tolist()
-        for gauge, bias, span in zip(self._gauges, biases, bounds.spans, strict=False):
+        biases, spans = self._horizon.internal.bias.tolist(), self._horizon.bounds.spans.tolist()
+        for gauge, bias, span in zip(self._gauges, biases, spans, strict=False):
             if abs(bias) > max(_BEYOND_NOISE * gauge.update(bias), _DIFFER * span) and span:
                 share = max(share, abs(bias) / span)
-        if not share:
+        return [self._unfit(u, share), *self._uncorrected_limits(share)]
+
+    def _uncorrected_limits(self, share: float) -> list[str]:
+        """Warn of a limit that is near a state which may be wrong, as the outputs are."""
+        horizon, bounds, outputs = self._horizon, self._horizon.bounds, self._horizon.outputs
+        if not share or horizon.signals == outputs:
             return []
         present = horizon.present()
         room = np.minimum(bounds.y_max - present, present - bounds.y_min)
@@ -191,27 +182,27 @@ class ModelMonitor:
         hidden = {bounds.signals[i] for i in near} - set(bounds.signals[:outputs])
         return [UNCORRECTED.format(name=name) for name in sorted(hidden)]
 
-    def _unfit(self, u: Array) -> str:
+    def _unfit(self, u: Array, share: float) -> str:
         horizon, internal = self._horizon, self._horizon.internal
-        if not self._unstable and self._steps % horizon.check_interval == 0:
+        if not self._unsettled and self._steps % horizon.check_interval == 0:
             persistence = self._persistence(internal.x, u)
             if persistence > 0 and self._suspect:
-                self._unstable = self._confirmed_at_rest(u, growing=persistence >= _GROWING)
+                self._growing = persistence >= _GROWING
+                self._unsettled = self._confirmed_at_rest(u)
             self._suspect = persistence > 0
         self._steps += 1
-        if self._unstable:
+        # A model that only integrates does no harm while it keeps to the plant.
+        if self._unsettled and (self._growing or share):
             return NOT_STABLE
-        if not (horizon.can_saturate and saturated(horizon, internal.x[None]).any()):
-            return ""
-        spans = horizon.bounds.spans[: horizon.outputs]
-        return MODEL_STOPPED if (np.abs(internal.bias) > _APART * spans).any() else ""
+        stopped = share > _APART and saturated(horizon, internal.x[None]).any()
+        return MODEL_STOPPED if stopped else ""
 
-    def _confirmed_at_rest(self, u: Array, growing: bool) -> bool:
+    def _confirmed_at_rest(self, u: Array) -> bool:
         rest = self._horizon.internal.rest_near(self._horizon.internal.x, u)
         if rest is None:
-            return not growing  # an integrator out of balance has no rest
+            return not self._growing  # an integrator out of balance has no rest
         # Growth needs growth there too: the search may end far off, where all is flat.
-        return self._persistence(rest, u) > (_GROWING if growing else 0)
+        return self._persistence(rest, u) > (_GROWING if self._growing else 0)
 
     def _persistence(self, x: Array, u: Array) -> float:
         linear = self._horizon.internal.linear(x, u)

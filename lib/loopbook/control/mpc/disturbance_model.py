@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from loopbook.control.mpc.linear import Linear
+from loopbook.control.mpc.linear import POLE_MARGIN, Linear
 from loopbook.core.equilibrium import equilibrate, rank
 from loopbook.core.numerics import Array
 
@@ -37,6 +37,9 @@ def objection(linear: Linear, names: Sequence[str], horizon: int) -> str:
                 f"at rest the readings cannot tell a disturbance at {name} from the model's own "
                 "state, as at an output that integrates, or an input with no lasting effect"
             )
+    poles, modes = np.linalg.eig(linear.a.T)
+    if not (modes.T @ linear.b)[np.abs(poles) > 1 + POLE_MARGIN].any(axis=1).all():
+        return "none enters the model's unstable part, which the filter then never corrects"
     if explained(linear) < len(names):
         return (
             f"at rest the readings cannot tell these apart; name one for each output, {outputs} "

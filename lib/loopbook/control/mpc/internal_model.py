@@ -1,5 +1,7 @@
 """A controller's own copy of the plant, corrected by feedback."""
 
+from collections.abc import Sequence
+
 import casadi as ca
 import numpy as np
 
@@ -41,9 +43,8 @@ class InternalModel:
         self.read: ca.Function = self.sampled.reader(model.outputs)
         self._measure, self._read_slopes = FastFunction(self.read), Jacobians(self.read, to_d=True)
         self._state_limits = limits(model.states)
-        places = [*names(model.inputs), *names(model.disturbances), *model.outputs]
-        require_known(tuning.disturbances_at, places, "input, disturbance or output")
-        self._places = [places.index(n) for n in tuning.disturbances_at or names(model.inputs)]
+        self._every_place = [*names(model.inputs), *names(model.disturbances), *model.outputs]
+        require_known(tuning.disturbances_at, self._every_place, "input, disturbance or output")
         # CVODES cannot be differentiated as an expression, so such a model gets our own steps.
         by_solver = self.sampled.scheme.method == "stiff"
         self.automatic = self.sampled.automatic or by_solver
@@ -93,7 +94,7 @@ class InternalModel:
         self.drift: Array = np.zeros(len(self.x))
         self.bias: Array = now.y - self._measure(self.x, now.u, self.d)[0]
         if tuning.feedback == "kalman":
-            self._start_filter(now)
+            self._start_filter(now, tuning.disturbances_at or names(model.inputs))
         self._just_reset = True
 
     def update(self, now: Observation) -> None:
@@ -121,22 +122,28 @@ class InternalModel:
             with np.errstate(all="ignore"):
                 self._filter.follow(linear)
                 self.drift = self._filter.on_states @ self._p
-                in_doubt = not self._tuning.disturbances_at and self._across_a_peak(linear, u)
-                self._filter.predict(linear.a, spare=in_doubt)
+                self._filter.predict(linear.a)
         self.x = self._advance(self.x, u, self.d)[0] + self.drift
 
-    def _across_a_peak(self, linear: Linear, u: Array) -> bool:
-        """Whether the disturbances alone have reversed the model's gain.
+    def blame_outputs(self, now: Observation) -> bool:
+        """Move the default filter's disturbances there, if they have reversed the model's gain.
 
-        A plant that falls short of its model's peak looks like an ever larger load at the input,
-        and the controller would push on for good. So the outputs must then share the blame.
+        A plant that falls short of its model's peak looks like an ever larger load at the input.
+        Only more input tells the two apart, so this is for when there is no more to give.
         """
+        if self._tuning.feedback != "kalman" or self._tuning.disturbances_at:
+            return False
+        linear = self._disturbed(self.x, now.u)
         try:
             undisturbed = self.x - np.linalg.solve(np.eye(len(self.x)) - linear.a, self.drift)
         except np.linalg.LinAlgError:  # an integrator has no rest without its disturbance
             return False
-        there = self._disturbed(undisturbed, u)
-        return self._filter.direction(linear) * self._filter.direction(there) < 0
+        there = self._disturbed(undisturbed, now.u)
+        reversed_gain = self._filter.direction(linear) * self._filter.direction(there) < 0
+        if not reversed_gain or linear.persistence():  # one that cannot settle needs the inputs'
+            return False
+        self._start_filter(now, self._model.outputs)
+        return True
 
     def estimates(self) -> dict[str, float]:
         """The filter's estimate of each state, to be logged."""
@@ -193,8 +200,9 @@ class InternalModel:
             rest, before = self._advance(rest, now.u, self.d)[0], rest
         return rest if np.allclose(rest, before, rtol=_ROUNDING, atol=0) else guess
 
-    def _start_filter(self, now: Observation) -> None:
+    def _start_filter(self, now: Observation, places: Sequence[str]) -> None:
         """At the state and disturbances under which the model rests and gives these readings."""
+        self._places = [self._every_place.index(name) for name in places]
         self._filter = kalman = self._designed_filter(now)
         z, shares = ca.SX.sym("z", len(self.x)), ca.SX.sym("shares", len(now.y))
         p, both = ca.DM(kalman.mixtures) @ shares, np.pad(self.x, (0, len(now.y)))

@@ -16,8 +16,7 @@ class DisturbanceFilter:
     """The covariance and gain for z⁺ = f(z, u) + E p, y = h(z, u) + F p, and p⁺ = p + noise.
 
     The disturbances p are those of `disturbance_model`, and each changes by one standard deviation
-    a sample. The sensors' noise is `noise_ratio` times as far as that moves their outputs. Last
-    comes a spare disturbance at each output, which changes only when `predict` is told so.
+    a sample. The sensors' noise is `noise_ratio` times as far as that moves their outputs.
 
     Attributes
     ----------
@@ -34,7 +33,7 @@ class DisturbanceFilter:
     def __init__(
         self, linear: Linear, weights: Array, noise_ratio: Array, horizon: int, settle: bool = True
     ) -> None:
-        states, outputs, given = len(linear.a), len(linear.c), linear.b.shape[1]
+        states, given = linear.b.shape
         model, self.size, unit = disturbance_model(linear, weights, horizon)
         first = model.only(range(given))
         reach = first.reach(horizon)[0]
@@ -42,19 +41,16 @@ class DisturbanceFilter:
         self._strength = np.abs(first.b / self._reach).max(axis=0)
         self.noise: Array = np.square(noise_ratio * unit)
 
-        model = model.with_columns(np.eye(states + outputs, outputs, -states) * unit)
         self.on_states, self.on_outputs = model.b, model.d
-        counts = [states, model.b.shape[1] - outputs, outputs]
-        self._process_noise = np.diag(np.repeat([0.0, 1.0, 0.0], counts))
-        self._spare_noise = np.diag(np.repeat([0.0, 0.0, 1.0], counts))
-        self._lasting = np.eye(sum(counts)) - _FADING * self._spare_noise
+        self._process_noise = np.diag(np.repeat([0.0, 1.0], model.b.shape))
+        self._lasting = np.eye(len(self._process_noise))
         self._lasting[: states + given, states : states + given] -= (
             _FADING * unseen(first, given)[1]
         )
 
         # Start as if the filter had always run, or the first upset would meet a gain of zero.
         self._covariance = self._process_noise
-        gain = np.zeros((sum(counts), outputs))
+        gain = np.zeros((len(self._lasting), len(linear.c)))
         for k in range(_SETTLING_ROUNDS if settle else 0):
             self.predict(linear.a)
             gain, last = self.correct(linear.c), gain
@@ -91,10 +87,10 @@ class DisturbanceFilter:
         mixed = whole._replace(b=whole.b @ self.mixtures, d=whole.d @ self.mixtures)
         return float(np.linalg.slogdet(steady(mixed)).sign)
 
-    def predict(self, a: Array, spare: bool = False) -> None:
+    def predict(self, a: Array) -> None:
         """A sample passes, in which the state's sensitivity to itself was `a`."""
-        transition, noise = self._transition(a), self._process_noise + spare * self._spare_noise
-        self._covariance = transition @ self._covariance @ transition.T + noise
+        transition = self._transition(a)
+        self._covariance = transition @ self._covariance @ transition.T + self._process_noise
 
     def _transition(self, a: Array) -> Array:
         """Of the errors in the state and the disturbances together."""

@@ -30,7 +30,7 @@ class LinearPlanner(Guarded):
         targets: tuple[Array, Array] | None = None,
     ) -> None:
         self._g, self._nu, self._bounds = g, nu, bounds
-        self._aims = aims_within(bounds, q)
+        self._stated_aims = aims_within(bounds, q)
         self._n2 = n2 = len(g) // len(q)
         self._weighted = g.T * np.tile(q, n2)
         self._hessian = self._weighted @ g + np.diag(weights)

@@ -18,6 +18,10 @@ from loopbook.core.plant import Plant
 _PATIENCE = 3  # samples that a state may stay saturated unreported, since it may do so in passing
 _NO_SOLUTION = "found no finite solution, so the previous input was held"
 _NOT_CONVERGED = "reached its iteration limit or stalled, so its latest plan was used"
+_PAST_PEAK = (
+    "A load at the input would put the model past a peak of its output, so the filter blames the "
+    "output instead; name the input or the output in disturbances_at to say which is right"
+)
 _INACCURATE = (
     "The model's integration steps are too coarse for its predictions; sample faster, or lower "
     "the model's max_step"
@@ -38,10 +42,9 @@ class PredictiveController(Guarded):
         self._model, self._tuning = model, tuning
         self._log = assumptions.LoggedRange(model, limits or Limits())
         self._bounds = Bounds(self._log.limits, model)
-        for name, group in (("output_weight", model.outputs), ("move_weight", model.inputs)):
-            per_channel(name, getattr(tuning, name), len(group))
-        self._aims = aims_within(self._bounds, tuning.output_weight)
+        per_channel("move_weight", tuning.move_weight, len(model.inputs))
         input_targets(tuning, len(model.inputs), len(model.outputs))
+        self._stated_aims = aims_within(self._bounds, tuning.output_weight)
         self._reads_state = tuning.feedback == "state"
         self._dt = 0.0
         self.plan: Array = np.empty((0, len(model.inputs)))
@@ -88,6 +91,7 @@ class PredictiveController(Guarded):
     def _act(self, now: Observation) -> Move:
         internal = self._horizon.internal
         internal.update(now)
+        past_peak = self._bounds.at_end(now.u).any() and internal.blame_outputs(now)
         self._horizon.update(now)
         (plan, converged, iterations), integration_error = self._refined_solution()
         self._last_plan = plan
@@ -100,6 +104,8 @@ class PredictiveController(Guarded):
             u = self.plan[0]  # only the first input is used
         warnings += self._standing_warnings
         warnings += self._log.update(u, self.prediction, now, self._horizon)
+        if past_peak:
+            warnings.append(_PAST_PEAK)
         if self._monitor:
             warnings += self._monitor.update(now.u)
         if integration_error > refinement.COARSE:

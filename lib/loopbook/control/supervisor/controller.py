@@ -125,7 +125,7 @@ class Supervisor(Guarded):
             raise ValueError("the regulator must be PI: a gain other than 0, no derivative_time")
         self._pi = Pid(regulator, replace(limits, y_min=-np.inf, y_max=np.inf))
         self._bounds = Bounds(limits)
-        self._aims = aims_within(self._bounds)
+        self._stated_aims = aims_within(self._bounds)
         self.plan: Array = np.empty(0)
         self.prediction: Array = np.empty(0)
 

@@ -103,7 +103,7 @@ class VolterraMpc(VolterraController):
         self._tuning = tuning = tuning or VolterraTuning()
         if not isinstance(tuning, VolterraTuning):
             raise TypeError(f"VolterraMpc needs a VolterraTuning, not a {type(tuning).__name__}")
-        self._problem = VolterraProblem(model, tuning, limits)
+        super().__init__(VolterraProblem(model, tuning, limits))
         clipped = tuning.constraints == "clip"
         self._iteration = SafeguardedIteration(self._problem, tuning.tolerance, clipped)
         self.plan: Array = np.empty((0, 1))

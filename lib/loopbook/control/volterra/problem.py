@@ -10,7 +10,6 @@ from loopbook.control.volterra.full_model import FullPrediction
 from loopbook.control.volterra.iteration import Prediction
 from loopbook.core.controller import Move, Observation
 from loopbook.core.numerics import Array
-from loopbook.core.run_check import Aim
 from loopbook.core.sampling import require_period
 from loopbook.identification.volterra import VolterraModel
 
@@ -118,16 +117,14 @@ class VolterraProblem:
 class VolterraController(Guarded):
     """What the controllers on a `VolterraProblem` share."""
 
-    _problem: VolterraProblem
+    def __init__(self, problem: VolterraProblem) -> None:
+        self._problem, self._stated_aims = problem, aims_within(problem.bounds)
 
     def _start(self, now: Observation) -> None:
         self._problem.reset(now)
 
     def _skip(self, now: Observation) -> None:
         self._problem.prediction.record(self._problem.model.normalise(now.u[0]))
-
-    def _stated_aims(self, outputs: int) -> list[Aim]:
-        return aims_within(self._problem.bounds)
 
     def _also_read(self, now: Observation) -> list[float]:
         return now.references[: self._problem.tuning.n2 + 1, 0].tolist()

@@ -50,7 +50,8 @@ class VolterraSqp(VolterraController):
     def __init__(
         self, model: VolterraModel, tuning: MpcTuning | None = None, limits: Limits | None = None
     ) -> None:
-        self._problem = problem = VolterraProblem(model, tuning or MpcTuning(), limits)
+        problem = VolterraProblem(model, tuning or MpcTuning(), limits)
+        super().__init__(problem)
         G = problem.prediction.G[problem.window]
         nu, samples, bounds = problem.tuning.nu, len(G), problem.bounds
         plan = ca.MX.sym("plan", nu)
