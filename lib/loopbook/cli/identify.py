@@ -123,8 +123,10 @@ def _print_answer(result: "Identification", output: str) -> None:
         _print_quantity(response, "gain", ratio + slope)
         for name in ("time_constant", "dead_time"):
             _print_quantity(response, name, "s", _FINEST_TIME * best.dt)
-    structure = result.models[result.best].structure
-    say(f"Model: {result.best}, {structure}. {result.rows} rows, every {best.dt:g} s.")
+    family = "" if result.best == "process" else f"{result.best}, "
+    shape, seconds = result.models[result.best].structure, result.rows * best.dt
+    length = f"{rounded(seconds / 3600)} h" if seconds > 3600 else f"{rounded(seconds / 60)} min"
+    say(f"Model: {family}{shape}. Log: {result.rows} rows, every {best.dt:g} s, {length} in all.")
 
 
 def _print_quantity(response: "Response", name: str, unit: str, finest: float = 0) -> None:

@@ -14,7 +14,7 @@ from loopbook.identification.volterra import VolterraModel
 from loopbook.workbench.identify import checks, intervals, scoring
 from loopbook.workbench.identify.experiments import Division
 from loopbook.workbench.identify.process import ProcessModel
-from loopbook.workbench.identify.process_choice import ProcessChoice, choose_process
+from loopbook.workbench.identify.process_choice import choose_process
 from loopbook.workbench.identify.process_fit import Fit
 from loopbook.workbench.identify.response import MAIN, TWO_LAGS, Intervals, Response
 from loopbook.workbench.identify.result import Candidate
@@ -32,7 +32,7 @@ class ModelSelection(NamedTuple):
 
     models: dict[str, Candidate]
     best: str
-    process: ProcessChoice
+    process: Fit
     blind_spots: list[checks.BlindSpot | None]
 
 
@@ -55,7 +55,7 @@ def select(data: Division, dt: float, variables: Sequence[Variable]) -> ModelSel
     error = scoring.rms(np.array(folds))
 
     process = trial if data.every is data.fit else choose_process(data.every, data.at_rest)
-    tested = _tested("process", process.description, named(trial.fit.model(dt)), error, data)
+    tested = _tested("process", process.fit.structure.name, named(trial.fit.model(dt)), error, data)
     ends = intervals.of_choice(process, dt)
     models["process"] = replace(tested, model=_with_intervals(named(process.fit.model(dt)), ends))
 
@@ -77,7 +77,7 @@ def select(data: Division, dt: float, variables: Sequence[Variable]) -> ModelSel
     blind = [checks.blind_spot(process.fit, i, explained) for i in range(len(ends))]
     ends = [intervals.UNKNOWN if spot else own for own, spot in zip(ends, blind, strict=True)]
     models[best] = replace(models[best], model=_with_intervals(model, ends))
-    return ModelSelection(models, best, process, blind)
+    return ModelSelection(models, best, process.fit, blind)
 
 
 def _preferred(

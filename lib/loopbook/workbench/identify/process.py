@@ -97,12 +97,16 @@ class Path:
 
 @dataclass(frozen=True, eq=False)
 class ProcessModel:
-    """The output is `level` plus each path's response to its input's departure from `rest`."""
+    """The output is `level` plus each path's response to its input's departure from `rest`.
+
+    If the `load_varies` from log to log, a free run finds its own level, as it does its start.
+    """
 
     paths: tuple[Path, ...]
     rest: tuple[float, ...]
     level: float
     sample_time: float | None = field(default=None, kw_only=True)
+    load_varies: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         if not self.paths or len(self.rest) != len(self.paths):
@@ -132,12 +136,14 @@ class ProcessModel:
             raise ValueError("a free run needs the model's sample_time")
         y = np.asarray(y, dtype=float)
         u = np.asarray(u, dtype=float).reshape(len(y), -1)
-        steady = dt * np.arange(len(y)) if self.integrating else 1.0
+        steady = dt * np.arange(len(y)) if self.integrating else np.ones(len(y))
         run = self.level + self.steady_change(u[0]) * steady
         run += sum(path.respond(column, dt) for path, column in zip(self.paths, u.T, strict=True))
         if self.integrating:
-            return run + (y - run)[:known].mean()
-        starts = np.vstack([path.transient(len(y), [0], dt) for path in self.paths]).T
+            own = [np.ones(len(y))]
+        else:
+            own = [path.transient(len(y), [0], dt)[0] for path in self.paths]
+        starts = np.column_stack(own + [steady / (steady[known - 1] or 1)] * self.load_varies)
         return run + starts @ np.linalg.lstsq(starts[:known], (y - run)[:known], _ALIKE_STARTS)[0]
 
     def to_plant(

@@ -48,10 +48,6 @@ class ProcessChoice(NamedTuple):
     fit: Fit
     passed_over: Fit | None
 
-    @property
-    def description(self) -> str:
-        return self.fit.structure.name + ("" if any(self.fit.problem.free) else ", from rest")
-
 
 def choose_process(data: Sequence[Segment], rested: Sequence[int]) -> ProcessChoice:
     """Every row is fitted, the first too. `rested` lists the records known to start at rest."""
@@ -86,12 +82,22 @@ def with_drift(fit: Fit) -> Fit:
     return replace(fit.problem, drifting=True).fit(structure, [fit.parameters])
 
 
-def _fits(data: Sequence[Segment], rested: Sequence[int]) -> list[Fit]:
-    firsts = [_first_fit(Problem(data, [False] * len(data)), FIRST_ORDER)]
-    free = [k not in rested and _start_shows(s, firsts[0]) for k, s in enumerate(data)]
+def _first_order_fits(data: Sequence[Segment], rested: Sequence[int], apart: bool) -> list[Fit]:
+    """One for each way in which the records may have started."""
+    fits = [_first_fit(Problem(data, [False] * len(data), apart=apart), FIRST_ORDER)]
+    free = [k not in rested and _start_shows(s, fits[0]) for k, s in enumerate(data)]
     if any(free):
-        firsts.append(_first_fit(Problem(data, free), FIRST_ORDER))
-        firsts.append(Problem(data, free, moving=True).fit(FIRST_ORDER, [firsts[1].parameters]))
+        fits.append(_first_fit(Problem(data, free, apart=apart), FIRST_ORDER))
+        fits.append(replace(fits[1].problem, moving=True).fit(FIRST_ORDER, [fits[1].parameters]))
+    return fits
+
+
+def _fits(data: Sequence[Segment], rested: Sequence[int]) -> list[Fit]:
+    firsts = _first_order_fits(data, rested, apart=False)
+    if len(data) > 1:
+        apart = _first_order_fits(data, rested, apart=True)
+        if beats(*(min(fits, key=lambda fit: fit.error) for fits in (apart, firsts))):
+            firsts = apart
     closest = min(firsts, key=lambda fit: fit.error)
     if all(_begins_flat(s) for s in data) and firsts[0].error < _STILL_AT_REST * closest.error:
         closest, firsts = firsts[0], firsts[:1]

@@ -54,7 +54,8 @@ class Problem:
 
     A record starts at rest at its first input, unless it is `free`: then its start is fitted too.
     A free start is a rest at unknown inputs or, if `moving`, any state. If `drifting`, a ramp is
-    fitted too, which serves to check a model and is no part of one.
+    fitted too, which serves to check a model and is no part of one. If the records are `apart`,
+    each after the first has a level of its own, as under another load.
 
     The last three fields serve the intervals: a residual for each unit of the ramp's slope, an
     input's index with the gain that it must have, and a further residual on the parameters.
@@ -63,6 +64,7 @@ class Problem:
     data: Sequence[Segment]
     free: Sequence[bool]
     moving: bool = False
+    apart: bool = False
     drifting: bool = False
     drift_cost: float = 0.0
     held_gain: tuple[int, float] | None = None
@@ -105,6 +107,7 @@ class Problem:
                 columns.append(steady)
             shared.append(np.column_stack(columns))
             own = [np.ones(len(y))] if structure.integrating else []
+            own += [steady] if self.apart and starts else []
             for path in paths if free else ():
                 # Earlier moves may be partly through the dead time, or through the lags.
                 ages = (0, path.dead_time / 2, path.dead_time, path.dead_time + path.lag / 2)
@@ -241,7 +244,7 @@ class Fit:
         else:
             level += constant
         paths = tuple(in_seconds(path, dt) for path in self.paths)
-        return ProcessModel(paths, tuple(rest.tolist()), level)
+        return ProcessModel(paths, tuple(rest.tolist()), level, load_varies=self.problem.apart)
 
 
 def in_seconds(path: Path, dt: float) -> Path:

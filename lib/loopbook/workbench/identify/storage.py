@@ -37,6 +37,7 @@ _FAMILIES: dict[str, tuple[type, tuple[str, ...]]] = {
     "takagi-sugeno": (TakagiSugeno, ("centres", "widths", "slopes", "offsets")),
     "volterra": (VolterraModel, ("h0", "linear", "quadratic", "u_centre", "u_scale")),
 }
+_UNIT = re.compile(r"(?<=[^\s:])\s*[(\[](?![\d,]+[)\]]).*")  # but not [PLC]Tag or Tag[3]
 _PATH = ("gain", "lag", "dead_time", "inertia", "lead", "integrating")
 
 
@@ -59,6 +60,8 @@ class IdentifiedModel:
         For each input, the longer side of each quantity's 95 % interval. Empty if unknown.
     intervals
         For each input, the two ends of those intervals. If empty, they are symmetric.
+    faults
+        For each input, why `identify` called the model poor, or ``""``. `tune` repeats it.
     """
 
     equations: Model | ProcessModel
@@ -68,12 +71,14 @@ class IdentifiedModel:
     other_inputs: tuple[Variable, ...] = field(default=(), kw_only=True)
     uncertainty: tuple[Mapping[str, float], ...] = field(default=(), kw_only=True)
     intervals: tuple[Intervals, ...] = field(default=(), kw_only=True)
+    faults: tuple[str, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         if not 0 < self.dt < math.inf:
             raise ValueError(f"dt = {self.dt} is not allowed: it must be finite and above 0 s")
         count = len(self.equations.paths) if isinstance(self.equations, ProcessModel) else 1
-        if len(self.inputs) != count or {len(self.uncertainty), len(self.intervals)} - {0, count}:
+        described = {len(self.uncertainty), len(self.intervals), len(self.faults)}
+        if len(self.inputs) != count or described - {0, count}:
             raise ValueError(f"the equations have {count} inputs; describe each of them once")
         # The equations go to controllers on their own, which must still know the period.
         object.__setattr__(self, "equations", replace(self.equations, sample_time=self.dt))
@@ -142,6 +147,8 @@ class IdentifiedModel:
                 {name: _finite({"low": low, "high": high}) for name, (low, high) in ends.items()}
                 for ends in self.intervals
             ]
+        if any(self.faults):
+            document["faults"] = self.faults
         with replacing(Path(path)) as scratch:
             scratch.write_text(json.dumps(document, indent=1, allow_nan=False) + "\n", "utf-8")
 
@@ -197,6 +204,7 @@ def load_model(path: str | os.PathLike[str]) -> IdentifiedModel:
                 {name: _interval(**ends[name]) for name in QUANTITIES}
                 for ends in document.get("intervals", ())
             ),
+            faults=tuple(document.get("faults", ())),
         )
     except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
         problem = f"{error} is missing or unknown" if isinstance(error, KeyError) else error
@@ -205,7 +213,7 @@ def load_model(path: str | os.PathLike[str]) -> IdentifiedModel:
 
 def identifier(name: str, fallback: str) -> str:
     """A column's name as a variable's: ``Válvula 1 (%)`` becomes ``Valvula_1``."""
-    letters = unicodedata.normalize("NFKD", re.sub(r"\s*[(\[].*", "", name))
+    letters = unicodedata.normalize("NFKD", _UNIT.sub("", name))
     text = "_".join(re.findall(r"[A-Za-z0-9]+", letters.encode("ascii", "ignore").decode()))
     return text if text.isidentifier() and not keyword.iskeyword(text) else fallback
 

@@ -26,6 +26,7 @@ _ASTRAY, _LOST = 0.1, 0.3  # test errors, as shares of the output's range
 class Doubt(NamedTuple):
     verdict: Verdict
     reason: str
+    inputs: tuple[str, ...] = ()  # none, if it concerns them all
 
 
 TRUSTED = Doubt("good", "The model follows the log, and the log fixes its gain and its speed.")
@@ -64,7 +65,7 @@ def doubts(
     selection: ModelSelection, names: Sequence[str], percentage: float, test: Sequence[Segment]
 ) -> list[Doubt]:
     """The gravest first. A cause stands for its symptoms, so an input has at most one doubt."""
-    best, fit = selection.models[selection.best], selection.process.fit
+    best, fit = selection.models[selection.best], selection.process
     if percentage < _POOR_FIT and not any(selection.blind_spots):
         return [_UNEXPLAINED]
     inputs: dict[Doubt, list[str]] = {}
@@ -79,8 +80,8 @@ def doubts(
     elif len(names) > 1:
         remedy = "step one input at a time, and hold each until the output settles"
     found = [
-        Doubt(verdict, reason.format(input=" and ".join(own), remedy=remedy))
-        for (verdict, reason), own in inputs.items()
+        Doubt(verdict, reason.format(input=" and ".join(own), remedy=remedy), tuple(own))
+        for (verdict, reason, _), own in inputs.items()
     ]
     # On a flat tail even the true model does no better than a constant, so we ask for more.
     span, spread = np.ptp(fit.problem.y), scoring.counted_samples(test)[1].std()
@@ -88,6 +89,12 @@ def doubts(
     if best.rmse_free_run > expected and not any(selection.blind_spots):
         found.append(Doubt("poor" if best.rmse_free_run > _LOST * span else "rough", _CHANGED))
     return sorted(found, key=lambda doubt: doubt.verdict != "poor")
+
+
+def fault(found: Sequence[Doubt], name: str) -> str:
+    """Why the model is too poor to tune this input's loop from, or nothing."""
+    own = (doubt for doubt in found if name in doubt.inputs or not doubt.inputs)
+    return next((doubt.reason for doubt in own if doubt.verdict == "poor"), "")
 
 
 def _of_input(fit: Fit, i: int, response: Response, dt: float) -> Doubt | None:

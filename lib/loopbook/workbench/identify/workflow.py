@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import chain, permutations
 from typing import Any
 
@@ -126,21 +127,22 @@ def identify(
     test = data.test
 
     selection = select(data, period, _variables(data.every, names, fitting[0].units))
-    model = selection.models[selection.best].model
+    best = selection.models[selection.best]
     # Each test is a whole record: the fitted ones, or else those that follow them.
     held_out = [np.zeros(len(s.y), bool) for s in segments[: -len(test)]]
     held_out += [s.counted for s in test]
     fitted = [k < len(fitting) for k in range(len(records))]
     parts = zip(records, wild, segments, held_out, fitted, strict=True)
-    modelled = [_modelled(model, *part) for part in parts]
+    modelled = [_modelled(best.model, *part) for part in parts]
     percentage = _percentage(modelled[: len(fitting)])
     doubts = verdict.doubts(selection, inputs, percentage, test)
     gravest = doubts[0] if doubts else verdict.TRUSTED
-    u, y = scoring.counted_samples(data.test)
+    model = replace(best.model, faults=tuple(verdict.fault(doubts, name) for name in inputs))
+    u, y = scoring.counted_samples(test)
     return Identification(
         rows=sum(len(log.y) for log in fitting),
         validation_rows=sum(len(log.y) for log in testing),
-        models=selection.models,
+        models=selection.models | {best.name: replace(best, model=model)},
         best=selection.best,
         u=u,
         y=y,

@@ -30,7 +30,6 @@ class Parser(NamedTuple):
     time_unit: str | None
     inputs: Sequence[str]
     notes: list[str]
-    from_file: bool = True
 
     def readings(
         self, name: str, column: Column, others: Sequence[Column], allow_empty: bool = False
@@ -45,8 +44,7 @@ class Parser(NamedTuple):
             return times.elapsed_seconds(clock, self.date_order, self.notes)
         clock = times.without_units(clock)
         require_numbers(clock, values := self._numbers(clock, others))
-        announce = self.missing == "mend" and self.from_file
-        return times.scale_to_seconds(clock, values, self.time_unit, self.notes, announce)
+        return times.scale_to_seconds(clock, values, self.time_unit, self.notes)
 
     def _numbers(self, column: Column, others: Sequence[Column]) -> Array:
         if self.decimal:

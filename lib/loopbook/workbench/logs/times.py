@@ -83,12 +83,10 @@ def without_units(column: Column) -> Column:
     return replace(column, unit=unit, cells=[str(c).removesuffix(unit) for c in column.cells])
 
 
-def scale_to_seconds(
-    column: Column, values: Array, unit: str | None, notes: list[str], announce: bool
-) -> Array:
+def scale_to_seconds(column: Column, values: Array, unit: str | None, notes: list[str]) -> Array:
     """Numbers in the `unit` that the user names, or the header's, or the one their size suggests.
 
-    Stamps since 1970 count from the first row. To `announce` is to note assumed seconds.
+    Stamps since 1970 count from the first row.
     """
     written = "" if plain(column.unit) in ("", "1") else column.unit
     stated = _seconds_in(written or _WORD_BREAK.split(split_unit(column.name)[0])[-1])
@@ -99,7 +97,7 @@ def scale_to_seconds(
         )
     if stated not in (None, scale):
         notes.append(f"{column.where} was read in {unit}, though its header says otherwise.")
-    scale = scale or _guess_scale(column, values, notes, announce)
+    scale = scale or _guess_scale(column, values, notes)
     if not unit and column.name == "Time_ms" and _within(values[0] / 1e6, _SPREADSHEET_DAYS):
         raise column.error(0, f"WinCC counts days here; use its TimeString, or {_NAME_THE_UNIT}")
     if values[0] * scale > _LONGEST_COUNT:
@@ -113,7 +111,7 @@ def _within(value: float, limits: tuple[float, float]) -> bool:
     return limits[0] < value < limits[1]
 
 
-def _guess_scale(column: Column, values: Array, notes: list[str], announce: bool) -> float:
+def _guess_scale(column: Column, values: Array, notes: list[str]) -> float:
     """Seconds, unless the numbers are of the size of dates."""
     step = float(np.median(np.diff(values))) if len(values) > 1 else 1.0
     matlab = column.source.lower().endswith(".mat")
@@ -130,10 +128,6 @@ def _guess_scale(column: Column, values: Array, notes: list[str], announce: bool
         if _within(values[0] * scale, _UNIX_SECONDS):  # but so may a timer in nanoseconds
             notes.append(f"{column.where} was read as {unit} since 1970; if not, pass --time-unit.")
             return scale
-    if announce:
-        notes.append(
-            f"{column.where}: seconds were assumed; if not, pass --time-unit ms, min or h."
-        )
     return 1.0
 
 

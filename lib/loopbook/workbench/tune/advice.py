@@ -167,13 +167,12 @@ def tune(
         raise ValueError("the model is unstable or never settles, which SIMC does not cover")
     if not process.gain:
         raise ValueError(f"{process.input} has no lasting effect on this model's output")
-    notes = checks.uncertainty_notes(process)
+    notes = checks.refusals(model, process)
     _, second_lag, _ = reduced(process, dt, derivative=True)
     kinds = ["PI", "PID"] if second_lag else ["PI"]
     settings = {n: _setting(process, linear, dt, closed_loop_time, n, notes) for n in kinds}
     pi, pid = settings["PI"], settings[kinds[-1]]
     tunings = {name: setting.tuning for name, setting in settings.items()}
-    notes += checks.shape_notes(process, linear, dt)
     notes += checks.range_notes(model, plant, process, dt, tunings)
     if np.less(pi.tuning.integral_time, dt):
         notes.append(

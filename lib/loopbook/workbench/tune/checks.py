@@ -7,66 +7,46 @@ import numpy as np
 
 from loopbook.control.pid import PidTuning
 from loopbook.core.plant import Plant, traced
-from loopbook.workbench.identify.process import DIED_AWAY
 from loopbook.workbench.identify.response import Response
 from loopbook.workbench.identify.storage import IdentifiedModel
-from loopbook.workbench.tune.margins import Transfer, margins, transfer
+from loopbook.workbench.tune.margins import margins, transfer
 
 DO_NOT_USE = "Do not use these settings"  # the mark of a note that overrules them
 FRAGILE = 2.0  # a peak sensitivity; SIMC gives 1.6 to 1.7 on the models that it was made for
 # What is worth a note, in our judgement:
 FRAGILE_ELSEWHERE = 2.5  # the same at another input or an interval's end, where we allow more
-_OVERSHOOT, _UNDERSHOOT = 1.1, -0.05  # a step response's extremes, over its final value
 _NONLINEAR = 2  # the ratio of the largest gain to the least over the logged range
-_MOST_SAMPLES = 1_000_000  # of a step response, to bound the memory
 
 
 def verdict(peak: float) -> str:
     return "is unstable" if math.isnan(peak) else f"has a peak sensitivity of {peak:.1f}"
 
 
-def uncertainty_notes(process: Response) -> list[str]:
-    """What the log left so open that no slowing can allow for it."""
+def left_open(process: Response) -> str:
+    """What the log left so open that no slowing can allow for it, or nothing."""
     if math.isnan(process.gain_uncertainty):  # written by hand, or saved without intervals
-        return []
+        return ""
     low, high = process.interval("gain")
     if low <= 0 <= high:
-        unknown = "even the sign of the gain"
-    elif process.interval("dead_time")[1] == math.inf:
-        unknown = "the dead time"
-    elif high - low == math.inf:  # the output was still ramping, and Kc rests on that slope alone
-        return ["The log sets no limit to the gain; log until the output settles to be sure of Ti."]
-    else:
-        return []
-    return [
-        f"The log does not fix {unknown}. {DO_NOT_USE}: step the input in manual, "
-        "hold it until the output settles or ramps steadily, and identify again."
-    ]
+        return "even the sign of the gain"
+    return "the dead time" if process.interval("dead_time")[1] == math.inf else ""
+
+
+def refusals(model: IdentifiedModel, process: Response) -> list[str]:
+    """The verdict of `identify` if it was poor; for a model without one, what its intervals say."""
+    if model.faults and (fault := model.faults[model.process.index(process)]):
+        return [f"{DO_NOT_USE}: the model is poor. {fault}"]
+    if unknown := left_open(process):
+        return [f"{DO_NOT_USE}: the log does not fix {unknown}; step the input in manual."]
+    return []
 
 
 def worst_ends(process: Response) -> tuple[float, float]:
     """The largest gain and longest dead time that the log allows; the model's, if it sets none."""
     gain, dead_time = max(process.interval("gain"), key=abs), process.interval("dead_time")[1]
-    if uncertainty_notes(process) or not math.isfinite(gain * dead_time):
+    if left_open(process) or not math.isfinite(gain * dead_time):
         return process.gain, process.dead_time
     return gain, max(dead_time, process.dead_time)
-
-
-def shape_notes(process: Response, linear: Transfer, dt: float) -> list[str]:
-    """What the step response does that lags and a dead time cannot."""
-    if process.integrating:
-        return []
-    samples = linear.delay + len(linear.num) + math.ceil(DIED_AWAY * process.time_constant / dt)
-    step = linear.step_response(min(samples, _MOST_SAMPLES))
-    if not step[-1]:
-        return []
-    step /= linear.gain
-    found = {
-        "overshoots or oscillates": step.max() > _OVERSHOOT,
-        "starts the wrong way": step.min() < _UNDERSHOOT,
-    }
-    note = "The model's step response {}, which the rule does not see; the margins do."
-    return [note.format(what) for what, seen in found.items() if seen]
 
 
 def range_notes(
