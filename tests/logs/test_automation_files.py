@@ -98,6 +98,12 @@ def test_a_state_that_might_mean_either_is_noted(read):
     assert "'open' was read as 1" in note
 
 
+def test_an_input_s_two_states_may_have_any_names(read):
+    log, (note,) = read(WIDE.assign(u=np.where(U, "Energised", "Dropped out")))
+    assert_true(log)
+    assert "'energised' was read as 1" in note
+
+
 def test_three_states_are_refused(read):
     with pytest.raises(ValueError, match="'high', 'low', 'off' are not just on and off"):
         read(WIDE.assign(u=np.array(["off", "low", "high"])[T % 3]))
@@ -120,7 +126,7 @@ def test_stamps_since_1970(read, unit, digits):
     table = pd.DataFrame({"t": stamps, "u": U, "y": Y})
     log, notes = read(table)
     assert_true(log)
-    assert len(notes) == (unit != "ns")  # any other could be a timer's count
+    assert not notes
     for log, notes in (
         read(table, time_unit=unit),
         read(table.rename(columns={"t": f"t [{unit}]"})),

@@ -214,10 +214,10 @@ def test_the_time_unit_can_be_named(load, unit, seconds):
     assert not notes
 
 
-def test_assumed_seconds_are_announced(tmp_path):
-    CLEAN.to_csv(tmp_path / "log.csv", index=False)
-    with pytest.warns(LogWarning, match="seconds were assumed.*--time-unit ms"):
-        read_log(tmp_path / "log.csv", ["y"], time="t", missing="mend")
+def test_seconds_are_doubted_only_if_they_step_like_milliseconds(load):
+    assert not load(CLEAN)[1]
+    note = load(CLEAN.assign(t=500 * T))[1]
+    assert "seconds were assumed; if not, pass --time-unit ms" in note
 
 
 @pytest.mark.parametrize(

@@ -89,7 +89,11 @@ def test_a_saved_model_remembers_that_feedback_alone_made_it(tmp_path):
     load = lfilter([0.1], [1, -0.98], random.normal(size=500)) + random.normal(0, 0.05, 500)
     y = lfilter([1, -pole], [1, -pole, 0, 0, 0, 0, 2 * (1 - pole)], load)  # u = y, gain −2
     fitted(70 + y, u=40 + y)[0].save(tmp_path / "model.json")
-    assert "sign of the gain. Do not use" in tune(load_model(tmp_path / "model.json")).notes[0]
+    assert (
+        tune(load_model(tmp_path / "model.json"))
+        .notes[0]
+        .startswith("Do not use these settings. Feedback alone")
+    )
 
 
 @pytest.mark.parametrize("pole", [1.05, 1.01, 1.001, 1.0001, -1.02])

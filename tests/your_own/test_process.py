@@ -91,7 +91,7 @@ def test_repeated_inputs_are_fitted_together(cli, tmp_path):
     files = ("--save", tmp_path / "m.json", "--plot", tmp_path / "plot.svg")
     _, table, notes = cli("identify", tmp_path / "a.csv", *options, *files)
     assert "From v" in table
-    assert " ± " in table
+    assert table.count("95 % intervals") == 2
     found = [(p.gain, p.time_constant, p.dead_time) for p in load_model(files[1]).process]
     np.testing.assert_allclose(found, [(0.5, 15, 2), (-2e-4, 6, 11)], rtol=0.03)
     assert "warning" not in notes

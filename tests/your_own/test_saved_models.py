@@ -108,3 +108,4 @@ def test_a_failed_write_keeps_the_old_file(tmp_path, monkeypatch):
 def test_column_names_become_variable_names():
     names = ["Válvula 1 (%)", "FIC-101.PV", "3", "in", "温度"]
     assert [identifier(name, "u") for name in names] == ["Valvula_1", "FIC_101_PV", "u", "u", "u"]
+    assert identifier("[PLC]Program:Main.Tag[3] (bar)", "u") == "PLC_Program_Main_Tag_3"

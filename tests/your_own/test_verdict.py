@@ -8,6 +8,7 @@ import pytest
 from scipy.optimize import curve_fit
 from scipy.signal import lfilter
 
+from loopbook.control import tune
 from loopbook.identification import identify, load_model
 
 pytestmark = pytest.mark.usefixtures("process_only")
@@ -99,3 +100,37 @@ def test_an_unsettled_step_has_a_lopsided_interval_that_is_saved(tmp_path):
 def test_an_output_that_ignores_its_input_is_poor():
     result = identify(log(STEP, 0 * STEP), "u", "y", dt=1)
     assert (result.verdict, result.notes) == ("poor", (result.reason,))
+
+
+@pytest.mark.parametrize(("input_shift", "output_shift"), [(0, 9), (15, 0), (-5, -30)])
+def test_logs_under_different_loads_share_a_gain(input_shift, output_shift):
+    y = lagged(STEP, -2, 40, 5)
+    logs = [log(STEP, y), log(STEP + input_shift, y + output_shift)]
+    result = identify(logs, "u", "y", dt=1)
+    (found,) = result.model.process
+    assert (found.gain, found.time_constant) == pytest.approx((-2, 40), rel=0.01)
+    assert (result.verdict, result.fit > 95) == ("good", True)
+
+
+def test_tune_repeats_a_poor_verdict_whatever_the_intervals(tmp_path):
+    u = np.tile(np.repeat([0.0, 10], 30), 5)
+    changed = log(u, lagged(u, -2, 10))  # the test log answers with the other sign
+    result = identify(log(u, lagged(u, 2, 10)), "u", "y", dt=1, validate=changed)
+    assert (result.verdict, result.model.process[0].gain_uncertainty < 0.1) == ("poor", True)
+    result.model.save(tmp_path / "model.json")
+    notes = tune(load_model(tmp_path / "model.json")).notes
+    assert notes[0] == f"Do not use these settings. {result.reason}"
+
+
+def test_an_idle_input_does_not_disown_the_other():
+    frame = log(STEP, lagged(STEP, 2, 20, 3)).assign(v=np.tile(np.repeat([0.0, 10], 25), 6))
+    model = identify(frame, ["u", "v"], "y", dt=1).model
+    assert "Do not use" in tune(model, "v").notes[0]
+    assert not tune(model, "u").notes
+
+
+def test_a_large_and_a_small_wild_reading_get_one_note():
+    frame = log(STEP, lagged(STEP, 2, 6))
+    frame.loc[[100, 200], "y"] += [90, -6]
+    (note,) = identify(frame, "u", "y", dt=1).notes
+    assert "rows 100 and 200" in note

@@ -8,13 +8,11 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from loopbook.core.numerics import Array
-from loopbook.identification.takagi_sugeno import TakagiSugeno
 from loopbook.workbench.identify import noise, scoring
 from loopbook.workbench.identify.process_fit import LONGEST_LAG, Fit
 from loopbook.workbench.identify.response import settled_output
-from loopbook.workbench.identify.saturation import Saturated
 from loopbook.workbench.identify.scoring import TINY, Model, Segment, rms
-from loopbook.workbench.identify.structure import Choice, enough_rows
+from loopbook.workbench.identify.structure import Choice
 
 BlindSpot = Literal["feedback", "tied", "sine"]
 
@@ -43,9 +41,6 @@ def objection(choice: Choice, fit: Fit, data: Sequence[Segment]) -> str:
         return reason
     if few_steps(data):
         return "too few steps to judge it"
-    inner = choice.model.inner if isinstance(choice.model, Saturated) else choice.model
-    if isinstance(inner, TakagiSugeno) and not enough_rows(data, inner.lags, inner.rules):
-        return "too few rows for its rules"
     start, end = scoring.forecast(data)
     try:
         error = scoring.free_run_error(choice.fit(start), end)

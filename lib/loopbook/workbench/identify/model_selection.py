@@ -60,16 +60,16 @@ def select(data: Division, dt: float, variables: Sequence[Variable]) -> ModelSel
     models["process"] = replace(tested, model=_with_intervals(named(process.fit.model(dt)), ends))
 
     best, objections = _preferred(others, trial.fit, error, data.fit)
-    model = models[best].model
+    model = models["process"].model
     if best != "process":
-        refitted = others[best].model if data.every is data.fit else others[best].fit(data.every)
-        reason = checks.contradiction(refitted, process.fit, data.every)
-        if reason or models[best].diverged or math.isnan(named(refitted).process[0].gain):
+        equations = others[best].model if data.every is data.fit else others[best].fit(data.every)
+        refitted = named(equations)
+        reason = checks.contradiction(equations, process.fit, data.every)
+        if reason or models[best].diverged or math.isnan(refitted.process[0].gain):
             objections[best] = reason or "diverges"
-            best, model = "process", models["process"].model
+            best = "process"
         else:
-            model = named(refitted)
-            ends = [_moved(models["process"].model.process[0], model.process[0])]
+            ends, model = [_moved(model.process[0], refitted.process[0])], refitted
     for name, reason in objections.items():
         models[name] = replace(models[name], structure=f"{models[name].structure} ({reason})")
 

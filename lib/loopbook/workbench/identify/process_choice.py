@@ -34,6 +34,7 @@ _ALIKE = 0.7  # the correlation at which two inputs share half their variance, a
 _ASTRAY = 0.2  # of the output's spread: more than a free run's simpler start can account for
 _FAR = 3  # a ratio of errors that needs no further test
 _STILL_AT_REST = 1.5  # the ratio by which a fitted start must win, if the log begins flat
+_OTHER_LOAD = 1.5  # the same for a level in each log, with which a nonlinear plant also fits better
 _DISTINCT = 0.02  # the share of a response that no start may explain, if the start is to be fitted
 _RAMP_LAG = 0.5  # of the log's length: a longer lag looks like a ramp, so we try integrators
 _AS_LONG = 0.9  # of the log's length: a search stops just short of its bound
@@ -82,22 +83,14 @@ def with_drift(fit: Fit) -> Fit:
     return replace(fit.problem, drifting=True).fit(structure, [fit.parameters])
 
 
-def _first_order_fits(data: Sequence[Segment], rested: Sequence[int], apart: bool) -> list[Fit]:
-    """One for each way in which the records may have started."""
-    fits = [_first_fit(Problem(data, [False] * len(data), apart=apart), FIRST_ORDER)]
-    free = [k not in rested and _start_shows(s, fits[0]) for k, s in enumerate(data)]
-    if any(free):
-        fits.append(_first_fit(Problem(data, free, apart=apart), FIRST_ORDER))
-        fits.append(replace(fits[1].problem, moving=True).fit(FIRST_ORDER, [fits[1].parameters]))
-    return fits
-
-
 def _fits(data: Sequence[Segment], rested: Sequence[int]) -> list[Fit]:
-    firsts = _first_order_fits(data, rested, apart=False)
+    firsts = [_first_fit(Problem(data, [False] * len(data)), FIRST_ORDER)]
+    free = [k not in rested and _start_shows(s, firsts[0]) for k, s in enumerate(data)]
+    if any(free):
+        firsts.append(_first_fit(Problem(data, free), FIRST_ORDER))
+        firsts.append(Problem(data, free, moving=True).fit(FIRST_ORDER, [firsts[1].parameters]))
     if len(data) > 1:
-        apart = _first_order_fits(data, rested, apart=True)
-        if beats(*(min(fits, key=lambda fit: fit.error) for fits in (apart, firsts))):
-            firsts = apart
+        firsts = [_with_own_levels(fit) for fit in firsts]
     closest = min(firsts, key=lambda fit: fit.error)
     if all(_begins_flat(s) for s in data) and firsts[0].error < _STILL_AT_REST * closest.error:
         closest, firsts = firsts[0], firsts[:1]
@@ -116,6 +109,12 @@ def _fits(data: Sequence[Segment], rested: Sequence[int]) -> list[Fit]:
         if not any(map(_leaves_white_noise, preferred)):
             fits.append(seed.problem.fit(structure, _guesses(structure, seed)))
     return fits
+
+
+def _with_own_levels(fit: Fit) -> Fit:
+    """The fit with a level for each record, if that is far better."""
+    apart = _first_fit(replace(fit.problem, apart=True), fit.structure)
+    return apart if fit.error > _OTHER_LOAD * apart.error + fit.problem.rounding else fit
 
 
 def _runs_away(fit: Fit) -> bool:

@@ -137,18 +137,15 @@ class IdentifiedModel:
             "input": _finite(asdict(self.input)),
             "output": _finite(asdict(self.output)),
             "model": _encode(self.equations),
-        }
-        if self.other_inputs:
-            document["other_inputs"] = [_finite(asdict(source)) for source in self.other_inputs]
-        if self.uncertainty:
-            document["uncertainty"] = [_finite(widths) for widths in self.uncertainty]
-        if self.intervals:
-            document["intervals"] = [
+            "other_inputs": [_finite(asdict(source)) for source in self.other_inputs],
+            "uncertainty": [_finite(widths) for widths in self.uncertainty],
+            "intervals": [
                 {name: _finite({"low": low, "high": high}) for name, (low, high) in ends.items()}
                 for ends in self.intervals
-            ]
-        if any(self.faults):
-            document["faults"] = self.faults
+            ],
+            "faults": self.faults,
+        }
+        document = {key: value for key, value in document.items() if value}
         with replacing(Path(path)) as scratch:
             scratch.write_text(json.dumps(document, indent=1, allow_nan=False) + "\n", "utf-8")
 

@@ -150,7 +150,7 @@ def simplest_good(errors: Sequence[float], data: Sequence[Segment]) -> int:
     return next(i for i, error in enumerate(errors) if error <= enough)
 
 
-def enough_rows(data: Sequence[Segment], lags: Lags, rules: int) -> bool:
+def _enough_rows(data: Sequence[Segment], lags: Lags, rules: int) -> bool:
     """For a fuzzy model: a rule has an offset, and a slope, centre and width for each lag."""
     parameters = rules * (3 * len(lags) + 1)
     return sum(int(s.counted.sum()) for s in data) >= _ROWS_PER_PARAMETER * parameters
@@ -161,10 +161,10 @@ def _fuzzy_structure(arx: _Lagged, validation: _CrossValidation) -> _Lagged:
     order, delay = min(len(arx.lags.y), _MOST_FUZZY_ORDER), arx.lags.u[0]
     shapes = sorted({(1, delay), (2, 1), (2, delay), (order, delay)})
     options = [replace(arx, lags=Lags.orders(n, n, d), rules=RULES[0]) for n, d in shapes]
-    supported = [o for o in options if enough_rows(validation.data, o.lags, o.rules)]
+    supported = [o for o in options if _enough_rows(validation.data, o.lags, o.rules)]
     best = validation.pick(supported or options[:1], "Takagi-Sugeno regressors")
     for rules in RULES[1:]:
-        if not enough_rows(validation.data, best.lags, rules):
+        if not _enough_rows(validation.data, best.lags, rules):
             break
         larger = replace(best, rules=rules)
         if validation.pick([best, larger], f"{rules} rules") == best:

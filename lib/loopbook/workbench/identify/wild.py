@@ -18,12 +18,14 @@ _PULSE = 5  # rows of a median filter, which removes a pulse of one row or two
 def without_wild(log: Record, output: str, notes: list[str]) -> tuple[Record, NDArray[np.bool_]]:
     """The record with its wild readings bridged like missing ones, and which they were."""
     y = log.y[:, 0]
-    wild = (_stands_out(y) | find_spikes(y)) & ~_after_pulse(log.u)
+    spikes = find_spikes(y)
+    wild = (_stands_out(y) | spikes) & ~_after_pulse(log.u)
     if not wild.any():
         return log, wild
-    where = Column(log.source, output, "", (), log.rows).places(wild)
-    notes[:] = [note for note in notes if not note.startswith(where)]  # that it was kept
-    notes.append(f"{where}: a spike, far from the readings on either side, so left out.")
+    places = Column(log.source, output, "", (), log.rows).places
+    said = tuple(places(rows) for rows in (wild, spikes & wild) if rows.any())
+    notes[:] = [note for note in notes if not note.startswith(said)]  # that they were kept
+    notes.append(f"{places(wild)}: a spike, far from the readings on either side, so left out.")
     rows = np.arange(len(y))
     return log._replace(y=np.interp(rows, rows[~wild], y[~wild])[:, None]), wild
 

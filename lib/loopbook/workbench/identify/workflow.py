@@ -100,9 +100,6 @@ def identify(
         raise ValueError("give at least one log to fit")
     if time is None and dt is None:
         notes.append("No time column or sampling period was given, so the period is taken as 1 s.")
-    if shared := [s for s in tests if any(_same(s, other) for other in sources)]:
-        label = shared[0] if isinstance(shared[0], str | os.PathLike) else "A DataFrame"
-        notes.append(f"{label} is both fitted and tested on, so the errors are not held out.")
 
     reading = {"decimal": decimal, "date_order": date_order, "encoding": encoding, "sheet": sheet}
     reading["time_unit"] = time_unit
@@ -192,12 +189,6 @@ def _percentage(logs: Sequence[ModelledLog]) -> float:
 def _listed(sources: Any) -> list[Source]:
     single = isinstance(sources, str | os.PathLike) or hasattr(sources, "columns")
     return [sources] if single else list(sources)
-
-
-def _same(first: Source, second: Source) -> bool:
-    if isinstance(first, str | os.PathLike) and isinstance(second, str | os.PathLike):
-        return os.path.realpath(first) == os.path.realpath(second)
-    return first is second
 
 
 def _variables(

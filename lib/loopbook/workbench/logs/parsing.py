@@ -12,12 +12,13 @@ from loopbook.workbench.logs.column import Column, listed
 from loopbook.workbench.logs.decimals import MARKS, decimal_mark, require_numbers, to_numbers
 from loopbook.workbench.logs.names import plain
 
-# Words for the two states of a switch. All but the last group mean 1.
-_OBVIOUS = "true on high yes verdadero encendido si wahr ein vrai"
-_GUESSED = "open opened abierto run running started active enabled heat heating cool cooling"
-_ZERO = """false off low no falso apagado falsch aus faux
-    closed close cerrado stop stopped inactive disabled idle"""
-_STATES = dict.fromkeys(f"{_OBVIOUS} {_GUESSED}".split(), 1.0) | dict.fromkeys(_ZERO.split(), 0.0)
+# Words for the two states of a switch.
+_ON = "true t yes y on high verdadero encendido si wahr ein an vrai"
+_OFF = "false f no n off low falso apagado falsch aus faux"
+_LIKELY_ON = "open opened abierto run running started active enabled heat heating cool cooling"
+_LIKELY_OFF = "closed close cerrado stop stopped inactive disabled idle"
+_STATES = dict.fromkeys(f"{_ON} {_LIKELY_ON}".split(), 1.0)
+_STATES |= dict.fromkeys(f"{_OFF} {_LIKELY_OFF}".split(), 0.0)
 
 
 class Parser(NamedTuple):
@@ -34,7 +35,9 @@ class Parser(NamedTuple):
     def readings(
         self, name: str, column: Column, others: Sequence[Column], allow_empty: bool = False
     ) -> Array:
-        values = _with_states(column, self._numbers(column, others), self.notes)
+        values = _with_states(
+            column, self._numbers(column, others), name in self.inputs, self.notes
+        )
         if self.missing == "refuse":
             require_numbers(column, values, allow_empty)
         return screen(column, values, self.missing, name in self.inputs, self.notes)
@@ -44,7 +47,8 @@ class Parser(NamedTuple):
             return times.elapsed_seconds(clock, self.date_order, self.notes)
         clock = times.without_units(clock)
         require_numbers(clock, values := self._numbers(clock, others))
-        return times.scale_to_seconds(clock, values, self.time_unit, self.notes)
+        announce = self.missing == "mend"
+        return times.scale_to_seconds(clock, values, self.time_unit, self.notes, announce)
 
     def _numbers(self, column: Column, others: Sequence[Column]) -> Array:
         if self.decimal:
@@ -52,7 +56,7 @@ class Parser(NamedTuple):
         return to_numbers(column, decimal_mark(column, others, self.separator, self.notes))
 
 
-def _with_states(column: Column, values: Array, notes: list[str]) -> Array:
+def _with_states(column: Column, values: Array, is_input: bool, notes: list[str]) -> Array:
     """The column's `values`, with 1 and 0 for words such as on and off.
 
     Among other numbers such a word marks a failed reading, as ``Open`` does for a thermocouple.
@@ -61,9 +65,15 @@ def _with_states(column: Column, values: Array, notes: list[str]) -> Array:
     if not unread.any() or not np.isin(values[~unread], (0, 1)).all():
         return values
     spelt = {cell: plain(str(cell)) for cell in set(column.cells)}
-    words = sorted(_STATES.keys() & spelt.values())
-    if len({_STATES[word] for word in words}) < len(words):  # off, low and high, say
-        raise ValueError(f"{column.where}: {listed(words)} are not just on and off; use numbers")
-    for word in set(words) & set(_GUESSED.split()):  # an open valve is on, but an open contact off
-        notes.append(f"{column.where}: {word!r} was read as 1.")
-    return np.where(unread, [_STATES.get(spelt[cell], np.nan) for cell in column.cells], values)
+    words = list(dict.fromkeys(filter(None, map(spelt.get, column.cells))))
+    states = {word: _STATES[word] for word in words if word in _STATES}
+    if len(set(states.values())) < len(states):  # off, low and high, say
+        raise ValueError(
+            f"{column.where}: {listed(sorted(states))} are not just on and off; use numbers"
+        )
+    if is_input and unread.all() and len(words) == 2 and not states:  # a test starts at rest
+        states = {words[0]: 0.0, words[1]: 1.0}
+    for word in states.keys() - _ON.split():  # an open valve is on, but an open contact off
+        if states[word]:
+            notes.append(f"{column.where}: {word!r} was read as 1.")
+    return np.where(unread, [states.get(spelt[cell], np.nan) for cell in column.cells], values)

@@ -24,6 +24,7 @@ _MATLAB_DAYS = 7e5, 7.7e5  # 1916 to 2108
 _SPREADSHEET_DAYS = 30_000, 60_000  # 1982 to 2064
 _STEP_IN_DAYS = 0.05  # 72 minutes: a log in days usually steps by less, and one in seconds by more
 _UNIX_SECONDS = 1e9, 3e9  # 2001 to 2065
+_STEP_IN_MILLISECONDS = 100  # a sketch's clock usually steps by as much, and one in seconds by less
 _LONGEST_COUNT = 1e11  # seconds; no calendar began so long ago
 _COUNTER = 2.0**32  # millis() and micros() turn over here
 
@@ -51,7 +52,7 @@ _RESPELT = {  # other ways to write a stamp, and how _STAMP wants each
     _COMPACT: r"\1-\2-\3 \4:\5:\6",  # 20240320T080000
     re.compile(r"(\D+ \d+) ([\d:]{8}) (\d{4})"): r"\1 \3 \2",  # Wed Mar 20 08:00:00 2024
     re.compile(r"([\d:]{7,8}) (\d+[-/.]\d+[-/.]\d+)"): r"\2 \1",  # the time first
-    re.compile(r"(\d{4}-\d\d-\d\d)[-_](\d\d:.+)"): r"\1 \2",  # a PLC's DATE_AND_TIME
+    re.compile(r"(?:\w+#)?(\d{4}-\d\d-\d\d)[-_](\d\d:.+)"): r"\1 \2",  # a PLC's DATE_AND_TIME
     re.compile(r"(.*\d:\d\d:\d\d):(\d{3})"): r"\1.\2",  # a colon before the milliseconds
 }
 _GROUPED = re.compile(r"\d{1,3}([ .,']\d{3})+([.,]\d+)?")  # 1.002,5 is a number
@@ -83,10 +84,12 @@ def without_units(column: Column) -> Column:
     return replace(column, unit=unit, cells=[str(c).removesuffix(unit) for c in column.cells])
 
 
-def scale_to_seconds(column: Column, values: Array, unit: str | None, notes: list[str]) -> Array:
+def scale_to_seconds(
+    column: Column, values: Array, unit: str | None, notes: list[str], announce: bool
+) -> Array:
     """Numbers in the `unit` that the user names, or the header's, or the one their size suggests.
 
-    Stamps since 1970 count from the first row.
+    Stamps since 1970 count from the first row. To `announce` is to note doubtful seconds.
     """
     written = "" if plain(column.unit) in ("", "1") else column.unit
     stated = _seconds_in(written or _WORD_BREAK.split(split_unit(column.name)[0])[-1])
@@ -97,7 +100,7 @@ def scale_to_seconds(column: Column, values: Array, unit: str | None, notes: lis
         )
     if stated not in (None, scale):
         notes.append(f"{column.where} was read in {unit}, though its header says otherwise.")
-    scale = scale or _guess_scale(column, values, notes)
+    scale = scale or _guess_scale(column, values, notes, announce)
     if not unit and column.name == "Time_ms" and _within(values[0] / 1e6, _SPREADSHEET_DAYS):
         raise column.error(0, f"WinCC counts days here; use its TimeString, or {_NAME_THE_UNIT}")
     if values[0] * scale > _LONGEST_COUNT:
@@ -111,7 +114,7 @@ def _within(value: float, limits: tuple[float, float]) -> bool:
     return limits[0] < value < limits[1]
 
 
-def _guess_scale(column: Column, values: Array, notes: list[str]) -> float:
+def _guess_scale(column: Column, values: Array, notes: list[str], announce: bool) -> float:
     """Seconds, unless the numbers are of the size of dates."""
     step = float(np.median(np.diff(values))) if len(values) > 1 else 1.0
     matlab = column.source.lower().endswith(".mat")
@@ -122,12 +125,11 @@ def _guess_scale(column: Column, values: Array, notes: list[str]) -> float:
             f"{column.quote(0)} may be seconds, or a spreadsheet's or MATLAB's count of days; name "
             f"the column '{column.name} (d)' or '(s)', or pass {option('time_unit', 'd')}",
         )
-    if _within(values[0] * 1e-9, _UNIX_SECONDS):  # nothing else counts so high
-        return 1e-9
-    for scale, unit in ((1e-6, "microseconds"), (1e-3, "milliseconds")):
-        if _within(values[0] * scale, _UNIX_SECONDS):  # but so may a timer in nanoseconds
-            notes.append(f"{column.where} was read as {unit} since 1970; if not, pass --time-unit.")
+    for scale in (1e-9, 1e-6, 1e-3):
+        if _within(values[0] * scale, _UNIX_SECONDS):
             return scale
+    if announce and step >= _STEP_IN_MILLISECONDS:
+        notes.append(f"{column.where}: seconds were assumed; if not, pass --time-unit ms.")
     return 1.0
 
 

@@ -154,7 +154,8 @@ def tune(
     for name, value in (("closed_loop_time", closed_loop_time), ("dt", dt)):
         if value is not None and not 0 < value < math.inf:
             raise ValueError(f"{name} = {value} is not allowed: it must be finite and above 0 s")
-    process = _chosen(model, input)
+    chosen = _chosen(model, input)
+    process = model.process[chosen]
     plant = _driven_by(model.to_plant(), process.input)
     if plant.sample_time:
         require_period(plant.sample_time, dt or model.dt, "model")
@@ -167,7 +168,7 @@ def tune(
         raise ValueError("the model is unstable or never settles, which SIMC does not cover")
     if not process.gain:
         raise ValueError(f"{process.input} has no lasting effect on this model's output")
-    notes = checks.refusals(model, process)
+    notes = checks.uncertainty_notes(process, model.faults[chosen] if model.faults else "")
     _, second_lag, _ = reduced(process, dt, derivative=True)
     kinds = ["PI", "PID"] if second_lag else ["PI"]
     settings = {n: _setting(process, linear, dt, closed_loop_time, n, notes) for n in kinds}
@@ -199,7 +200,7 @@ def tune(
     )
 
 
-def _chosen(model: IdentifiedModel, input: str | None) -> Response:
+def _chosen(model: IdentifiedModel, input: str | None) -> int:
     inputs = names(model.inputs)
     if input is None and len(inputs) > 1:
         raise ValueError(
@@ -209,7 +210,7 @@ def _chosen(model: IdentifiedModel, input: str | None) -> Response:
     if name not in inputs:
         name = identifier(name, name)  # it may be the column's name
     require_known([name], inputs, "input")
-    return model.process[inputs.index(name)]
+    return inputs.index(name)
 
 
 def _driven_by(plant: Plant, name: str) -> Plant:

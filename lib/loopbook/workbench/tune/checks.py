@@ -22,29 +22,24 @@ def verdict(peak: float) -> str:
     return "is unstable" if math.isnan(peak) else f"has a peak sensitivity of {peak:.1f}"
 
 
-def left_open(process: Response) -> str:
-    """What the log left so open that no slowing can allow for it, or nothing."""
+def uncertainty_notes(process: Response, fault: str = "") -> list[str]:
+    """What the log left so open that no slowing can allow for it. `fault` is from `identify`."""
     if math.isnan(process.gain_uncertainty):  # written by hand, or saved without intervals
-        return ""
+        return []
     low, high = process.interval("gain")
     if low <= 0 <= high:
-        return "even the sign of the gain"
-    return "the dead time" if process.interval("dead_time")[1] == math.inf else ""
-
-
-def refusals(model: IdentifiedModel, process: Response) -> list[str]:
-    """The verdict of `identify` if it was poor; for a model without one, what its intervals say."""
-    if model.faults and (fault := model.faults[model.process.index(process)]):
-        return [f"{DO_NOT_USE}: the model is poor. {fault}"]
-    if unknown := left_open(process):
-        return [f"{DO_NOT_USE}: the log does not fix {unknown}; step the input in manual."]
-    return []
+        fault = fault or "The log does not fix even the sign of the gain."
+    elif process.interval("dead_time")[1] == math.inf:
+        fault = fault or "The log does not fix the dead time."
+    elif high - low == math.inf:  # the output was still ramping, and Kc rests on that slope alone
+        return ["The log sets no limit to the gain; log until the output settles to be sure of Ti."]
+    return [f"{DO_NOT_USE}. {fault}"] if fault else []
 
 
 def worst_ends(process: Response) -> tuple[float, float]:
     """The largest gain and longest dead time that the log allows; the model's, if it sets none."""
     gain, dead_time = max(process.interval("gain"), key=abs), process.interval("dead_time")[1]
-    if left_open(process) or not math.isfinite(gain * dead_time):
+    if uncertainty_notes(process) or not math.isfinite(gain * dead_time):
         return process.gain, process.dead_time
     return gain, max(dead_time, process.dead_time)
 
