@@ -44,6 +44,7 @@ def assert_true(log, u=U, dt=1):
         "{s:%a %b %d %H:%M:%S %Y}",
         "{s:%H:%M:%S %d/%m/%Y}",
         "{s:%Y-%m-%d-%H:%M:%S}.000",
+        "DT#{s:%Y-%m-%d-%H:%M:%S}",
         "{s:%H:%M:%S}:250",
         "{s:%Y%m%d%H%M%S}",
         "{t} sec",

@@ -58,8 +58,11 @@ class Path:
         slow, fast = (self.lag + root) / 2, (self.lag - root) / 2
         return [(-1 / slow, (self.lead - slow) / root), (-1 / fast, (fast - self.lead) / root)]
 
-    def unit_step(self, time: Array) -> Array:
-        """The output's change at each time after a unit step at time 0, at unit gain."""
+    def step_response(self, time: Array) -> Array:
+        """The output's change at each time after a unit step at time 0."""
+        return self.gain * self._unit_step(time)
+
+    def _unit_step(self, time: Array) -> Array:
         elapsed = np.maximum(time - self.dead_time, 0)
         trend = elapsed - self.lag if self.integrating else 1.0
         return np.asarray(trend + sum(w * np.exp(p * elapsed) for p, w in self.modes)).real
@@ -71,7 +74,7 @@ class Path:
         time = np.add.outer(ages, dt * np.arange(lasting))
         final = time - self.dead_time - self.lag if self.integrating else 1.0
         left = np.zeros((len(ages), samples))
-        left[:, :lasting] = final - self.unit_step(time)
+        left[:, :lasting] = final - self._unit_step(time)
         return left
 
     def respond(self, u: Array, dt: float) -> Array:

@@ -94,9 +94,9 @@ class Problem:
     def regressors(self, structure: Structure, parameters: Array) -> tuple[Array, list[Array]]:
         """Columns for the gains and for the level or drift, and each record's for its start."""
         paths = [structure.path(row) for row in parameters]
-        shared, starts = [], []
+        shared, starts = [], list[Array]()
         for (u, y, _), free in zip(self.data, self.free, strict=True):
-            steady = np.arange(len(y)) if structure.integrating else np.ones(len(y))
+            steady = np.arange(float(len(y))) if structure.integrating else np.ones(len(y))
             columns = [
                 path.respond(column, 1.0) + (column[0] - reference) * steady
                 for path, column, reference in zip(paths, u.T, self.reference, strict=True)
@@ -106,7 +106,7 @@ class Problem:
             if not (structure.integrating and self.rested):  # then it is known not to drift
                 columns.append(steady)
             shared.append(np.column_stack(columns))
-            own = [np.ones(len(y))] if structure.integrating else []
+            own: list[Array] = [np.ones(len(y))] if structure.integrating else []
             own += [steady] if self.apart and starts else []
             for path in paths if free else ():
                 # Earlier moves may be partly through the dead time, or through the lags.

@@ -81,7 +81,7 @@ def of_path(name: str, path: Path) -> Response:
     if not path.inertia:
         return Response(name, path.gain, path.lag, path.dead_time, integrating=path.integrating)
     time = np.linspace(0, 10 * max(path.lag, math.sqrt(path.inertia)), 1000)
-    lag, wait = _two_points(time, replace(path, dead_time=0.0).unit_step(time), 0.0)
+    lag, wait = _two_points(time, replace(path, gain=1.0, dead_time=0.0).step_response(time), 0.0)
     found = Response(name, path.gain, lag, path.dead_time + wait)
     discriminant = path.lag**2 - 4 * path.inertia
     if path.lead or discriminant < -_ROUNDING * path.lag**2:  # a zero, or complex poles

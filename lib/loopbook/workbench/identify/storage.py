@@ -228,7 +228,8 @@ def _interval(low: float = -math.inf, high: float = math.inf) -> tuple[float, fl
 def _encode(model: Model | ProcessModel) -> dict[str, Any]:
     if isinstance(model, ProcessModel):
         paths = [{name: getattr(path, name) for name in _PATH} for path in model.paths]
-        return {"family": "process", "paths": paths, "rest": model.rest, "level": model.level}
+        fields = {name: getattr(model, name) for name in ("rest", "level", "load_varies")}
+        return {"family": "process", "paths": paths, **fields}
     if isinstance(model, Saturated):
         return _encode(model.inner) | {"stops": _finite(model.stops._asdict())}
     family = next(name for name, (kind, _) in _FAMILIES.items() if isinstance(model, kind))
@@ -240,7 +241,8 @@ def _encode(model: Model | ProcessModel) -> dict[str, Any]:
 def _decode(stored: dict[str, Any]) -> Model | ProcessModel:
     if stored["family"] == "process":
         paths = (process.Path(**{name: path[name] for name in _PATH}) for path in stored["paths"])
-        return ProcessModel(tuple(paths), tuple(stored["rest"]), stored["level"])
+        rest, varies = tuple(stored["rest"]), stored.get("load_varies", False)
+        return ProcessModel(tuple(paths), rest, stored["level"], load_varies=varies)
     kind, names = _FAMILIES[stored["family"]]
     fields = {name: stored[name] for name in names}
     if kind is VolterraModel:
