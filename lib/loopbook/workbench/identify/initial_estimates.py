@@ -24,28 +24,13 @@ _UNDERFLOW = 50  # time constants, at which we hold a decay clear of the slow su
 def one_step_delay(data: Sequence[Segment]) -> int:
     """The delay at which the input best explains what the last outputs leave unexplained."""
     errors = {1: np.inf}
-    for delay in _delays(data):
+    longest = max(int(s.counted.sum()) for s in data)
+    # Up to a tenth of the longest record, so that every delay is tried on nearly all of it.
+    for delay in range(1, max(1, min(MAX_DELAY, longest // 10)) + 1):
         lags = Lags.orders(2, 1, delay)
         with suppress(ValueError):  # the input's only moves come too late to show at this delay
             errors[delay] = scoring.one_step_error(fit_arx(pieces(data, lags.memory), lags), data)
     return min(errors, key=errors.__getitem__)
-
-
-def first_order(data: Sequence[Segment]) -> tuple[float, int]:
-    """The pole and delay of the first-order lag whose response correlates best with the output."""
-    delays = _delays(data)
-    padding, longest = delays[-1], max(len(s.y) for s in data)
-    y = scoring.counted_samples(data)[1]
-    y = y - y.mean()
-    rows = np.flatnonzero(np.concatenate([np.pad(s.counted, (padding, 0)) for s in data]))
-    best = (0.0, 0.5, 1)  # score, pole and delay
-    for pole in np.exp(-1 / np.geomspace(0.3, longest / 3, 20)).tolist():
-        lagged = np.concatenate([smooth(np.pad(s.u, (padding, 0), "edge"), pole) for s in data])
-        for delay in delays:
-            x = lagged[rows - delay]
-            x -= x.mean()
-            best = max(best, (float((x @ y) ** 2 / (x @ x + _NOT_ZERO)), pole, delay))
-    return best[1:]
 
 
 def lags_and_dead_times(
@@ -106,9 +91,3 @@ def smooth(signal: Array, pole: float) -> Array:
     from scipy.signal import lfilter
 
     return signal[0] + lfilter([1 - pole], [1, -pole], signal - signal[0])
-
-
-def _delays(data: Sequence[Segment]) -> range:
-    """Up to a tenth of the longest record, so that every delay is tried on nearly all of it."""
-    longest = max(int(s.counted.sum()) for s in data)
-    return range(1, max(1, min(MAX_DELAY, longest // 10)) + 1)

@@ -46,7 +46,7 @@ def select(data: Division, dt: float, variables: Sequence[Variable]) -> ModelSel
     trial = choose_process(data.fit, data.at_rest)
     others = {}
     if len(trial.fit.paths) == 1:
-        others = choose_models(data.fit, trial.fit.paths[0].dead_time, checks.few_steps(data.fit))
+        others = choose_models(data.fit, trial.fit.paths[0], checks.few_steps(data.fit))
     models = {
         name: _tested(name, _describe(choice.model), named(choice.model), choice.error, data)
         for name, choice in track(others.items(), "testing")

@@ -13,8 +13,10 @@ from loopbook.identification.regressors import MAX_LAG, Lags
 from loopbook.identification.takagi_sugeno import TakagiSugeno, fit_takagi_sugeno
 from loopbook.identification.volterra import fit_volterra
 from loopbook.workbench.identify import scoring
-from loopbook.workbench.identify.initial_estimates import first_order, one_step_delay, smooth
+from loopbook.workbench.identify.initial_estimates import one_step_delay, smooth
+from loopbook.workbench.identify.process import Path
 from loopbook.workbench.identify.refinement import refine, with_linear_rules
+from loopbook.workbench.identify.response import of_path
 from loopbook.workbench.identify.saturation import Stops, find_stops, with_stops
 from loopbook.workbench.identify.scoring import LONG_LOG, Model, Segment, pieces, rms
 
@@ -23,6 +25,8 @@ _ROUNDING = 1e-7  # of the output's range: errors that differ by less are equal
 _SUSPECT = 0.5  # of the output's spread: after so large an error we check for an unstable plant
 _ROWS_PER_PARAMETER = 8  # a rule of thumb against overfitting
 _LONG_DEAD_TIME = 3  # samples, from which it is worth keeping out of a Volterra model's kernels
+_FASTEST, _SLOWEST = 0.3, 1 / 3  # samples, and of a record: the lags by which it helps to filter
+_SECOND_LAG = 0.1  # of a record: the most delay that may stand for one, as a delay costs rows
 # The extent of the search, which its time limits:
 ORDERS, RULES = (1, 2, 3, 4), (2, 4, 6)
 _MOST_FUZZY_ORDER = 3
@@ -109,17 +113,20 @@ class _CrossValidation:
         return Choice(structure.fit(self.data), self.error(structure), structure.fit)
 
 
-def choose_models(data: Sequence[Segment], dead_time: float, brief: bool) -> dict[str, Choice]:
+def choose_models(data: Sequence[Segment], path: Path, brief: bool) -> dict[str, Choice]:
     """The best ARX, Takagi-Sugeno and Volterra models, in that order.
 
-    `dead_time` is the process model's, in samples. A `brief` search tries only small structures.
+    `path` is the process model's, in samples. A `brief` search tries only small structures.
     """
     validation = _CrossValidation(data)
     u, y = scoring.counted_samples(data)
-    pole, lag_delay = first_order(data)
+    plain, dead_time = of_path("", path), path.dead_time
+    rows = max(len(s.y) for s in data)
+    lag = math.inf if path.integrating else plain.time_constant
+    pole = math.exp(-1 / np.clip(lag, _FASTEST, _SLOWEST * rows))
+    wait = min(plain.dead_time, max(dead_time, _SECOND_LAG * rows))
+    lag_delay = min(int(wait) + 1, MAX_LAG - max(ORDERS))
     sharp_delay = one_step_delay(data)
-    if lag_delay + 1 < dead_time < MAX_LAG - max(ORDERS):  # beyond the quick searches
-        lag_delay = int(dead_time) + 1
     delays = sorted({1, sharp_delay, (lag_delay + 1) // 2, lag_delay})
     linear = [
         _Lagged(Lags.orders(order, order, delay), pole, stops)
