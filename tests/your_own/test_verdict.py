@@ -103,13 +103,16 @@ def test_an_output_that_ignores_its_input_is_poor():
 
 
 @pytest.mark.parametrize(("input_shift", "output_shift"), [(0, 9), (15, 0), (-5, -30)])
-def test_logs_under_different_loads_share_a_gain(input_shift, output_shift):
+def test_logs_under_different_loads_share_a_gain(input_shift, output_shift, tmp_path):
     y = lagged(STEP, -2, 40, 5)
     logs = [log(STEP, y), log(STEP + input_shift, y + output_shift)]
     result = identify(logs, "u", "y", dt=1)
     (found,) = result.model.process
     assert (found.gain, found.time_constant) == pytest.approx((-2, 40), rel=0.01)
     assert (result.verdict, result.fit > 95) == ("good", True)
+    result.model.save(tmp_path / "model.json")
+    run = load_model(tmp_path / "model.json").equations.free_run(logs[1]["u"], logs[1]["y"], 200)
+    np.testing.assert_allclose(run, 20 + y + output_shift, atol=0.1)
 
 
 def test_tune_repeats_a_poor_verdict_whatever_the_intervals(tmp_path):

@@ -228,8 +228,8 @@ def _interval(low: float = -math.inf, high: float = math.inf) -> tuple[float, fl
 def _encode(model: Model | ProcessModel) -> dict[str, Any]:
     if isinstance(model, ProcessModel):
         paths = [{name: getattr(path, name) for name in _PATH} for path in model.paths]
-        fields = {name: getattr(model, name) for name in ("rest", "level", "load_varies")}
-        return {"family": "process", "paths": paths, **fields}
+        fields = {"family": "process", "paths": paths, "rest": model.rest, "level": model.level}
+        return fields | ({"load_varies": True} if model.load_varies else {})
     if isinstance(model, Saturated):
         return _encode(model.inner) | {"stops": _finite(model.stops._asdict())}
     family = next(name for name, (kind, _) in _FAMILIES.items() if isinstance(model, kind))
