@@ -14,7 +14,7 @@ from loopbook.identification.volterra import VolterraModel
 from loopbook.workbench.identify import checks, intervals, scoring
 from loopbook.workbench.identify.experiments import Division
 from loopbook.workbench.identify.process import ProcessModel
-from loopbook.workbench.identify.process_choice import ProcessChoice, choose_process
+from loopbook.workbench.identify.process_choice import choose_process
 from loopbook.workbench.identify.process_fit import Fit
 from loopbook.workbench.identify.response import MAIN, TWO_LAGS, Intervals, Response
 from loopbook.workbench.identify.result import Candidate
@@ -32,7 +32,7 @@ class ModelSelection(NamedTuple):
 
     models: dict[str, Candidate]
     best: str
-    process: ProcessChoice
+    process: Fit
     blind_spots: list[checks.BlindSpot | None]
 
 
@@ -46,7 +46,7 @@ def select(data: Division, dt: float, variables: Sequence[Variable]) -> ModelSel
     trial = choose_process(data.fit, data.at_rest)
     others = {}
     if len(trial.fit.paths) == 1:
-        others = choose_models(data.fit, trial.fit.paths[0].dead_time, checks.few_steps(data.fit))
+        others = choose_models(data.fit, trial.fit.paths[0], checks.few_steps(data.fit))
     models = {
         name: _tested(name, _describe(choice.model), named(choice.model), choice.error, data)
         for name, choice in track(others.items(), "testing")
@@ -55,21 +55,21 @@ def select(data: Division, dt: float, variables: Sequence[Variable]) -> ModelSel
     error = scoring.rms(np.array(folds))
 
     process = trial if data.every is data.fit else choose_process(data.every, data.at_rest)
-    tested = _tested("process", process.description, named(trial.fit.model(dt)), error, data)
+    tested = _tested("process", process.fit.structure.name, named(trial.fit.model(dt)), error, data)
     ends = intervals.of_choice(process, dt)
     models["process"] = replace(tested, model=_with_intervals(named(process.fit.model(dt)), ends))
 
     best, objections = _preferred(others, trial.fit, error, data.fit)
-    model = models[best].model
+    model = models["process"].model
     if best != "process":
-        refitted = others[best].model if data.every is data.fit else others[best].fit(data.every)
-        reason = checks.contradiction(refitted, process.fit, data.every)
-        if reason or models[best].diverged or math.isnan(named(refitted).process[0].gain):
+        equations = others[best].model if data.every is data.fit else others[best].fit(data.every)
+        refitted = named(equations)
+        reason = checks.contradiction(equations, process.fit, data.every)
+        if reason or models[best].diverged or math.isnan(refitted.process[0].gain):
             objections[best] = reason or "diverges"
-            best, model = "process", models["process"].model
+            best = "process"
         else:
-            model = named(refitted)
-            ends = [_moved(models["process"].model.process[0], model.process[0])]
+            ends, model = [_moved(model.process[0], refitted.process[0])], refitted
     for name, reason in objections.items():
         models[name] = replace(models[name], structure=f"{models[name].structure} ({reason})")
 
@@ -77,7 +77,7 @@ def select(data: Division, dt: float, variables: Sequence[Variable]) -> ModelSel
     blind = [checks.blind_spot(process.fit, i, explained) for i in range(len(ends))]
     ends = [intervals.UNKNOWN if spot else own for own, spot in zip(ends, blind, strict=True)]
     models[best] = replace(models[best], model=_with_intervals(model, ends))
-    return ModelSelection(models, best, process, blind)
+    return ModelSelection(models, best, process.fit, blind)
 
 
 def _preferred(

@@ -37,6 +37,7 @@ _FAMILIES: dict[str, tuple[type, tuple[str, ...]]] = {
     "takagi-sugeno": (TakagiSugeno, ("centres", "widths", "slopes", "offsets")),
     "volterra": (VolterraModel, ("h0", "linear", "quadratic", "u_centre", "u_scale")),
 }
+_UNIT = re.compile(r"(?<=[^\s:])\s*[(\[](?![\d,]+[)\]]).*")  # but not [PLC]Tag or Tag[3]
 _PATH = ("gain", "lag", "dead_time", "inertia", "lead", "integrating")
 
 
@@ -59,6 +60,8 @@ class IdentifiedModel:
         For each input, the longer side of each quantity's 95 % interval. Empty if unknown.
     intervals
         For each input, the two ends of those intervals. If empty, they are symmetric.
+    faults
+        For each input, why `identify` called the model poor, or ``""``. `tune` repeats it.
     """
 
     equations: Model | ProcessModel
@@ -68,12 +71,14 @@ class IdentifiedModel:
     other_inputs: tuple[Variable, ...] = field(default=(), kw_only=True)
     uncertainty: tuple[Mapping[str, float], ...] = field(default=(), kw_only=True)
     intervals: tuple[Intervals, ...] = field(default=(), kw_only=True)
+    faults: tuple[str, ...] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         if not 0 < self.dt < math.inf:
             raise ValueError(f"dt = {self.dt} is not allowed: it must be finite and above 0 s")
         count = len(self.equations.paths) if isinstance(self.equations, ProcessModel) else 1
-        if len(self.inputs) != count or {len(self.uncertainty), len(self.intervals)} - {0, count}:
+        described = {len(self.uncertainty), len(self.intervals), len(self.faults)}
+        if len(self.inputs) != count or described - {0, count}:
             raise ValueError(f"the equations have {count} inputs; describe each of them once")
         # The equations go to controllers on their own, which must still know the period.
         object.__setattr__(self, "equations", replace(self.equations, sample_time=self.dt))
@@ -132,16 +137,15 @@ class IdentifiedModel:
             "input": _finite(asdict(self.input)),
             "output": _finite(asdict(self.output)),
             "model": _encode(self.equations),
-        }
-        if self.other_inputs:
-            document["other_inputs"] = [_finite(asdict(source)) for source in self.other_inputs]
-        if self.uncertainty:
-            document["uncertainty"] = [_finite(widths) for widths in self.uncertainty]
-        if self.intervals:
-            document["intervals"] = [
+            "other_inputs": [_finite(asdict(source)) for source in self.other_inputs],
+            "uncertainty": [_finite(widths) for widths in self.uncertainty],
+            "intervals": [
                 {name: _finite({"low": low, "high": high}) for name, (low, high) in ends.items()}
                 for ends in self.intervals
-            ]
+            ],
+            "faults": self.faults,
+        }
+        document = {key: value for key, value in document.items() if value}
         with replacing(Path(path)) as scratch:
             scratch.write_text(json.dumps(document, indent=1, allow_nan=False) + "\n", "utf-8")
 
@@ -197,6 +201,7 @@ def load_model(path: str | os.PathLike[str]) -> IdentifiedModel:
                 {name: _interval(**ends[name]) for name in QUANTITIES}
                 for ends in document.get("intervals", ())
             ),
+            faults=tuple(document.get("faults", ())),
         )
     except (KeyError, TypeError, ValueError, AttributeError, OverflowError) as error:
         problem = f"{error} is missing or unknown" if isinstance(error, KeyError) else error
@@ -205,7 +210,7 @@ def load_model(path: str | os.PathLike[str]) -> IdentifiedModel:
 
 def identifier(name: str, fallback: str) -> str:
     """A column's name as a variable's: ``Válvula 1 (%)`` becomes ``Valvula_1``."""
-    letters = unicodedata.normalize("NFKD", re.sub(r"\s*[(\[].*", "", name))
+    letters = unicodedata.normalize("NFKD", _UNIT.sub("", name))
     text = "_".join(re.findall(r"[A-Za-z0-9]+", letters.encode("ascii", "ignore").decode()))
     return text if text.isidentifier() and not keyword.iskeyword(text) else fallback
 
@@ -223,7 +228,8 @@ def _interval(low: float = -math.inf, high: float = math.inf) -> tuple[float, fl
 def _encode(model: Model | ProcessModel) -> dict[str, Any]:
     if isinstance(model, ProcessModel):
         paths = [{name: getattr(path, name) for name in _PATH} for path in model.paths]
-        return {"family": "process", "paths": paths, "rest": model.rest, "level": model.level}
+        fields = {"family": "process", "paths": paths, "rest": model.rest, "level": model.level}
+        return fields | ({"load_varies": True} if model.load_varies else {})
     if isinstance(model, Saturated):
         return _encode(model.inner) | {"stops": _finite(model.stops._asdict())}
     family = next(name for name, (kind, _) in _FAMILIES.items() if isinstance(model, kind))
@@ -235,7 +241,8 @@ def _encode(model: Model | ProcessModel) -> dict[str, Any]:
 def _decode(stored: dict[str, Any]) -> Model | ProcessModel:
     if stored["family"] == "process":
         paths = (process.Path(**{name: path[name] for name in _PATH}) for path in stored["paths"])
-        return ProcessModel(tuple(paths), tuple(stored["rest"]), stored["level"])
+        rest, varies = tuple(stored["rest"]), stored.get("load_varies", False)
+        return ProcessModel(tuple(paths), rest, stored["level"], load_varies=varies)
     kind, names = _FAMILIES[stored["family"]]
     fields = {name: stored[name] for name in names}
     if kind is VolterraModel:
