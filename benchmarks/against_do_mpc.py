@@ -79,7 +79,7 @@ PROBLEMS = [
 def input_gap(ours: Run, theirs: Run) -> float:
     """The largest difference in an input, over its range. Raises unless the runs are equal."""
     gap = max(np.abs(ours[u] - theirs[u]).max() / np.ptp(theirs[u]) for u in ours.inputs)
-    if ours.notes or not gap <= EQUAL:
+    if set(ours.status) != {"ok"} or not gap <= EQUAL:
         raise RuntimeError(f"the inputs differ by {gap:.1e} of their range; notes: {ours.notes}")
     return gap
 

@@ -7,6 +7,7 @@ from loopbook.control.mpc.shooting import MultipleShooting
 from textbook_plants import fractionator_upset
 
 
+@pytest.mark.filterwarnings("ignore:y_min")
 def test_an_active_limit_does_not_keep_the_sqp_from_working():
     """The model is linear, so the SQP needs one iteration a sample, and IPOPT about ten."""
     nepsac, nmpc = (fractionator_upset(kind, 24) for kind in (Nepsac, Nmpc))

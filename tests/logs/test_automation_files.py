@@ -246,3 +246,13 @@ def test_a_silence_that_hides_a_move_is_an_outage(read):
     log, (note,) = read(log.drop(range(50, 90)), "last_changed", "switch.h", "sensor.t")
     assert not log.loc[250:445].notna().any(axis=None)
     assert "split there" in note
+
+
+@pytest.mark.parametrize(("time", "first"), [("t (sample)", 0), ("t", 45_000)])
+def test_a_data_frames_doubtful_time_is_seconds_with_a_note(time, first):
+    t = 0.02 * np.arange(200)
+    flow = 2 * (1 - np.exp(-np.maximum(t - 0.4, 0) / 0.5))
+    log = pd.DataFrame({time: first + t, "valve": 1.0 * (t > 0.39), "flow": flow})
+    result = identify(log, "valve", "flow", time=time)
+    assert result.model.process[0].time_constant == pytest.approx(0.5, rel=0.02)
+    assert sum("seconds were assumed" in note for note in result.notes) == 1

@@ -77,7 +77,7 @@ def load_records(
         notes += [str(w.message) for w in caught if UNEVEN not in str(w.message)]  # see on_grid
     else:
         decimal, order, unit = map(reading.get, ("decimal", "date_order", "time_unit"))
-        parser = Parser(",", "mend", decimal, order, unit, held, notes)
+        parser = Parser(",", "mend", decimal, order, unit, held, notes, from_file=False)
         frame = _read_frame(source, names, time, parser)
     label, values = frame.attrs["source"], frame.to_numpy()
     _refuse_extremes(label, names, values)

@@ -31,6 +31,7 @@ class Parser(NamedTuple):
     time_unit: str | None
     inputs: Sequence[str]
     notes: list[str]
+    from_file: bool = True
 
     def readings(
         self, name: str, column: Column, others: Sequence[Column], allow_empty: bool = False
@@ -48,7 +49,13 @@ class Parser(NamedTuple):
         clock = times.without_units(clock)
         require_numbers(clock, values := self._numbers(clock, others))
         announce = self.missing == "mend"
-        return times.scale_to_seconds(clock, values, self.time_unit, self.notes, announce)
+        try:
+            return times.scale_to_seconds(clock, values, self.time_unit, self.notes, announce)
+        except ValueError:  # the unit is in doubt, and a DataFrame's is seconds by default
+            if self.from_file or self.time_unit:
+                raise
+            self.notes.append(f"{clock.where}: seconds were assumed; if not, pass time_unit.")
+            return values
 
     def _numbers(self, column: Column, others: Sequence[Column]) -> Array:
         if self.decimal:
