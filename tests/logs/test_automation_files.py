@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from loopbook.identification import load_model
+from loopbook.identification import identify, load_model
 from loopbook.logs import read_log
 from loopbook.workbench.logs.loading import load_records
 
