@@ -109,3 +109,14 @@ def test_column_names_become_variable_names():
     names = ["Válvula 1 (%)", "FIC-101.PV", "3", "in", "温度"]
     assert [identifier(name, "u") for name in names] == ["Valvula_1", "FIC_101_PV", "u", "u", "u"]
     assert identifier("[PLC]Program:Main.Tag[3] (bar)", "u") == "PLC_Program_Main_Tag_3"
+
+
+def test_version_2_may_hold_lopsided_intervals_and_faults(tmp_path):
+    path = SAVED.with_name("version_2") / "judged.json"
+    model = load_model(path)
+    valve, drain = model.process
+    assert valve.interval("gain") == pytest.approx((valve.gain - 0.05, valve.gain + 0.1))
+    assert drain.interval("gain") == (-math.inf, math.inf)
+    assert model.faults == ("", "The log does not fix the gain.")
+    model.save(tmp_path / "copy.json")
+    assert json.loads((tmp_path / "copy.json").read_text()) == json.loads(path.read_text())
