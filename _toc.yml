@@ -37,14 +37,15 @@ parts:
       - file: book/reference/notation
       - file: book/reference/command-line
       - file: book/reference/methods
-      - file: book/reference/api
-        sections:
-          - file: book/reference/api/core
-          - file: book/reference/api/control
-          - file: book/reference/api/identification
-          - file: book/reference/api/plants
-          - file: book/reference/api/workbench
-          - file: book/reference/api/book
       - file: book/reference/speed
       - file: book/reference/adding-a-chapter
       - file: book/reference/sources
+  - caption: The package
+    chapters:
+      - file: book/reference/api
+      - file: book/reference/api/core
+      - file: book/reference/api/control
+      - file: book/reference/api/identification
+      - file: book/reference/api/plants
+      - file: book/reference/api/workbench
+      - file: book/reference/api/book
