@@ -221,7 +221,10 @@ def test_the_plot_shows_every_row_the_part_held_out_and_a_wild_reading(step):
     np.testing.assert_array_equal(measured.get_ydata(), log["level (cm)"])
     np.testing.assert_allclose(model.get_ydata(), log["level (cm)"], atol=0.5)
     np.testing.assert_array_equal(below.lines[0].get_ydata(), log["valve (%)"])
-    assert [shade.get_x() for shade in top.patches] == [120 * DT, (160 + 120) * DT]
+    corners = (
+        shade.get_patch_transform().transform(shade.get_path().vertices) for shade in top.patches
+    )
+    assert [points[:, 0].min() for points in corners] == [120 * DT, (160 + 120) * DT]
     (cross,) = (line for line in top.lines if line.get_label().startswith("wild"))
     assert cross.get_xydata().tolist() == [[(160 + 70) * DT, top.get_ylim()[1]]]
     assert top.get_ylim()[1] < 45
