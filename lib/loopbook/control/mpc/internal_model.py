@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import casadi as ca
 import numpy as np
 
+from loopbook.control.bounds import Bounds
 from loopbook.control.mpc.disturbance_model import explained, objection
 from loopbook.control.mpc.kalman import DisturbanceFilter
 from loopbook.control.mpc.linear import Jacobians, Linear
@@ -125,13 +126,15 @@ class InternalModel:
                 self._filter.predict(linear.a)
         self.x = self._advance(self.x, u, self.d)[0] + self.drift
 
-    def blame_outputs(self, now: Observation) -> bool:
+    def blame_outputs(self, now: Observation, bounds: Bounds) -> bool:
         """Move the default filter's disturbances there, if they have reversed the model's gain.
 
         A plant that falls short of its model's peak looks like an ever larger load at the input.
         Only more input tells the two apart, so this is for when there is no more to give.
         """
         if self._tuning.feedback != "kalman" or self._tuning.disturbances_at:
+            return False
+        if not bounds.at_end(now.u).any():
             return False
         linear = self._disturbed(self.x, now.u)
         try:

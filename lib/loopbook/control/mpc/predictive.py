@@ -91,7 +91,7 @@ class PredictiveController(Guarded):
     def _act(self, now: Observation) -> Move:
         internal = self._horizon.internal
         internal.update(now)
-        past_peak = self._bounds.at_end(now.u).any() and internal.blame_outputs(now)
+        past_peak = internal.blame_outputs(now, self._bounds)
         self._horizon.update(now)
         (plan, converged, iterations), integration_error = self._refined_solution()
         self._last_plan = plan
